@@ -1,0 +1,1 @@
+//! Flow domains, graphs and interfaces.

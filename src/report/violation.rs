@@ -1,0 +1,146 @@
+//! The two outcomes of an audit.
+
+use std::collections::BTreeMap;
+use std::panic::Location;
+
+use super::{Event, Snapshot};
+
+/// The sorts of [`Violation`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Kind {
+    /// A node fails its structure's good condition.
+    GoodCondition,
+    /// No path reaches a node that was not unlinked on purpose.
+    LostNode,
+    /// One of the edgeset conditions GS1 to GS3 fails.
+    Edgeset,
+    /// A step changed the contents in a way that its operation does not allow.
+    Contents,
+    /// An operation returned something that was never true while it ran.
+    Answer,
+    /// A scan missed, repeated or invented a key.
+    Scan,
+    /// A node was changed by a thread that does not hold its lock.
+    Lock,
+    /// Something was retired or freed while the structure still reaches it.
+    RetiredReachable,
+    /// Something was used after it was freed, or freed while it could still be in use.
+    UseAfterFree,
+    /// Something was retired or freed twice.
+    DoubleFree,
+    /// Something was never freed.
+    Leak,
+    /// The heap and the ghost graph disagree.
+    OutOfSync,
+    /// The auditing API was used wrongly.
+    Misuse,
+    /// No sequential order explains the history.
+    NotLinearizable,
+    /// Two accesses to plain memory are not ordered.
+    DataRace,
+    /// Every thread waits for another.
+    Deadlock,
+    /// A thread ran on without finishing.
+    NoProgress,
+    /// The code under test panicked.
+    Panic,
+}
+
+impl Kind {
+    /// The name that JSON output uses, such as `use-after-free`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Kind::GoodCondition => "good-condition",
+            Kind::LostNode => "lost-node",
+            Kind::Edgeset => "edgeset",
+            Kind::Contents => "contents",
+            Kind::Answer => "answer",
+            Kind::Scan => "scan",
+            Kind::Lock => "lock",
+            Kind::RetiredReachable => "retired-reachable",
+            Kind::UseAfterFree => "use-after-free",
+            Kind::DoubleFree => "double-free",
+            Kind::Leak => "leak",
+            Kind::OutOfSync => "out-of-sync",
+            Kind::Misuse => "misuse",
+            Kind::NotLinearizable => "not-linearizable",
+            Kind::DataRace => "data-race",
+            Kind::Deadlock => "deadlock",
+            Kind::NoProgress => "no-progress",
+            Kind::Panic => "panic",
+        }
+    }
+}
+
+/// Something that must hold and did not. `Display` gives the full report.
+#[derive(Clone, Debug)]
+pub struct Violation(pub(crate) Box<Details>);
+
+/// The parts of a [`Violation`]. Whoever finds it fills in what they know.
+#[derive(Clone, Debug)]
+pub(crate) struct Details {
+    pub kind: Kind,
+    pub message: String,
+    /// Further sentences, such as how the offending node's flow changed.
+    pub notes: Vec<String>,
+    /// The name of the step that was being synced.
+    pub step: Option<&'static str>,
+    pub thread: Option<usize>,
+    pub location: Option<&'static Location<'static>>,
+    /// The name of the offending node.
+    pub node: Option<String>,
+    /// The synced region before and after the step.
+    pub region: Option<(Snapshot, Snapshot)>,
+    /// The execution so far, if it was being traced.
+    pub events: Vec<Event>,
+    pub scenario: Option<String>,
+    pub replay: Option<String>,
+}
+
+impl Violation {
+    /// A violation of this kind, with one sentence on what broke.
+    pub fn new(kind: Kind, message: impl Into<String>) -> Self {
+        Violation(Box::new(Details {
+            kind,
+            message: message.into(),
+            notes: Vec::new(),
+            step: None,
+            thread: None,
+            location: None,
+            node: None,
+            region: None,
+            events: Vec::new(),
+            scenario: None,
+            replay: None,
+        }))
+    }
+
+    /// What sort of thing broke.
+    pub fn kind(&self) -> Kind {
+        self.0.kind
+    }
+
+    /// What broke, in one sentence.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+}
+
+impl std::error::Error for Violation {}
+
+/// What an audit that passed has covered.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Nodes in the graph.
+    pub nodes: usize,
+    /// Entries that the nodes contain.
+    pub entries: usize,
+    /// Syncs so far, by the name of their step. Empty for a `Plain` structure.
+    pub syncs: BTreeMap<&'static str, u64>,
+    /// The largest region that a sync needed, by the name of its step.
+    pub regions: BTreeMap<&'static str, usize>,
+    /// How often each path that the structure names was taken, such as a helping path.
+    pub paths: BTreeMap<&'static str, u64>,
+}
