@@ -1,1 +1,3 @@
 //! What the auditor checks.
+
+pub mod history;

@@ -1,0 +1,182 @@
+//! A linearizability checker that knows nothing of flows.
+//!
+//! Record each call with the times at which it began and returned, then ask whether some order
+//! of the calls respects those times and a sequential [`Spec`].
+//!
+//! ```
+//! use std::time::Duration;
+//! use flowkeep::audit::history::{History, MapOp, MapSpec, Verdict};
+//!
+//! let mut history = History::new();
+//! history.push(1, MapOp::Insert("k", 7), None, 0..=1);
+//! // This read began after the insert had returned, yet it found nothing.
+//! history.push(2, MapOp::Get("k"), None, 2..=3);
+//!
+//! let verdict = history.check(&MapSpec::new(), Duration::from_secs(1));
+//! assert!(matches!(verdict, Verdict::NotLinearizable(_)));
+//! ```
+
+mod map;
+mod search;
+mod witness;
+
+use std::fmt::Debug;
+use std::hash::Hash;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+pub use map::{MapOp, MapSpec};
+pub use witness::Witness;
+
+/// A sequential specification. A value of the type is a state of the object.
+pub trait Spec: Clone + Eq + Hash + Debug {
+    /// A call, with its arguments.
+    type Op: Debug;
+    /// What a call returns.
+    type Ret: PartialEq + Debug;
+
+    /// Performs `op` on this state.
+    fn apply(&mut self, op: &Self::Op) -> Self::Ret;
+
+    /// The part of the object that `op` concerns, such as a hash of its key.
+    ///
+    /// Calls on different parts must never affect each other. Each part is searched alone, which
+    /// is what makes long histories cheap.
+    fn part(_op: &Self::Op) -> u64 {
+        0
+    }
+
+    /// Whether `op` leaves unchanged every state in which it returns `ret`.
+    ///
+    /// Saying so is optional. It spares the search from trying every order of concurrent reads.
+    fn reads_only(_op: &Self::Op, _ret: &Self::Ret) -> bool {
+        false
+    }
+}
+
+/// The calls that threads made on one object.
+///
+/// Times come from any clock that all threads share. One call precedes another if it returned
+/// strictly before the other began, or if the same thread made both and it was recorded first.
+#[derive(Debug)]
+pub struct History<S: Spec> {
+    calls: Vec<Call<S>>,
+}
+
+#[derive(Debug)]
+struct Call<S: Spec> {
+    thread: usize,
+    op: S::Op,
+    /// `None` if the result is not known.
+    ret: Option<S::Ret>,
+    began: u64,
+    /// `None` if the call never returned.
+    returned: Option<u64>,
+}
+
+/// What [`History::check`] found.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub enum Verdict {
+    /// Some order explains every result.
+    Linearizable,
+    /// No order does.
+    NotLinearizable(Witness),
+    /// The search reached its limit on time or memory first.
+    Unknown,
+}
+
+impl<S: Spec> History<S> {
+    /// An empty history.
+    pub fn new() -> Self {
+        History { calls: Vec::new() }
+    }
+
+    /// Records a call that began and returned at the ends of `time`.
+    ///
+    /// # Panics
+    ///
+    /// If `time` ends before it starts.
+    #[track_caller]
+    pub fn push(&mut self, thread: usize, op: S::Op, ret: S::Ret, time: RangeInclusive<u64>) {
+        self.record(thread, op, Some(ret), *time.start(), Some(*time.end()));
+    }
+
+    /// Records a call that took effect within `time`, but whose result was not seen.
+    ///
+    /// # Panics
+    ///
+    /// If `time` ends before it starts.
+    #[track_caller]
+    pub fn push_unseen(&mut self, thread: usize, op: S::Op, time: RangeInclusive<u64>) {
+        self.record(thread, op, None, *time.start(), Some(*time.end()));
+    }
+
+    /// Records a call that never returned. It may take effect at any later time, or never.
+    pub fn push_pending(&mut self, thread: usize, op: S::Op, began: u64) {
+        self.record(thread, op, None, began, None);
+    }
+
+    #[track_caller]
+    fn record(
+        &mut self,
+        thread: usize,
+        op: S::Op,
+        ret: Option<S::Ret>,
+        began: u64,
+        returned: Option<u64>,
+    ) {
+        assert!(
+            returned.is_none_or(|returned| began <= returned),
+            "{op:?} is recorded as returning before it began"
+        );
+        self.calls.push(Call {
+            thread,
+            op,
+            ret,
+            began,
+            returned,
+        });
+    }
+
+    /// Moves all of `other`'s calls to the end of this history.
+    pub fn append(&mut self, other: &mut Self) {
+        self.calls.append(&mut other.calls);
+    }
+
+    /// How many calls are recorded.
+    pub fn len(&self) -> usize {
+        self.calls.len()
+    }
+
+    /// Whether no call is recorded.
+    pub fn is_empty(&self) -> bool {
+        self.calls.is_empty()
+    }
+
+    /// Searches for an order that explains the history, starting from the state `initial`.
+    ///
+    /// The problem is NP-complete, so the search gives up after `limit`, or sooner if it would
+    /// need gigabytes. Its cost is near linear while few calls on one part overlap.
+    pub fn check(&self, initial: &S, limit: Duration) -> Verdict {
+        let mut order: Vec<(u64, u64, usize)> = (self.calls.iter().enumerate())
+            .map(|(index, call)| (S::part(&call.op), call.began, index))
+            .collect();
+        order.sort_unstable();
+
+        let mut search = search::Search::new(&self.calls, limit);
+        for part in order.chunk_by(|a, b| a.0 == b.0) {
+            match search.run(part.iter().map(|&(_, _, index)| index), initial) {
+                Verdict::Linearizable => {}
+                verdict => return verdict,
+            }
+        }
+        Verdict::Linearizable
+    }
+}
+
+impl<S: Spec> Default for History<S> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
