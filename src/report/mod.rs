@@ -1,6 +1,8 @@
 //! What an audit found, as data and as text.
 
+mod json;
 mod text;
+mod timeline;
 mod trace;
 mod violation;
 

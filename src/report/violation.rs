@@ -1,6 +1,7 @@
 //! The two outcomes of an audit.
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::panic::Location;
 
 use super::{Event, Snapshot};
@@ -74,7 +75,9 @@ impl Kind {
 }
 
 /// Something that must hold and did not. `Display` gives the full report.
-#[derive(Clone, Debug)]
+///
+/// So does `Debug`, so that `unwrap` and `?` in a test show it.
+#[derive(Clone)]
 pub struct Violation(pub(crate) Box<Details>);
 
 /// The parts of a [`Violation`]. Whoever finds it fills in what they know.
@@ -96,6 +99,10 @@ pub(crate) struct Details {
     pub events: Vec<Event>,
     pub scenario: Option<String>,
     pub replay: Option<String>,
+    /// How the search came upon it: the bound, the execution, and what it was shrunk from.
+    pub search: Option<String>,
+    /// The command or call that repeats it.
+    pub again: Option<String>,
 }
 
 impl Violation {
@@ -113,6 +120,8 @@ impl Violation {
             events: Vec::new(),
             scenario: None,
             replay: None,
+            search: None,
+            again: None,
         }))
     }
 
@@ -124,6 +133,32 @@ impl Violation {
     /// What broke, in one sentence.
     pub fn message(&self) -> &str {
         &self.0.message
+    }
+
+    /// The scenario that the model checker was running, after shrinking.
+    pub fn scenario(&self) -> Option<&str> {
+        self.0.scenario.as_deref()
+    }
+
+    /// A token with which the model checker repeats the failing execution.
+    pub fn replay(&self) -> Option<&str> {
+        self.0.replay.as_deref()
+    }
+
+    /// The source line of the step that broke it.
+    pub fn location(&self) -> Option<&'static Location<'static>> {
+        self.0.location
+    }
+
+    /// What the threads did up to the violation. Empty unless the model checker found it.
+    pub fn events(&self) -> &[Event] {
+        &self.0.events
+    }
+}
+
+impl fmt::Debug for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 

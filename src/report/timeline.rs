@@ -1,0 +1,85 @@
+//! Which events of an execution a report shows, and how it numbers and words them.
+
+use super::violation::Details;
+use super::{Event, EventKind};
+
+/// Of a longer execution a report shows this many steps, half from each end.
+const SHOWN: usize = 160;
+
+/// An execution's steps, without the routine ones of the set-up and the final checks.
+pub(super) struct Timeline<'a> {
+    /// The events that come before the first step.
+    pub setup: &'a [Event],
+    /// Each step with its number, counted from 1. The numbers skip where steps are left out.
+    pub steps: Vec<(usize, &'a Event)>,
+    /// The threads that take a step, in order.
+    pub threads: Vec<usize>,
+    /// The number of the step at which the violation was found.
+    pub here: Option<usize>,
+}
+
+impl<'a> Timeline<'a> {
+    pub fn new(events: &'a [Event], violation: Option<&Details>) -> Self {
+        let culprit = violation.and_then(|details| details.thread);
+        let concurrent = |event: &Event| event.thread != 0;
+        // If no thread ever started, the set-up's last call is the one that failed.
+        let start = (events.iter().position(concurrent))
+            .or_else(|| events.iter().rposition(|e| e.kind == EventKind::Call))
+            .unwrap_or(0);
+        let end = match events.iter().rposition(concurrent) {
+            Some(last) if culprit != Some(0) => last + 1,
+            _ => events.len(),
+        };
+        let mut steps: Vec<_> = (1..).zip(&events[start..end]).collect();
+        if steps.len() > SHOWN {
+            steps.drain(SHOWN / 2..steps.len() - SHOWN / 2);
+        }
+        let mut threads: Vec<_> = steps.iter().map(|(_, event)| event.thread).collect();
+        threads.sort_unstable();
+        threads.dedup();
+        let here = steps.iter().rfind(|(_, e)| Some(e.thread) == culprit);
+        Timeline {
+            setup: &events[..start],
+            here: here.map(|&(number, _)| number),
+            steps,
+            threads,
+        }
+    }
+}
+
+pub(super) fn thread_name(thread: usize) -> String {
+    match thread {
+        0 => "the main thread".to_owned(),
+        _ => format!("thread {thread}"),
+    }
+}
+
+/// What an event's cell of the table says.
+pub(super) fn wording(event: &Event) -> String {
+    match event.kind {
+        EventKind::Call => format!("calls {}", event.text),
+        EventKind::Return if event.text.is_empty() => "returns".to_owned(),
+        EventKind::Return => format!("returns {}", event.text),
+        EventKind::Sync if !event.region.is_empty() => {
+            format!("{} [{}]", event.text, event.region.join(", "))
+        }
+        _ => event.text.clone(),
+    }
+}
+
+/// The step, thread and source line of a violation, as far as they are known.
+pub(super) fn place(details: &Details, timeline: &Timeline<'_>) -> Option<String> {
+    let parts = [
+        timeline.here.map(|number| format!("step {number}")),
+        details.thread.map(thread_name),
+        details.step.map(|step| format!("\"{step}\"")),
+        (details.location).map(|at| format!("{}:{}", source(at.file()), at.line())),
+    ];
+    let parts: Vec<_> = parts.into_iter().flatten().collect();
+    (!parts.is_empty()).then(|| format!("at {}", parts.join(", ")))
+}
+
+/// A source path without the detour that `#[path]` leaves in it.
+pub(super) fn source(file: &str) -> String {
+    file.replace("src/../", "")
+}
