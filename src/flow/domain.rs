@@ -49,6 +49,28 @@ pub trait Domain: Clone + PartialEq + Debug {
     }
 }
 
+/// A domain in which a sum can be taken apart, as composing two regions needs (§4.3).
+///
+/// Values are ordered by sums: `a` is at most `b` if `a + x = b` for some `x`.
+pub trait Subtract: Domain {
+    /// The least `x` for which `part + x` is at least `self`.
+    #[must_use]
+    fn minus(&self, part: &Self) -> Self;
+
+    /// The greatest `x` with `part + x = self`, or any value if there is none.
+    ///
+    /// The default suits a domain each of whose values either absorbs itself (`a + a = a`) or
+    /// can be taken apart in one way only.
+    #[must_use]
+    fn room_beside(&self, part: &Self) -> Self {
+        if self.plus(self) == *self {
+            self.clone()
+        } else {
+            self.minus(part)
+        }
+    }
+}
+
 /// Solves one part of a product on its own.
 fn solve_part<P, D: Domain>(
     inflow: &[P],
@@ -97,6 +119,16 @@ macro_rules! product {
             fn solve_tangle(inflow: &[Self], edges: &[(usize, usize, Self)]) -> Option<Vec<Self>> {
                 let mut parts = ($(solve_part(inflow, edges, |value| &value.$at)?,)+);
                 inflow.iter().map(|_| Some(($(parts.$at.next()?,)+))).collect()
+            }
+        }
+
+        impl<$($part: Subtract),+> Subtract for ($($part,)+) {
+            fn minus(&self, part: &Self) -> Self {
+                ($(self.$at.minus(&part.$at),)+)
+            }
+
+            fn room_beside(&self, part: &Self) -> Self {
+                ($(self.$at.room_beside(&part.$at),)+)
             }
         }
     };

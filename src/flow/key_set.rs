@@ -8,7 +8,7 @@ use std::fmt::{self, Debug};
 use std::iter;
 use std::ops::{Bound, RangeBounds};
 
-use super::Domain;
+use super::{Domain, Subtract};
 
 /// A set of keys. On an edge it is the keys whose search takes that edge; as a flow, the keys
 /// whose search reaches the node.
@@ -257,6 +257,12 @@ impl<K: Ord + Clone + Debug> Domain for KeySet<K> {
     #[cfg(feature = "audit")]
     fn solve_tangle(inflow: &[Self], edges: &[(usize, usize, Self)]) -> Option<Vec<Self>> {
         super::solve::settle(inflow, edges)
+    }
+}
+
+impl<K: Ord + Clone + Debug> Subtract for KeySet<K> {
+    fn minus(&self, part: &Self) -> Self {
+        self.difference(part)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::Domain;
+use super::{Domain, Subtract};
 
 /// How many paths reach a node. With label 1 on every pointer, it describes shapes.
 ///
@@ -99,6 +99,15 @@ impl Domain for PathCount {
     #[cfg(feature = "audit")]
     fn solve_tangle(inflow: &[Self], edges: &[(usize, usize, Self)]) -> Option<Vec<Self>> {
         Some(super::solve::flood(inflow, edges))
+    }
+}
+
+impl Subtract for PathCount {
+    fn minus(&self, part: &Self) -> Self {
+        if part >= self {
+            return Self::ZERO;
+        }
+        self.combine(*part, u64::checked_sub)
     }
 }
 

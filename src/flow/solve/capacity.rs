@@ -67,7 +67,7 @@ pub(crate) fn changed_sinks<D: Domain>(
 }
 
 /// The flow when `source` alone has inflow one.
-fn unit_flow<D: Domain>(nodes: usize, source: usize, edges: &[Edge<D>]) -> Vec<D> {
+pub(crate) fn unit_flow<D: Domain>(nodes: usize, source: usize, edges: &[Edge<D>]) -> Vec<D> {
     let mut inflow = vec![D::zero(); nodes];
     inflow[source] = D::one();
     flow(inflow, edges)

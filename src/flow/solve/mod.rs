@@ -9,7 +9,7 @@ mod components;
 mod cycles;
 mod shortcuts;
 
-pub(crate) use capacity::{Difference, capacities, changed_sinks};
+pub(crate) use capacity::{capacities, changed_sinks, unit_flow};
 pub(crate) use components::{Adjacency, components};
 pub(crate) use shortcuts::{flood, settle};
 
@@ -111,14 +111,39 @@ fn by_components<D: Domain>(
     flow
 }
 
-/// Adds up and empties `terms`. Adding in pairs keeps a union of many sets near linear.
+/// What each node is sent, under `flow`, along the edges that `along(from, to)` picks.
+pub(crate) fn arriving<D: Domain>(
+    flow: &[D],
+    edges: &[Edge<D>],
+    along: impl Fn(usize, usize) -> bool,
+) -> Vec<D> {
+    let picked = edges
+        .iter()
+        .enumerate()
+        .filter(|(_, edge)| along(edge.0, edge.1));
+    let incoming = Adjacency::new(flow.len(), picked.map(|(index, edge)| (edge.1, index)));
+    let mut terms = Vec::new();
+    let at = |node| {
+        let edges = incoming.of(node).iter().map(|&edge| &edges[edge]);
+        terms.extend(edges.map(|(from, _, label)| flow[*from].times(label)));
+        sum(&mut terms)
+    };
+    (0..flow.len()).map(at).collect()
+}
+
+/// Adds up and empties `terms`.
 pub(crate) fn sum<D: Domain>(terms: &mut Vec<D>) -> D {
+    in_pairs(terms, D::plus).unwrap_or_else(D::zero)
+}
+
+/// Joins and empties `terms`. Joining in pairs keeps a union of many sets near linear.
+pub(crate) fn in_pairs<T>(terms: &mut Vec<T>, join: impl Fn(&T, &T) -> T) -> Option<T> {
     while terms.len() > 1 {
         let half = terms.len().div_ceil(2);
         for index in half..terms.len() {
-            terms[index - half] = terms[index - half].plus(&terms[index]);
+            terms[index - half] = join(&terms[index - half], &terms[index]);
         }
         terms.truncate(half);
     }
-    terms.pop().unwrap_or_else(D::zero)
+    terms.pop()
 }
