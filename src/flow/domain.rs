@@ -137,3 +137,15 @@ macro_rules! product {
 product!(A 0, B 1);
 product!(A 0, B 1, C 2);
 product!(A 0, B 1, C 2, D 3);
+
+/// Joins and empties `terms`. Joining in pairs keeps a union of many sets near linear.
+pub(super) fn in_pairs<T>(terms: &mut Vec<T>, join: impl Fn(&T, &T) -> T) -> Option<T> {
+    while terms.len() > 1 {
+        let half = terms.len().div_ceil(2);
+        for index in half..terms.len() {
+            terms[index - half] = join(&terms[index - half], &terms[index]);
+        }
+        terms.truncate(half);
+    }
+    terms.pop()
+}

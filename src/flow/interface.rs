@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Debug;
 
 use super::compose::Seam;
+use super::domain::in_pairs;
 use super::replace::same_capacities;
 use super::{Error, FlowGraph, Graph, Name, Subtract, solve};
 
@@ -88,7 +89,7 @@ impl<N: Name, D: Subtract, L: Label> FlowGraph<N, D, L> {
             .map(|(a, b)| a.room_beside(b))
             .collect();
         let mut labels = self.graph.labels.iter().flatten().cloned().collect();
-        let label = solve::in_pairs(&mut labels, L::join).unwrap_or_else(L::bottom);
+        let label = in_pairs(&mut labels, L::join).unwrap_or_else(L::bottom);
         Interface::summarise(&self.graph, &self.inflow, &greatest, label)
     }
 }

@@ -8,6 +8,7 @@ use std::fmt::{self, Debug};
 use std::iter;
 use std::ops::{Bound, RangeBounds};
 
+use super::domain::in_pairs;
 use super::{Domain, Subtract};
 
 /// A set of keys. On an edge it is the keys whose search takes that edge; as a flow, the keys
@@ -263,6 +264,13 @@ impl<K: Ord + Clone + Debug> Domain for KeySet<K> {
 impl<K: Ord + Clone + Debug> Subtract for KeySet<K> {
     fn minus(&self, part: &Self) -> Self {
         self.difference(part)
+    }
+}
+
+/// The union of many sets, in `O(n log n)`.
+impl<K: Ord + Clone> FromIterator<KeySet<K>> for KeySet<K> {
+    fn from_iter<I: IntoIterator<Item = Self>>(sets: I) -> Self {
+        in_pairs(&mut Vec::from_iter(sets), Self::union).unwrap_or_default()
     }
 }
 

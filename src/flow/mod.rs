@@ -70,4 +70,5 @@ pub use {
     interface::{Interface, Label},
     laws::{BrokenLaw, check_laws, check_subtraction},
     replace::Replacement,
+    solve::settle,
 };

@@ -1,10 +1,16 @@
 //! What an audit found, as data and as text.
 
+mod dot;
+mod draw;
+mod draw_layout;
+mod draw_page;
+mod escape;
 mod json;
 mod text;
 mod timeline;
 mod trace;
 mod violation;
 
+pub use draw_page::Page;
 pub use trace::{Edge, Event, EventKind, Node, Snapshot};
 pub use violation::{Kind, Summary, Violation};

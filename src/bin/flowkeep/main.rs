@@ -1,5 +1,6 @@
 //! The `flowkeep` command: its arguments, and which module serves each subcommand.
 
+mod flow;
 mod output;
 
 use std::process::ExitCode;
@@ -28,6 +29,8 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Compute a graph's flows, and judge the replacement of a region
+    Flow(flow::Args),
     /// Print a completion script for a shell
     Completions {
         /// The shell that will read the script
@@ -37,6 +40,7 @@ enum Command {
 
 fn main() -> ExitCode {
     output::exit_code(match Cli::parse().command {
+        Command::Flow(args) => flow::run(args),
         Command::Completions { shell } => completions(shell),
     })
 }

@@ -2,9 +2,7 @@
 //!
 //! Numbers below `inside` are the region's nodes, and those in `inside..total` are its sinks.
 
-use std::collections::BTreeMap;
-
-use super::{Adjacency, Edge, SMALL, flow};
+use super::{Adjacency, Edge, SMALL, flow, settle};
 use crate::flow::Domain;
 
 /// A source and a sink between which a replacement changes the capacity.
@@ -50,18 +48,18 @@ pub(crate) fn changed_sinks<D: Domain>(
         }
         return changed;
     }
-    let mut pairs = BTreeMap::new();
-    for (source, sink, value) in capacities(inside, total, sources, old) {
-        pairs.insert((source, sink), (value, D::zero()));
-    }
-    for (source, sink, value) in capacities(inside, total, sources, new) {
-        pairs
-            .entry((source, sink))
-            .or_insert_with(|| (D::zero(), D::zero()))
-            .1 = value;
-    }
-    for ((source, sink), (old, new)) in pairs {
-        compare(source, sink, old, new);
+    let [mut old, mut new] = [old, new].map(|edges| {
+        let mut found = capacities(inside, total, sources, edges);
+        found.sort_unstable_by_key(|&(source, sink, _)| (source, sink));
+        found.into_iter().peekable()
+    });
+    let pair = |&(source, sink, _): &Edge<D>| (source, sink);
+    while let Some(next) = old.peek().into_iter().chain(new.peek()).map(pair).min() {
+        let [old, new] = [&mut old, &mut new].map(|side| {
+            side.next_if(|found| pair(found) == next)
+                .map_or_else(D::zero, |found| found.2)
+        });
+        compare(next.0, next.1, old, new);
     }
     changed
 }
@@ -75,14 +73,14 @@ pub(crate) fn unit_flow<D: Domain>(nodes: usize, source: usize, edges: &[Edge<D>
 
 /// Every capacity from a source to a sink that is not zero, as `(source, sink, capacity)`.
 ///
-/// It solves once for each source or, backwards, once for each sink: whichever are fewer.
+/// It solves once for each source or, if the sinks are far fewer, backwards once for each sink.
 pub(crate) fn capacities<D: Domain>(
     inside: usize,
     total: usize,
     sources: &[usize],
     edges: &[Edge<D>],
 ) -> Vec<Edge<D>> {
-    if sources.len() <= total - inside {
+    if sources.len() <= 8 * (total - inside) {
         return spread(total, sources.iter().copied(), edges, |node| node >= inside);
     }
     let mut is_source = vec![false; total];
@@ -106,11 +104,7 @@ fn spread<D: Domain>(
     edges: &[Edge<D>],
     wanted: impl Fn(usize) -> bool,
 ) -> Vec<Edge<D>> {
-    let live = edges
-        .iter()
-        .enumerate()
-        .filter(|(_, edge)| !edge.2.is_zero());
-    let outgoing = Adjacency::new(nodes, live.map(|(index, edge)| (edge.0, index)));
+    let outgoing = Adjacency::new(nodes, edges.iter().map(|edge| edge.0).zip(0..));
     let mut place = vec![None; nodes];
     let mut found = Vec::new();
     for start in starts {
@@ -121,6 +115,9 @@ fn spread<D: Domain>(
         while let Some(&node) = reached.get(next) {
             for &edge in outgoing.of(node) {
                 let (_, to, label) = &edges[edge];
+                if label.is_zero() {
+                    continue;
+                }
                 let to = *place[*to].get_or_insert_with(|| {
                     reached.push(*to);
                     reached.len() - 1
@@ -167,5 +164,11 @@ impl<D: Domain> Domain for Backwards<D> {
 
     fn is_zero(&self) -> bool {
         self.0.is_zero()
+    }
+
+    fn solve_tangle(inflow: &[Self], edges: &[Edge<Self>]) -> Option<Vec<Self>> {
+        // The domain's own shortcut would multiply the wrong way round.
+        let absorbs = D::one().plus(&D::one()) == D::one();
+        absorbs.then(|| settle(inflow, edges))?
     }
 }

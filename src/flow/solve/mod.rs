@@ -11,9 +11,11 @@ mod shortcuts;
 
 pub(crate) use capacity::{capacities, changed_sinks, unit_flow};
 pub(crate) use components::{Adjacency, components};
-pub(crate) use shortcuts::{flood, settle};
+pub(crate) use shortcuts::flood;
+pub use shortcuts::settle;
 
 use super::Domain;
+use super::domain::in_pairs;
 
 /// An edge between numbered nodes.
 pub(crate) type Edge<D> = (usize, usize, D);
@@ -134,16 +136,4 @@ pub(crate) fn arriving<D: Domain>(
 /// Adds up and empties `terms`.
 pub(crate) fn sum<D: Domain>(terms: &mut Vec<D>) -> D {
     in_pairs(terms, D::plus).unwrap_or_else(D::zero)
-}
-
-/// Joins and empties `terms`. Joining in pairs keeps a union of many sets near linear.
-pub(crate) fn in_pairs<T>(terms: &mut Vec<T>, join: impl Fn(&T, &T) -> T) -> Option<T> {
-    while terms.len() > 1 {
-        let half = terms.len().div_ceil(2);
-        for index in half..terms.len() {
-            terms[index - half] = join(&terms[index - half], &terms[index]);
-        }
-        terms.truncate(half);
-    }
-    terms.pop()
 }

@@ -13,10 +13,14 @@ pub(crate) fn flood(inflow: &[PathCount], edges: &[Edge<PathCount>]) -> Vec<Path
 }
 
 /// How often [`settle`] may follow the average edge before it leaves the graph to elimination.
-const PATIENCE: usize = 256;
+const PATIENCE: usize = 64;
 
-/// Domains in which `a + a = a`: sends flow along edges until nothing changes.
-pub(crate) fn settle<D: Domain>(inflow: &[D], edges: &[Edge<D>]) -> Option<Vec<D>> {
+/// A [`Domain::solve_tangle`] for any domain in which `a + a = a`: it sends flow along edges until
+/// nothing changes. It gives `None` if that takes more than 64 passes over the edges.
+///
+/// # Panics
+/// If an edge names a node outside `0..inflow.len()`.
+pub fn settle<D: Domain>(inflow: &[D], edges: &[(usize, usize, D)]) -> Option<Vec<D>> {
     let mut flow = inflow.to_vec();
     let sources = edges
         .iter()
