@@ -5,6 +5,7 @@ mod draw;
 mod draw_layout;
 mod draw_page;
 mod escape;
+pub(crate) mod html;
 mod json;
 mod text;
 mod timeline;

@@ -1,5 +1,7 @@
 //! Which events of an execution a report shows, and how it numbers and words them.
 
+use std::panic::Location;
+
 use super::violation::Details;
 use super::{Event, EventKind};
 
@@ -73,13 +75,13 @@ pub(super) fn place(details: &Details, timeline: &Timeline<'_>) -> Option<String
         timeline.here.map(|number| format!("step {number}")),
         details.thread.map(thread_name),
         details.step.map(|step| format!("\"{step}\"")),
-        (details.location).map(|at| format!("{}:{}", source(at.file()), at.line())),
+        (details.location).map(source),
     ];
     let parts: Vec<_> = parts.into_iter().flatten().collect();
     (!parts.is_empty()).then(|| format!("at {}", parts.join(", ")))
 }
 
-/// A source path without the detour that `#[path]` leaves in it.
-pub(super) fn source(file: &str) -> String {
-    file.replace("src/../", "")
+/// A file and line, without the detour that `#[path]` leaves in the file's name.
+pub(super) fn source(at: &Location<'_>) -> String {
+    format!("{}:{}", at.file().replace("src/../", ""), at.line())
 }
