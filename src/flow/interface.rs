@@ -66,8 +66,9 @@ impl<A: Label, B: Label> Label for (A, B) {
 /// [extension](Self::check_extended_by), go by the one inflow that the region was given.
 #[derive(Clone, Debug)]
 pub struct Interface<N, D, L = ()> {
-    /// The region's nodes and sinks, with an edge for each capacity to a sink from a node where
-    /// `greatest` is not zero.
+    /// The region's nodes and sinks, with an edge for each capacity from one to the other. Nodes
+    /// that are no sources have theirs too: where values other than zero can multiply to zero, a
+    /// capacity of the whole may pass through a node that no flow reaches.
     map: Graph<N, D>,
     inflow: Vec<D>,
     /// The greatest inflow that is equivalent to `inflow`, which stands for the whole class.
@@ -122,11 +123,13 @@ impl<N: Name, D: Subtract, L: Label> Interface<N, D, L> {
         let edges: Vec<_> = edges
             .map(|(from, to, label)| (numbers[*from], numbers[*to], label.clone()))
             .collect();
-        let sources: Vec<_> = (0..inside)
-            .filter(|&node| !greatest[node].is_zero())
-            .collect();
+        let sources = Vec::from_iter(0..inside);
         map.edges = solve::capacities(inside, numbers.len(), &sources, &edges);
-        match map.edges.iter().find(|edge| edge.2.overflowed()) {
+        match map
+            .edges
+            .iter()
+            .find(|edge| edge.2.overflowed() && !greatest[edge.0].is_zero())
+        {
             Some(edge) => Err(Error::Overflow(map.names[edge.1].clone())),
             None => Ok(Interface {
                 map,
@@ -135,6 +138,13 @@ impl<N: Name, D: Subtract, L: Label> Interface<N, D, L> {
                 label,
             }),
         }
+    }
+
+    /// The capacities from those nodes that are sources under some equivalent inflow.
+    fn class_map(&self) -> Graph<N, D> {
+        let mut map = self.map.clone();
+        map.edges.retain(|edge| !self.greatest[edge.0].is_zero());
+        map
     }
 
     /// The interface of the empty region: the unit of composition.
@@ -194,7 +204,7 @@ impl<N: Name, D: Subtract, L: Label> Interface<N, D, L> {
         from_sources.map(|(from, to, value)| (&self.map.names[*from], &self.map.names[*to], value))
     }
 
-    /// The interface of the composition of any two regions with these interfaces.
+    /// The interface of the two regions composed, found without their inner edges.
     ///
     /// # Errors
     /// As for [`FlowGraph::compose`].
@@ -246,7 +256,7 @@ impl<N: Name, D: Subtract, L: Label> PartialEq for Interface<N, D, L> {
         let same_class =
             |(node, value): (&N, &D)| other.greatest[other.map.numbers[node]] == *value;
         self.label == other.label
-            && self.map == other.map
+            && self.class_map() == other.class_map()
             && self.nodes().zip(&self.greatest).all(same_class)
     }
 }

@@ -72,3 +72,8 @@ pub use {
     replace::Replacement,
     solve::settle,
 };
+
+/// Runs the guide's example as a test.
+#[cfg(all(doctest, feature = "audit"))]
+#[doc = include_str!("../../docs/flows.md")]
+struct Guide;

@@ -30,7 +30,7 @@ pub fn table(case: &Solved) -> String {
     lines.extend(
         case.replaced
             .iter()
-            .map(|replaced| format!("\n{}", verdict(case, replaced))),
+            .map(|replaced| format!("\n{}", verdict(replaced))),
     );
     lines.join("\n")
 }
@@ -96,21 +96,11 @@ fn plain(name: &str) -> String {
     }
 }
 
-fn verdict(case: &Solved, replaced: &Replaced) -> String {
+fn verdict(replaced: &Replaced) -> String {
     let Err(reason) = &replaced.result.verdict else {
-        let after = &replaced.result.after;
-        let kept = after
-            .flows()
-            .filter(|(name, new)| case.before.flow(name).is_some_and(|old| old != *new));
-        let warning = match kept.count() {
-            0 => String::new(),
-            1 => " Inside the region, the flow of 1 node changes.".to_owned(),
-            count => format!(" Inside the region, the flow of {count} nodes changes."),
-        };
-        return format!(
-            "Replacement accepted: each source keeps its capacity to every sink, \
-             so the context keeps its flow.{warning}"
-        );
+        return "Replacement accepted: every source keeps its capacity to every sink, \
+                so the context keeps its flow."
+            .to_owned();
     };
     format!("Replacement refused: {reason}.")
 }
@@ -134,7 +124,7 @@ pub fn page(title: &str, case: &Solved) -> Page {
                 _ => None,
             };
             let names = |nodes: &[Name]| nodes.iter().map(Name::to_string).collect();
-            page.verdict(replaced.result.verdict.is_ok(), verdict(case, replaced))
+            page.verdict(replaced.result.verdict.is_ok(), verdict(replaced))
                 .text(format!(
                     "The region, in blue, is {} before and {} after.",
                     set(&replaced.old_nodes),

@@ -49,10 +49,16 @@ pub fn parse(bytes: &[u8]) -> Result<(Json, u64), String> {
                 .char_indices()
                 .take_while(|(at, _)| *at < error.column())
                 .count();
+            let column = column.max(1);
+            let rest: String = line.trim_end().chars().skip(column - 1).take(24).collect();
+            let near = match &*rest {
+                _ if text.trim().is_empty() => ": there is no text at all".to_owned(),
+                "" => String::new(),
+                rest => format!(", at {rest:?}"),
+            };
             Err(format!(
-                "bad JSON at line {}, column {}: {cause}",
-                error.line(),
-                column.max(1)
+                "bad JSON at line {}, column {column}: {cause}{near}",
+                error.line()
             ))
         }
     }
