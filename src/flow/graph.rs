@@ -71,12 +71,17 @@ impl<N: Name, D: Domain, L: Clone> Graph<N, D, L> {
     /// # Errors
     /// [`Error::DuplicateNode`] if it is a node already.
     pub fn add_node(&mut self, node: N, label: L) -> Result<(), Error<N, D>> {
+        self.place(node, Some(label)).map(drop)
+    }
+
+    /// Gives a label to a name that has none, and returns its number.
+    fn place(&mut self, node: N, label: Option<L>) -> Result<usize, Error<N, D>> {
         let number = self.mention(node);
         if self.is_node(number) {
             return Err(Error::DuplicateNode(self.names[number].clone()));
         }
-        self.labels[number] = Some(label);
-        Ok(())
+        self.labels[number] = label;
+        Ok(number)
     }
 
     /// Adds an edge, whose target need not be a node.
@@ -162,13 +167,18 @@ impl<N: Name, D: Domain, L: Clone> Graph<N, D, L> {
         other: &Self,
         keep: impl Fn(usize) -> bool,
     ) -> Result<(), Error<N, D>> {
-        for (number, (name, label)) in other.names.iter().zip(&other.labels).enumerate() {
-            if let Some(label) = label.as_ref().filter(|_| keep(number)) {
-                self.add_node(name.clone(), label.clone())?;
-            }
+        let kept = || other.node_numbers().filter(|&node| keep(node));
+        self.numbers.reserve(kept().count());
+        // Our number for each of theirs, so that a name is hashed once and not at every edge.
+        let mut ours = vec![None; other.names.len()];
+        for node in kept() {
+            ours[node] = Some(self.place(other.names[node].clone(), other.labels[node].clone())?);
         }
         for (from, to, label) in other.edges.iter().filter(|edge| keep(edge.0)) {
-            self.add_edge(&other.names[*from], other.names[*to].clone(), label.clone())?;
+            let [from, to] = [*from, *to].map(|end| {
+                *ours[end].get_or_insert_with(|| self.mention(other.names[end].clone()))
+            });
+            self.edges.push((from, to, label.clone()));
         }
         Ok(())
     }

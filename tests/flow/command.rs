@@ -270,6 +270,15 @@ fn limits_are_enforced() {
     );
     let case = json!({"domain": "last_edge", "nodes": nodes, "edges": edges, "inflow": {"0": ["x".repeat(1 << 20)]}});
     assert_refused(case.to_string(), "solving takes more than the limit");
+    // Here it would repeat a thousand intervals: few enough steps, but too much memory.
+    let edges = Vec::from_iter(
+        nodes
+            .windows(2)
+            .map(|pair| json!([pair[0], pair[1], [["-inf", "inf"]]])),
+    );
+    let keys = Vec::from_iter((0..1000).map(|key| [2 * key, 2 * key + 1]));
+    let case = json!({"domain": "key_set", "nodes": nodes, "edges": edges, "inflow": {"0": keys}});
+    assert_refused(case.to_string(), "solving takes more than the limit");
 }
 
 #[test]

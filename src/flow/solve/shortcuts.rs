@@ -13,10 +13,10 @@ pub(crate) fn flood(inflow: &[PathCount], edges: &[Edge<PathCount>]) -> Vec<Path
 }
 
 /// How often [`settle`] may follow the average edge before it leaves the graph to elimination.
-const PATIENCE: usize = 64;
+const PATIENCE: usize = 32;
 
 /// A [`Domain::solve_tangle`] for any domain in which `a + a = a`: it sends flow along edges until
-/// nothing changes. It gives `None` if that takes more than 64 passes over the edges.
+/// nothing changes. It gives `None` if that takes more than 32 passes over the edges.
 ///
 /// # Panics
 /// If an edge names a node outside `0..inflow.len()`.

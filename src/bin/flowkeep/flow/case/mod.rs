@@ -16,7 +16,7 @@ pub use value::Value;
 /// The largest file, in bytes.
 pub const MOST_BYTES: usize = 128 << 20;
 /// Solving may take this many steps, and [`STEPS_PER_VALUE`] more for each JSON value in the file.
-const STEPS: u64 = 30_000_000;
+const STEPS: u64 = 16_000_000;
 const STEPS_PER_VALUE: u64 = 32;
 
 pub type Name = Rc<str>;
@@ -84,8 +84,8 @@ pub fn solve(bytes: &[u8]) -> Result<Solved, String> {
     });
     solved.ok_or_else(|| {
         format!(
-            "solving takes more than the limit of {steps} steps for a file of this size: \
-             its sets grow too large, or its region has too many sources and sinks"
+            "solving takes more than the limit for a file of this size ({steps} steps, {} intervals): \
+             its sets grow too large, or its region has too many sources and sinks", steps / 8
         )
     })?
 }

@@ -6,6 +6,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::fmt::{self, Debug};
+use std::ops::Deref;
 use std::rc::Rc;
 
 use flowkeep::flow::{Domain, KeySet, LastEdge, LowerBound, PathCount, UpperBound, settle};
@@ -13,24 +14,60 @@ use flowkeep::flow::{Domain, KeySet, LastEdge, LowerBound, PathCount, UpperBound
 #[derive(Clone, PartialEq, Eq)]
 pub enum Value {
     Count(PathCount),
-    Keys(Rc<KeySet<i128>>),
+    Keys(Keys),
     Lower(LowerBound<i128>),
     Upper(UpperBound<i128>),
     Tags(Rc<LastEdge<Rc<str>>>),
     Product(Rc<[Value]>),
 }
 
+/// A shared key set, whose intervals count in [`INTERVALS`] while it lives.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Keys(Rc<KeySet<i128>>);
+
+impl From<KeySet<i128>> for Keys {
+    fn from(keys: KeySet<i128>) -> Self {
+        INTERVALS.set(INTERVALS.get() + keys.intervals().len() as u64);
+        if INTERVALS.get() > MOST_INTERVALS.get() {
+            STEPS_LEFT.set(0);
+        }
+        Keys(keys.into())
+    }
+}
+
+impl Drop for Keys {
+    fn drop(&mut self) {
+        if Rc::strong_count(&self.0) == 1 {
+            INTERVALS.set(INTERVALS.get() - self.intervals().len() as u64);
+        }
+    }
+}
+
+impl Deref for Keys {
+    type Target = KeySet<i128>;
+
+    fn deref(&self) -> &KeySet<i128> {
+        &self.0
+    }
+}
+
 thread_local! {
+    static INTERVALS: Cell<u64> = const { Cell::new(0) };
+    static MOST_INTERVALS: Cell<u64> = const { Cell::new(u64::MAX) };
     /// Zero and one.
     static UNITS: RefCell<Option<[Value; 2]>> = const { RefCell::new(None) };
     static STEPS_LEFT: Cell<u64> = const { Cell::new(u64::MAX) };
 }
 
-/// Runs `solve` in the domain whose zero is `zero`. Gives `None` if it took `steps` steps or more.
+/// Runs `solve` in the domain whose zero is `zero`. Gives `None` if it took `steps` steps or more,
+/// or ever held an eighth as many intervals of its own.
 pub fn within<T>(zero: &Value, steps: u64, solve: impl FnOnce() -> T) -> Option<T> {
     UNITS.set(Some([zero.clone(), zero.star()]));
     STEPS_LEFT.set(steps);
+    MOST_INTERVALS.set(INTERVALS.get() + steps / 8);
     let result = solve();
+    MOST_INTERVALS.set(u64::MAX);
+    UNITS.set(None);
     (STEPS_LEFT.replace(u64::MAX) > 0).then_some(result)
 }
 
