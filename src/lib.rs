@@ -1,7 +1,8 @@
 //! Concurrent maps whose shipped code is checked against a ghost flow graph.
 
-#[cfg(feature = "audit")]
 pub mod audit;
 pub mod flow;
+pub mod ghost;
 #[cfg(feature = "audit")]
 pub mod report;
+pub mod sync;

@@ -24,6 +24,8 @@ pub enum Kind {
     Scan,
     /// A node was changed by a thread that does not hold its lock.
     Lock,
+    /// A node that has been unlinked was changed, or linked again.
+    DeadNode,
     /// Something was retired or freed while the structure still reaches it.
     RetiredReachable,
     /// Something was used after it was freed, or freed while it could still be in use.
@@ -59,6 +61,7 @@ impl Kind {
             Kind::Answer => "answer",
             Kind::Scan => "scan",
             Kind::Lock => "lock",
+            Kind::DeadNode => "dead-node",
             Kind::RetiredReachable => "retired-reachable",
             Kind::UseAfterFree => "use-after-free",
             Kind::DoubleFree => "double-free",
@@ -178,4 +181,24 @@ pub struct Summary {
     pub regions: BTreeMap<&'static str, usize>,
     /// How often each path that the structure names was taken, such as a helping path.
     pub paths: BTreeMap<&'static str, u64>,
+}
+
+impl Summary {
+    /// Adds what another audit covered. Sizes become the larger of the two.
+    pub fn add(&mut self, other: &Summary) {
+        self.nodes = self.nodes.max(other.nodes);
+        self.entries = self.entries.max(other.entries);
+        for (total, counts) in [
+            (&mut self.syncs, &other.syncs),
+            (&mut self.paths, &other.paths),
+        ] {
+            counts
+                .iter()
+                .for_each(|(name, count)| *total.entry(name).or_default() += count);
+        }
+        for (name, &size) in &other.regions {
+            let largest = self.regions.entry(name).or_default();
+            *largest = size.max(*largest);
+        }
+    }
 }

@@ -1,0 +1,102 @@
+//! A dictionary's abstract contents: the union of what its nodes contain.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use super::{Address, ByAddress, Item, Key};
+
+/// Says where a key lies from what an operation asks for: `Less` before it, `Equal` in it,
+/// `Greater` after it, and `None` for another key with the same hash.
+pub(crate) type Probe<'a> = &'a dyn Fn(&Key) -> Option<Ordering>;
+
+/// Every item of one dictionary, by key and by entry.
+#[derive(Default)]
+pub(crate) struct Contents {
+    /// The number after the key parts colliding keys.
+    sorted: BTreeMap<Place, Address>,
+    by_entry: ByAddress<(Key, u64)>,
+    added: u64,
+}
+
+/// `BTreeMap` cannot search by a closure, so a probe passes for a key while a search lasts.
+enum Place {
+    At(Key, u64),
+    StartOf(*const dyn Fn(&Key) -> Option<Ordering>),
+}
+
+// SAFETY: a stored place is always `At`; `StartOf` never leaves the call that makes it.
+unsafe impl Send for Place {}
+
+impl Ord for Place {
+    fn cmp(&self, other: &Place) -> Ordering {
+        match (self, other) {
+            (Place::At(a, i), Place::At(b, j)) => a.cmp(b).then(i.cmp(j)),
+            // SAFETY: `matching` borrows the probe for as long as this place exists.
+            (Place::At(key, _), Place::StartOf(probe)) => match unsafe { (**probe)(key) } {
+                Some(Ordering::Less) => Ordering::Less,
+                _ => Ordering::Greater,
+            },
+            (Place::StartOf(_), Place::At(..)) => other.cmp(self).reverse(),
+            (Place::StartOf(_), Place::StartOf(_)) => Ordering::Equal,
+        }
+    }
+}
+
+impl PartialOrd for Place {
+    fn partial_cmp(&self, other: &Place) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Place {
+    fn eq(&self, other: &Place) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Place {}
+
+impl Contents {
+    pub fn len(&self) -> usize {
+        self.by_entry.len()
+    }
+
+    pub fn key_of(&self, entry: Address) -> Option<&Key> {
+        self.by_entry.get(&entry).map(|(key, _)| key)
+    }
+
+    /// Adds an item, unless its key or its entry is here already.
+    pub fn insert(&mut self, item: &Item) -> bool {
+        let same_key = |key: &Key| key.compare(&item.key);
+        if self.by_entry.contains_key(&item.entry) || self.matching(&same_key).next().is_some() {
+            return false;
+        }
+        self.added += 1;
+        self.sorted
+            .insert(Place::At(item.key.clone(), self.added), item.entry);
+        self.by_entry
+            .insert(item.entry, (item.key.clone(), self.added));
+        true
+    }
+
+    pub fn remove(&mut self, entry: Address) {
+        if let Some((key, number)) = self.by_entry.remove(&entry) {
+            self.sorted.remove(&Place::At(key, number));
+        }
+    }
+
+    /// The keys that `probe` asks for, in order, with their entries.
+    pub fn matching<'a>(&'a self, probe: Probe<'a>) -> impl Iterator<Item = (&'a Key, Address)> {
+        // SAFETY: only the lifetime changes, and `range` drops the place before it returns.
+        let start =
+            Place::StartOf(unsafe { std::mem::transmute::<Probe<'a>, Probe<'static>>(probe) });
+        self.sorted
+            .range(start..)
+            .filter_map(move |(place, &entry)| match place {
+                Place::At(key, _) => Some((key, entry, probe(key)?)),
+                Place::StartOf(_) => None,
+            })
+            .take_while(|(.., order)| order.is_eq())
+            .map(|(key, entry, _)| (key, entry))
+    }
+}

@@ -1,0 +1,72 @@
+//! The checks on one node: that it is reached, its good condition, and GS2 and GS3.
+
+use super::graph::Record;
+use super::node::Declared;
+use super::{Engine, Inspection, Step};
+use crate::audit::edgeset;
+use crate::flow::Domain;
+use crate::report::{Kind, Violation};
+
+impl<D> Record<D> {
+    /// A violation whose message starts with this node's name.
+    pub(super) fn broken(&self, kind: Kind, what: impl std::fmt::Display) -> Violation {
+        let mut violation = Violation::new(kind, format!("{} {what}", self.name()));
+        violation.0.node = Some(self.name());
+        violation
+    }
+}
+
+impl<D: Domain> Engine<D> {
+    /// Checks a node against the flow that it has now, and returns what it declares.
+    pub(super) fn inspect(&self, record: &Record<D>, step: &Step) -> Result<Declared, Violation> {
+        if record.flow.is_zero() && !record.node.may_be_unreached() {
+            return Err(record.broken(
+                Kind::LostNode,
+                "is lost: no path reaches it, and no step unlinked it on purpose",
+            ));
+        }
+        let mut at = Inspection {
+            flow: &record.flow,
+            edges: &record.out.labels,
+            thread: step.thread,
+            at_rest: step.at_rest,
+            wants_label: self.books.tracing,
+            known: &record.declared.items,
+            declared: Declared {
+                memo: record.declared.memo,
+                ..Declared::default()
+            },
+        };
+        let verdict = record.node.check(&mut at);
+        verdict.map_err(|fault| {
+            record.broken(Kind::GoodCondition, format!("is not good: {}", fault.0))
+        })?;
+        self.check_edgesets(record, &at.declared)?;
+        Ok(at.declared)
+    }
+
+    fn check_edgesets(&self, record: &Record<D>, declared: &Declared) -> Result<(), Violation> {
+        let Some(keys) = self.keys else { return Ok(()) };
+        for item in &declared.items {
+            let edgesets = record.out.labels.iter().map(keys);
+            if let Some(why) = edgeset::outside_keyset(&item.key, keys(&record.flow), edgesets) {
+                let what = format!(
+                    "contains key {:?} outside its keyset (GS2): {why}",
+                    item.key
+                );
+                return Err(record.broken(Kind::Edgeset, what));
+            }
+        }
+        if record.out.labels.len() > 1
+            && let Some((a, b)) =
+                edgeset::overlap(record.out.iter().map(|(to, label)| (to, keys(label))))
+        {
+            let (a, b) = (self.graph.at(a).name(), self.graph.at(b).name());
+            return Err(record.broken(
+                Kind::Edgeset,
+                format!("sends the same key to both {a} and {b} (GS3)"),
+            ));
+        }
+        Ok(())
+    }
+}

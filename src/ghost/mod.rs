@@ -1,0 +1,35 @@
+//! How a structure describes itself to the auditor.
+//!
+//! The author of a structure picks a flow domain and implements [`Node`] for each sort of node:
+//! its edges, read from the node's real fields, and its good condition. A
+//! [`Ghost`](crate::sync::Ghost) then keeps a flow graph of the whole. At each step it
+//!
+//! 1. describes the step's nodes afresh, so that a wrong write shows up as a wrong graph;
+//! 2. applies the replacement rule, widening the region until the flow outside it is unchanged;
+//! 3. checks the good condition on every node of the region.
+//!
+//! A step therefore costs what its region costs, however large the structure is. As a check on
+//! the checker, a *sweep* compares every node with the ghost and computes all flows from nothing.
+//!
+//! Without the `audit` feature the descriptions still compile, and nothing ever calls them.
+
+mod node;
+
+pub use crate::audit::{Address, Key};
+pub use node::{Edges, Fault, Holder, Inspection, Node};
+
+#[cfg(feature = "audit")]
+mod engine;
+#[cfg(feature = "audit")]
+mod graph;
+#[cfg(feature = "audit")]
+mod inspect;
+#[cfg(feature = "audit")]
+mod picture;
+#[cfg(feature = "audit")]
+mod region;
+#[cfg(feature = "audit")]
+mod sweep;
+
+#[cfg(feature = "audit")]
+pub(crate) use engine::{Audit, Engine, Step};

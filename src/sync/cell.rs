@@ -1,0 +1,60 @@
+//! Plain shared memory, whose accesses loom checks for data races.
+
+use std::fmt;
+
+use super::maybe::Maybe;
+use super::{Mode, shim};
+
+/// Data that threads share without a lock of its own. In `Model`, an unordered access is reported.
+pub struct UnsafeCell<T, M: Mode> {
+    value: std::cell::UnsafeCell<T>,
+    #[cfg_attr(not(feature = "model"), allow(dead_code))]
+    witness: M::IfModel<shim::Witness>,
+}
+
+// SAFETY: it owns a `T`, and the witness refuses any thread but its model's.
+unsafe impl<T: Send, M: Mode> Send for UnsafeCell<T, M> {}
+
+impl<T, M: Mode> UnsafeCell<T, M> {
+    /// A cell that holds `value`.
+    #[inline(always)]
+    pub fn new(value: T) -> Self {
+        UnsafeCell {
+            value: value.into(),
+            witness: Maybe::new(shim::Witness::default),
+        }
+    }
+
+    /// Reads through `f`.
+    #[inline(always)]
+    #[track_caller]
+    pub fn with<R>(&self, f: impl FnOnce(*const T) -> R) -> R {
+        in_model!(self.witness, |witness| witness.access(false));
+        f(self.value.get())
+    }
+
+    /// Writes through `f`.
+    #[inline(always)]
+    #[track_caller]
+    pub fn with_mut<R>(&self, f: impl FnOnce(*mut T) -> R) -> R {
+        in_model!(self.witness, |witness| witness.access(true));
+        f(self.value.get())
+    }
+
+    /// The data, reached where loom does not see it. This is for a node's description.
+    #[inline(always)]
+    pub fn peek(&self) -> *const T {
+        self.value.get()
+    }
+
+    /// Takes the data out.
+    pub fn into_inner(self) -> T {
+        self.value.into_inner()
+    }
+}
+
+impl<T, M: Mode> fmt::Debug for UnsafeCell<T, M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("UnsafeCell").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,136 @@
+//! A mutex that knows its holder in the audited modes.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::maybe::Maybe;
+use super::{Mode, shim};
+use crate::ghost::Holder;
+
+const NOBODY: usize = usize::MAX;
+
+/// parking_lot's mutex. In `Model`, loom decides who gets it and reports deadlock.
+pub struct Mutex<T, M: Mode> {
+    real: parking_lot::Mutex<T>,
+    /// Relaxed throughout: the holder writes it, and the auditor asks only whether it names the
+    /// asking thread.
+    holder: M::IfAudited<AtomicUsize>,
+    #[cfg_attr(not(feature = "model"), allow(dead_code))]
+    shim: M::IfModel<shim::Lock>,
+}
+
+// SAFETY: as for parking_lot's mutex; the shim refuses any thread but its model's.
+unsafe impl<T: Send, M: Mode> Send for Mutex<T, M> {}
+// SAFETY: as above.
+unsafe impl<T: Send, M: Mode> Sync for Mutex<T, M> {}
+
+/// Holds a [`Mutex`] until it is dropped.
+#[must_use = "the lock is released at once if the guard is not kept"]
+pub struct MutexGuard<'a, T, M: Mode> {
+    mutex: &'a Mutex<T, M>,
+    real: parking_lot::MutexGuard<'a, T>,
+    /// After `real`, so that the real lock is free by the time that loom hands its own on.
+    _held: M::IfModel<shim::Held<'a>>,
+}
+
+impl<T, M: Mode> Mutex<T, M> {
+    /// An unlocked mutex around `value`.
+    #[inline(always)]
+    pub fn new(value: T) -> Self {
+        let holder = Maybe::new(|| AtomicUsize::new(NOBODY));
+        Mutex {
+            real: parking_lot::Mutex::new(value),
+            holder,
+            shim: Maybe::new(shim::Lock::default),
+        }
+    }
+
+    /// Waits for the lock and takes it.
+    #[inline(always)]
+    #[track_caller]
+    pub fn lock(&self) -> MutexGuard<'_, T, M> {
+        M::accessed(self, true);
+        #[cfg(feature = "model")]
+        let held = {
+            let location = std::panic::Location::caller();
+            Maybe::new(|| {
+                self.shim
+                    .get()
+                    .expect("both are there in Model")
+                    .acquire(&|| self.real.is_locked(), location)
+            })
+        };
+        #[cfg(not(feature = "model"))]
+        let held = Maybe::new(|| &());
+        let real = self.real.lock();
+        #[cfg(feature = "audit")]
+        if let Some(holder) = self.holder.get() {
+            holder.store(super::context::with::<M, _>(|context| context.id), Relaxed);
+        }
+        MutexGuard {
+            mutex: self,
+            real,
+            _held: held,
+        }
+    }
+
+    /// Who holds the lock, for [`Node::lock`](crate::ghost::Node::lock). `Plain` does not know.
+    pub fn holder(&self) -> Holder {
+        Holder(
+            self.holder
+                .get()
+                .map(|holder| holder.load(Relaxed))
+                .filter(|&id| id != NOBODY),
+        )
+    }
+
+    /// The data, reached without the lock. This is for a node's description.
+    pub fn peek(&self) -> *const T {
+        self.real.data_ptr()
+    }
+
+    /// The data, for whoever has the mutex to themselves.
+    pub fn get_mut(&mut self) -> &mut T {
+        self.real.get_mut()
+    }
+}
+
+impl<T, M: Mode> Drop for MutexGuard<'_, T, M> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if let Some(holder) = self.mutex.holder.get() {
+            holder.store(NOBODY, Relaxed);
+        }
+    }
+}
+
+impl<T, M: Mode> Deref for MutexGuard<'_, T, M> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.real
+    }
+}
+
+impl<T, M: Mode> DerefMut for MutexGuard<'_, T, M> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.real
+    }
+}
+
+impl<T, M: Mode> fmt::Debug for Mutex<T, M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Mutex")
+            .field("locked", &self.real.is_locked())
+            .finish_non_exhaustive()
+    }
+}
+
+impl<T: fmt::Debug, M: Mode> fmt::Debug for MutexGuard<'_, T, M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (**self).fmt(f)
+    }
+}
