@@ -3,6 +3,8 @@
 pub mod audit;
 pub mod flow;
 pub mod ghost;
+#[cfg(feature = "model")]
+pub mod model;
 #[cfg(feature = "audit")]
 pub mod report;
 pub mod sync;

@@ -49,6 +49,37 @@ impl<'a> Timeline<'a> {
     }
 }
 
+#[cfg(feature = "model")]
+impl super::Violation {
+    /// Makes the last event the one that failed, by adding one if need be.
+    pub(crate) fn close_trace(&mut self) {
+        let Details {
+            thread: Some(thread),
+            location,
+            ref mut events,
+            ..
+        } = *self.0
+        else {
+            return;
+        };
+        let failed = |event: &Event| {
+            let waits = event.kind == EventKind::Lock && location.is_none();
+            event.thread == thread && (waits || location.is_some() && event.location == location)
+        };
+        if !events.last().is_some_and(failed) {
+            let (kind, text) = (EventKind::Failure, "fails".to_owned());
+            events.push(Event {
+                thread,
+                kind,
+                text,
+                location,
+                region: Vec::new(),
+                graph: None,
+            });
+        }
+    }
+}
+
 pub(super) fn thread_name(thread: usize) -> String {
     match thread {
         0 => "the main thread".to_owned(),

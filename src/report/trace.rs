@@ -36,6 +36,8 @@ pub enum EventKind {
     Memory,
     /// A lock was asked for or released.
     Lock,
+    /// A check failed, at something that is no other event.
+    Failure,
 }
 
 /// A ghost graph, or a region of one, with every value already rendered.

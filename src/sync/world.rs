@@ -150,6 +150,14 @@ impl World {
         Running::now().record(kind, None, text);
     }
 
+    /// Lets another thread run now, on either engine.
+    pub fn tick(&self) {
+        match &self.settings.scheduler {
+            Some(scheduler) if self.concurrent.get() => scheduler.switch(),
+            _ => tick(),
+        }
+    }
+
     /// The events so far, if they are being traced.
     pub fn events(&self) -> Vec<Event> {
         self.events.borrow().clone()

@@ -1,4 +1,14 @@
 //! The history checker, the model checker and their reports.
 #![cfg(feature = "model")]
 
+#[path = "../../examples/michael_scott_queue.rs"]
+mod michael_scott_queue;
+#[path = "../../examples/treiber_stack.rs"]
+#[expect(dead_code, reason = "its `main` reads the command line")]
+mod treiber_stack;
+
+mod findings;
 mod history;
+mod misuse;
+mod reports;
+mod runner;

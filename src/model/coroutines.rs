@@ -1,0 +1,145 @@
+//! The engine that runs threads as coroutines, in the order that a [`Policy`] picks.
+//!
+//! Memory is sequentially consistent here, so it finds no wrong ordering. In return it runs
+//! scenarios far too large for loom, and can stop a thread for as long as it likes.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use generator::{Generator, Gn};
+
+use super::execution::{STACK, Search};
+use super::policy::Policy;
+use crate::report::{Kind, Violation};
+use crate::sync::world::Scheduler;
+
+pub(super) const MAX_THREADS: usize = 64;
+/// Atomic accesses by one thread in one execution.
+const MAX_STEPS: usize = 200_000;
+/// A thread that finds its lock taken this often, while nobody takes a step, is blocked.
+const TRIES: u8 = 3;
+
+/// Why a coroutine gave up the processor.
+enum Pause {
+    Step,
+    Wait,
+    Done,
+}
+
+/// The running thread, counted from 1. It is 0 in the set-up and the final checks.
+#[derive(Default)]
+struct Turn(Cell<usize>);
+
+impl Turn {
+    fn pause(&self, pause: Pause) {
+        if !std::thread::panicking() {
+            #[expect(
+                deprecated,
+                reason = "a scope cannot reach into the structure's frames"
+            )]
+            generator::yield_with(pause);
+        }
+    }
+}
+
+impl Scheduler for Turn {
+    fn current(&self) -> usize {
+        self.0.get()
+    }
+
+    fn switch(&self) {
+        if self.current() != 0 {
+            self.pause(Pause::Step);
+        }
+    }
+
+    fn wait(&self) {
+        if self.current() == 0 {
+            fail(
+                Kind::Deadlock,
+                "deadlock: the only thread waits for a lock",
+                Some(0),
+            );
+        }
+        self.pause(Pause::Wait);
+    }
+}
+
+type Coroutine = Generator<'static, (), Pause>;
+
+pub(super) fn run(policy: &mut dyn Policy) {
+    let search = Search::current();
+    let turn = Rc::new(Turn::default());
+    // The stacks are mapped once, and serve every execution.
+    let idle = |_| Gn::new_opt(STACK, || Pause::Done);
+    let mut threads: Vec<Coroutine> = (0..search.threads).map(idle).collect();
+    while policy.begin() {
+        search.set_up(Some(turn.clone()));
+        for (number, thread) in (1..).zip(&mut threads) {
+            thread.init_code(move || {
+                Search::current().race(number);
+                Pause::Done
+            });
+        }
+        race(&mut threads, &turn, policy);
+        turn.0.set(0);
+        search.conclude();
+    }
+}
+
+fn race(threads: &mut [Coroutine], turn: &Turn, policy: &mut dyn Policy) {
+    let mut unfinished: Vec<usize> = (0..threads.len()).collect();
+    let mut steps = vec![0; threads.len()];
+    let mut tries = vec![0; threads.len()];
+    let mut ready = Vec::new();
+    while !unfinished.is_empty() {
+        ready.clear();
+        ready.extend(unfinished.iter().filter(|&&thread| tries[thread] < TRIES));
+        let blocked = unfinished
+            .iter()
+            .copied()
+            .find(|&thread| tries[thread] == TRIES);
+        if ready.is_empty() {
+            let message = "deadlock: every thread that has not finished is waiting";
+            fail(Kind::Deadlock, message, blocked.map(|thread| thread + 1));
+        }
+        let Some(thread) = policy.pick(&ready, unfinished.len()) else {
+            stuck(
+                blocked.expect("an unfinished thread is not ready"),
+                "waits for a lock",
+                policy,
+            );
+        };
+
+        turn.0.set(thread + 1);
+        match threads[thread].resume() {
+            Some(Pause::Wait) => {
+                tries[thread] += 1;
+                continue;
+            }
+            Some(Pause::Step) => steps[thread] += 1,
+            Some(Pause::Done) | None => unfinished.retain(|&other| other != thread),
+        }
+        tries.fill(0);
+        if steps[thread] > MAX_STEPS {
+            stuck(thread, "runs on without finishing", policy);
+        }
+    }
+}
+
+fn stuck(thread: usize, deed: &str, policy: &dyn Policy) -> ! {
+    let mut message = format!("thread {} {deed}", thread + 1);
+    if let Some((held, steps)) = policy.held() {
+        let held = held + 1;
+        message = format!(
+            "not lock-free: {message} while thread {held} is stopped after {steps} atomic accesses"
+        );
+    }
+    fail(Kind::NoProgress, &message, Some(thread + 1))
+}
+
+fn fail(kind: Kind, message: &str, thread: Option<usize>) -> ! {
+    let mut violation = Violation::new(kind, message);
+    violation.0.thread = thread;
+    std::panic::resume_unwind(Box::new(violation))
+}

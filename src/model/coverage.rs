@@ -1,0 +1,87 @@
+//! What a search that passed has covered.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use super::scenario::plural;
+use crate::report::Summary;
+
+/// What a search that found nothing has covered.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Coverage {
+    /// Scenarios searched.
+    pub scenarios: usize,
+    /// Executions run, each under a different schedule.
+    pub executions: u64,
+    /// The preemption bound, if loom chose the schedules.
+    pub preemptions: Option<usize>,
+    /// Whether every search ran to its end. It is false if a time limit cut one short.
+    pub complete: bool,
+    /// Syncs audited, by the name of their step.
+    pub syncs: BTreeMap<&'static str, u64>,
+    /// The largest region that a sync needed, by the name of its step.
+    pub regions: BTreeMap<&'static str, usize>,
+    /// How often each path that the structure names was taken.
+    pub paths: BTreeMap<&'static str, u64>,
+}
+
+impl Coverage {
+    pub(super) fn new(preemptions: Option<usize>) -> Self {
+        Coverage {
+            scenarios: 0,
+            executions: 0,
+            preemptions,
+            complete: true,
+            syncs: BTreeMap::new(),
+            regions: BTreeMap::new(),
+            paths: BTreeMap::new(),
+        }
+    }
+
+    /// Counts what one execution did.
+    pub(super) fn add(&mut self, summary: Summary) {
+        for (step, count) in summary.syncs {
+            *self.syncs.entry(step).or_default() += count;
+        }
+        for (path, count) in summary.paths {
+            *self.paths.entry(path).or_default() += count;
+        }
+        for (step, size) in summary.regions {
+            let largest = self.regions.entry(step).or_default();
+            *largest = size.max(*largest);
+        }
+    }
+
+    pub(super) fn merge(&mut self, other: Coverage) {
+        self.scenarios += other.scenarios;
+        self.executions += other.executions;
+        self.complete &= other.complete;
+        self.add(Summary {
+            syncs: other.syncs,
+            regions: other.regions,
+            paths: other.paths,
+            ..Summary::default()
+        });
+    }
+}
+
+impl fmt::Display for Coverage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let scenarios = plural(self.scenarios, "scenario");
+        write!(f, "{scenarios}, {} executions", self.executions)?;
+        if let Some(bound) = self.preemptions {
+            write!(f, " at preemption bound {bound}")?;
+        }
+        f.write_str(if self.complete {
+            ", complete"
+        } else {
+            ", cut short"
+        })?;
+        for (index, (step, count)) in self.syncs.iter().enumerate() {
+            let gap = if index == 0 { "; syncs:" } else { "," };
+            write!(f, "{gap} {step} {count}")?;
+        }
+        Ok(())
+    }
+}

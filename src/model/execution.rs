@@ -1,0 +1,383 @@
+//! One search of one scenario, and the phases that each of its executions goes through.
+//!
+//! An execution builds the structure and runs the set-up ([`Search::set_up`]), lets the threads
+//! race ([`Search::race`]), and checks what is left ([`Search::conclude`]). The engines,
+//! `systematic` and `coroutines`, only decide where and when those run.
+
+use std::cell::{Cell, RefCell};
+use std::fmt::Debug;
+use std::ops::RangeInclusive;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use super::policy::{Random, Stall};
+use super::{Coverage, Scenario, coroutines, quiet, systematic};
+use crate::audit::history::{History, Spec, Verdict};
+use crate::report::{Event, EventKind, Kind, Violation};
+use crate::sync::world::{Scheduler, Settings, World};
+
+/// The highest preemption bound. Far lower ones already outlast anybody's patience.
+pub(super) const MAX_PREEMPTIONS: usize = 16;
+/// A thread's stack in words, as `generator` counts: 1 MiB, mapped as it is touched.
+pub(super) const STACK: usize = (1 << 20) / size_of::<usize>();
+/// How long the history of one execution may be searched.
+const HISTORY_LIMIT: Duration = Duration::from_secs(10);
+
+/// How the schedules of a search are chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    /// By loom, which also lets reads be as stale as their orderings allow.
+    Systematic {
+        /// How often a thread may be switched out while it could go on.
+        preemptions: usize,
+    },
+    /// At random, on sequentially consistent memory.
+    Random {
+        /// How many to run.
+        schedules: u64,
+        /// The same seed gives the same schedules.
+        seed: u64,
+    },
+    /// Each thread is stopped at each of its steps in turn, and the others must finish.
+    Stall,
+}
+
+/// Everything about a search but its scenario.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// How its schedules are chosen.
+    pub method: Method,
+    /// Whether the flow audit runs. Without it only the history is judged.
+    pub flows: bool,
+    /// Whether calls are fenced, so that they are ordered in memory as they are in time.
+    pub fences: bool,
+    /// Whether loom may switch threads at every atomic access.
+    pub tick_everywhere: bool,
+    /// When to stop, and call the search incomplete.
+    pub limit: Option<Duration>,
+}
+
+impl Plan {
+    /// The usual search by this method, with no time limit.
+    pub fn new(method: Method) -> Self {
+        Plan {
+            method,
+            flows: true,
+            fences: true,
+            tick_everywhere: false,
+            limit: None,
+        }
+    }
+
+    /// Whether the search can run so many threads, and if not, why.
+    pub fn admits(&self, threads: usize) -> Result<(), String> {
+        let (most, hint) = match self.method {
+            Method::Systematic { preemptions } if preemptions > MAX_PREEMPTIONS => {
+                return Err(format!("the preemption bound is at most {MAX_PREEMPTIONS}"));
+            }
+            Method::Systematic { .. } => (systematic::MAX_THREADS, "; random schedules allow more"),
+            Method::Random { .. } | Method::Stall => (coroutines::MAX_THREADS, ""),
+        };
+        match threads {
+            0 => Err("a scenario needs a thread".to_owned()),
+            _ if threads > most => Err(format!(
+                "this search runs at most {most} threads, not {threads}{hint}"
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn preemptions(&self) -> Option<usize> {
+        match self.method {
+            Method::Systematic { preemptions } => Some(preemptions),
+            Method::Random { .. } | Method::Stall => None,
+        }
+    }
+}
+
+/// A kind of structure, with the operations that scenarios can ask of it.
+pub(super) trait Subject {
+    type Op: Clone + Debug;
+
+    /// What replay tokens call it.
+    fn name(&self) -> &str;
+    /// The command or call that replays a token.
+    fn again(&self, token: &str) -> String;
+    fn program(&self, scenario: &Scenario<Self::Op>) -> Program;
+}
+
+/// Builds a fresh structure, ready to run a scenario.
+pub(super) type Program = Box<dyn Fn(&Stage) -> Box<dyn Instance>>;
+
+/// A structure and its scenario, for one execution.
+pub(super) trait Instance {
+    /// Makes one thread's calls, or the set-up's for thread 0.
+    fn run(&self, stage: &Stage, thread: usize);
+    /// Judges the calls, sweeps the structure and drops it.
+    fn conclude(&self, stage: &Stage) -> Result<(), Violation>;
+}
+
+/// What an [`Instance`] sees of its execution.
+pub(super) struct Stage {
+    pub world: Rc<World>,
+    pub plan: Plan,
+    clock: Cell<u64>,
+    undecided: Cell<bool>,
+}
+
+impl Stage {
+    /// Makes a call, and gives its result and when it began and returned.
+    pub fn call<R>(
+        &self,
+        op: &impl Debug,
+        call: impl FnOnce() -> R,
+        describe: impl FnOnce(&R) -> String,
+    ) -> (R, RangeInclusive<u64>) {
+        let now = || self.clock.replace(self.clock.get() + 1);
+        self.world.event(EventKind::Call, || format!("{op:?}"));
+        let began = now();
+        let result = call();
+        self.world.event(EventKind::Return, || describe(&result));
+        (result, began..=now())
+    }
+
+    /// Asks the history checker for its opinion.
+    pub fn judge<S: Spec>(&self, history: &History<S>, initial: &S) -> Result<(), Violation> {
+        match history.check(initial, HISTORY_LIMIT) {
+            Verdict::Linearizable => {}
+            Verdict::Unknown => self.undecided.set(true),
+            Verdict::NotLinearizable(witness) => {
+                let message = "no sequential order of the calls explains what they returned";
+                let mut violation = Violation::new(Kind::NotLinearizable, message);
+                violation.0.notes.push(witness.to_string());
+                return Err(violation);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Where a search stops, if nothing fails first.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Target {
+    /// After this many executions.
+    AtMost(u64),
+    /// After this execution, which is traced.
+    Trace(u64),
+}
+
+pub(super) struct Failure {
+    pub violation: Violation,
+    /// Counted from 1.
+    pub execution: u64,
+}
+
+pub(super) struct Found {
+    pub coverage: Coverage,
+    pub failure: Option<Failure>,
+    /// The steps of the traced execution, if it passed.
+    pub events: Vec<Event>,
+    /// The execution in which most happened, and how much that was.
+    pub busiest: (u64, u64),
+}
+
+/// A search under way.
+pub(super) struct Search {
+    pub threads: usize,
+    program: Program,
+    plan: Plan,
+    target: Target,
+    started: Instant,
+    stage: RefCell<Option<Rc<Stage>>>,
+    instance: RefCell<Option<Rc<dyn Instance>>>,
+    found: RefCell<Found>,
+    first_to_unwind: Cell<Option<usize>>,
+}
+
+thread_local! {
+    // Coroutines find their search here. If they captured it, one that is cancelled before it
+    // starts could drop a structure outside its model.
+    static SEARCH: RefCell<Option<Rc<Search>>> = const { RefCell::new(None) };
+}
+
+/// The panic payload that ends a search early.
+struct Stop;
+
+pub(super) fn search<S: Subject>(
+    subject: &S,
+    scenario: &Scenario<S::Op>,
+    plan: Plan,
+    target: Target,
+) -> Found {
+    run(
+        subject.program(scenario),
+        scenario.threads.len(),
+        plan,
+        target,
+    )
+}
+
+pub(super) fn run(program: Program, threads: usize, plan: Plan, target: Target) -> Found {
+    assert!(
+        Search::running().is_none(),
+        "flowkeep: a model is started inside another"
+    );
+    let empty = || Found {
+        coverage: Coverage::new(plan.preemptions()),
+        failure: None,
+        events: Vec::new(),
+        busiest: (1, 0),
+    };
+    let search = Rc::new(Search {
+        threads,
+        program,
+        plan,
+        target,
+        started: Instant::now(),
+        stage: RefCell::new(None),
+        instance: RefCell::new(None),
+        found: RefCell::new(empty()),
+        first_to_unwind: Cell::new(None),
+    });
+    SEARCH.set(Some(search.clone()));
+    let result = quiet::catch(|| match plan.method {
+        Method::Systematic { preemptions } => systematic::run(preemptions),
+        Method::Random { schedules, seed } => {
+            coroutines::run(&mut Random::new(threads, schedules, seed))
+        }
+        Method::Stall => coroutines::run(&mut Stall::new(threads)),
+    });
+    SEARCH.set(None);
+
+    let mut found = search.found.replace(empty());
+    found.coverage.scenarios = 1;
+    if let Err(caught) = result {
+        // A structure that has failed may be too broken to drop.
+        std::mem::forget(search.instance.take());
+        found.coverage.complete = false;
+        if !caught.payload.is::<Stop>() {
+            let Some(stage) = search.stage.take() else {
+                std::panic::resume_unwind(caught.payload);
+            };
+            let mut violation = stage.world.explain(caught.payload);
+            if violation.kind() == Kind::Panic {
+                let details = &mut *violation.0;
+                details.thread = details.thread.or(search.first_to_unwind.get());
+                details.notes.extend(
+                    caught
+                        .place
+                        .map(|place| format!("The panic was at {place}.")),
+                );
+            }
+            violation.close_trace();
+            let execution = found.coverage.executions;
+            found.failure = Some(Failure {
+                violation,
+                execution,
+            });
+        }
+    }
+    found
+}
+
+impl Search {
+    pub fn running() -> Option<Rc<Search>> {
+        SEARCH.with_borrow(Option::clone)
+    }
+
+    pub fn current() -> Rc<Search> {
+        Search::running().expect("only a search starts coroutines")
+    }
+
+    pub fn stage(&self) -> Rc<Stage> {
+        self.stage.borrow().clone().expect("an execution has begun")
+    }
+
+    fn instance(&self) -> Rc<dyn Instance> {
+        self.instance
+            .borrow()
+            .clone()
+            .expect("an execution has begun")
+    }
+
+    /// Begins an execution, or unwinds if the search has reached a limit.
+    pub fn set_up(&self, scheduler: Option<Rc<dyn Scheduler>>) {
+        let Plan {
+            flows,
+            fences,
+            tick_everywhere,
+            limit,
+            ..
+        } = self.plan;
+        let (Target::AtMost(last) | Target::Trace(last)) = self.target;
+        let execution = self.found.borrow().coverage.executions + 1;
+        let late = execution > 1 && limit.is_some_and(|limit| self.started.elapsed() >= limit);
+        if execution > last || late {
+            std::panic::resume_unwind(Box::new(Stop));
+        }
+        self.found.borrow_mut().coverage.executions = execution;
+
+        let trace = self.target == Target::Trace(execution);
+        let stage = Rc::new(Stage {
+            world: World::begin(Settings {
+                trace,
+                fences,
+                tick_everywhere,
+                flows,
+                scheduler,
+            }),
+            plan: self.plan,
+            clock: Cell::new(0),
+            undecided: Cell::new(false),
+        });
+        self.stage.replace(Some(stage.clone()));
+        stage.world.set_concurrent(false);
+        self.as_thread(0, || {
+            self.instance.replace(Some((self.program)(&stage).into()));
+            self.instance().run(&stage, 0);
+        });
+        stage.world.set_concurrent(true);
+    }
+
+    /// Runs one thread, counted from 1.
+    pub fn race(&self, thread: usize) {
+        self.as_thread(thread, || self.instance().run(&self.stage(), thread));
+    }
+
+    /// Runs `f` under this thread's number, which a panic in it is then blamed on.
+    pub fn as_thread<R>(&self, thread: usize, f: impl FnOnce() -> R) -> R {
+        struct Blame<'a>(&'a Cell<Option<usize>>, usize);
+        impl Drop for Blame<'_> {
+            fn drop(&mut self) {
+                if std::thread::panicking() {
+                    self.0.set(self.0.get().or(Some(self.1)));
+                }
+            }
+        }
+        self.stage().world.name_thread(thread);
+        let _blame = Blame(&self.first_to_unwind, thread);
+        f()
+    }
+
+    /// Ends an execution whose threads have finished.
+    pub fn conclude(&self) {
+        let stage = self.stage();
+        stage.world.set_concurrent(false);
+        if let Err(violation) = self.as_thread(0, || self.instance().conclude(&stage)) {
+            std::panic::resume_unwind(Box::new(violation));
+        }
+        drop(self.instance.take());
+        stage.world.finish();
+
+        let summary = stage.world.summary();
+        let found = &mut *self.found.borrow_mut();
+        let work = summary.syncs.values().chain(summary.paths.values()).sum();
+        if work >= found.busiest.1 {
+            found.busiest = (found.coverage.executions, work);
+        }
+        found.coverage.add(summary);
+        found.coverage.complete &= !stage.undecided.get();
+        found.events = stage.world.events();
+    }
+}

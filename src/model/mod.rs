@@ -1,0 +1,33 @@
+//! The model checker: it runs a structure in [`Model`](crate::sync::Model) mode under many
+//! schedules, and hands back what it covered or the step that broke.
+//!
+//! - [`Checker`] takes a structure, its operations and its sequential specification, and makes
+//!   up scenarios for them. `docs/auditing.md` builds an example step by step.
+//! - [`explore`] runs a closure of your own, such as application code on one of our maps.
+//!
+//! A search is bounded: it tries the schedules with at most so many preemptions, in small
+//! scenarios. That finds most faults, and proves nothing.
+
+// Some of the engine serves the maps alone.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+
+mod checker;
+mod closure;
+mod coroutines;
+mod coverage;
+mod execution;
+mod policy;
+mod quiet;
+mod rng;
+mod scenario;
+mod search;
+mod shrink;
+mod systematic;
+mod token;
+
+pub use checker::Checker;
+pub use closure::{JoinHandle, explore, spawn};
+pub use coverage::Coverage;
+pub use scenario::Scenario;
+pub use search::Replay;
+pub use token::TokenError;

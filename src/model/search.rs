@@ -1,0 +1,120 @@
+//! From a search to a report: shrink what failed, run it again with a trace, and name it.
+
+use std::convert::Infallible;
+
+use super::execution::{self, Failure, Method, Plan, Subject, Target};
+use super::shrink::{self, Case};
+use super::token::{self, Token};
+use super::{Coverage, Scenario};
+use crate::report::Violation;
+
+/// What came of a replay token.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Replay {
+    /// Whether the token's execution ran again step for step. If not, the token came from
+    /// another build, and its scenario was searched again in the same way.
+    pub exact: bool,
+    /// The violation, or what the new search covered.
+    pub outcome: Result<Coverage, Violation>,
+}
+
+/// Searches one scenario. It gives what was covered, up to the violation if there is one.
+pub(super) fn check<S: Subject>(
+    subject: &S,
+    scenario: &Scenario<S::Op>,
+    plan: Plan,
+) -> (Coverage, Option<Violation>) {
+    let found = execution::search(subject, scenario, plan, Target::AtMost(u64::MAX));
+    let violation = found.failure.map(|failure| {
+        let case = Case {
+            scenario: scenario.clone(),
+            plan,
+            failure,
+        };
+        let mut case = shrink::shrink(subject, case);
+        case.plan.limit = None;
+        let target = Target::Trace(case.failure.execution);
+        let traced = execution::search(subject, &case.scenario, case.plan, target);
+        case.failure = with_steps(case.failure, traced.failure);
+        let (was, is) = (scenario.size(), case.scenario.size());
+        report(subject, case, (was != is).then_some(was))
+    });
+    (found.coverage, violation)
+}
+
+/// The failure of the traced run, if that is the same one.
+pub(super) fn with_steps(mut failure: Failure, traced: Option<Failure>) -> Failure {
+    traced
+        .filter(|traced| traced.execution == failure.execution)
+        .unwrap_or_else(|| {
+            let note = "A second run went another way, so no steps are shown. Something decides by \
+                    an address, a clock or a random number.";
+            failure.violation.0.notes.push(note.to_owned());
+            failure
+        })
+}
+
+/// Runs a token's execution, whose `scenario` the caller has read from it.
+pub(super) fn replay<S: Subject>(
+    subject: &S,
+    scenario: Scenario<S::Op>,
+    token: &Token,
+) -> (bool, Coverage, Option<Violation>) {
+    let plan = token.plan;
+    let found = execution::search(subject, &scenario, plan, Target::Trace(token.execution));
+    match found.failure {
+        Some(failure) if token::fingerprint(&failure.violation) == token.fingerprint => {
+            let case = Case {
+                scenario,
+                plan,
+                failure,
+            };
+            (true, found.coverage, Some(report(subject, case, None)))
+        }
+        _ => {
+            let (coverage, violation) = check(subject, &scenario, plan);
+            (false, coverage, violation)
+        }
+    }
+}
+
+/// Which execution of which search this was.
+pub(super) fn whereabouts(plan: Plan, execution: u64) -> String {
+    let method = match plan.method {
+        Method::Systematic { preemptions } => format!("preemption bound {preemptions}"),
+        Method::Random { seed, .. } => format!("random schedules from seed {seed}"),
+        Method::Stall => "one thread stopped at each step in turn".to_owned(),
+    };
+    let fences = if plan.fences {
+        ""
+    } else {
+        "; no fence between calls"
+    };
+    format!("{method}{fences}; execution {execution}")
+}
+
+fn report<S: Subject>(subject: &S, case: Case<S::Op>, shrunk_from: Option<String>) -> Violation {
+    let Failure {
+        mut violation,
+        execution,
+    } = case.failure;
+    let Ok(scenario) = case
+        .scenario
+        .try_map(|op| Ok::<_, Infallible>(token::spelling(op)));
+    let token = Token {
+        subject: subject.name().to_owned(),
+        plan: case.plan,
+        execution,
+        fingerprint: token::fingerprint(&violation),
+        scenario,
+    };
+    let token = token.encode();
+    let shrunk = shrunk_from.map_or_else(String::new, |size| format!("shrunk from {size}; "));
+    let details = &mut *violation.0;
+    details.scenario = Some(case.scenario.to_string());
+    details.search = Some(shrunk + &whereabouts(case.plan, execution));
+    details.again = Some(subject.again(&token));
+    details.replay = Some(token);
+    violation
+}

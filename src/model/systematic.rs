@@ -1,0 +1,71 @@
+//! The engine that lets loom choose the schedules, and what each read sees.
+//!
+//! Loom has five threads, and the first has a stack too small for an audit. So that one only
+//! starts the others, and thread 1 also runs the set-up and the final checks.
+
+use std::cell::Cell;
+
+use loom::thread::{self, JoinHandle};
+
+use super::execution::{STACK, Search};
+
+pub(super) const MAX_THREADS: usize = loom::MAX_THREADS - 1;
+/// Atomic accesses in one execution, the set-up's included.
+const MAX_BRANCHES: usize = 100_000;
+
+thread_local! {
+    /// Threads 2 and up, for thread 1 to join.
+    static OTHERS: Cell<Vec<JoinHandle<()>>> = const { Cell::new(Vec::new()) };
+}
+
+pub(super) fn run(preemptions: usize) {
+    // Every field is set, since `new` takes them from the environment.
+    let mut loom = loom::model::Builder::new();
+    loom.max_threads = loom::MAX_THREADS;
+    loom.max_branches = MAX_BRANCHES;
+    loom.max_permutations = None;
+    loom.max_duration = None;
+    loom.preemption_bound = Some(preemptions);
+    loom.checkpoint_file = None;
+    loom.checkpoint_interval = usize::MAX;
+    loom.expect_explicit_explore = true;
+    loom.location = false;
+    loom.log = false;
+    loom.check(conduct);
+}
+
+fn conduct() {
+    let conductor = thread::current();
+    let first = spawn(move || {
+        let search = Search::current();
+        search.set_up(None);
+        conductor.unpark();
+        thread::park();
+
+        search.race(1);
+        for other in OTHERS.take() {
+            other.join().expect("a panic ends the whole model");
+        }
+        loom::stop_exploring();
+        search.conclude();
+        conductor.unpark();
+    });
+    thread::park();
+
+    // All threads become ready at once, so whichever starts, it costs no preemption.
+    let others = 2..=Search::current().threads;
+    OTHERS.set(
+        others
+            .map(|n| spawn(move || Search::current().race(n)))
+            .collect(),
+    );
+    first.thread().unpark();
+    loom::explore();
+    thread::park();
+}
+
+/// Starts a loom thread with a stack that is large enough for the auditor.
+pub(super) fn spawn<T: Send + 'static>(f: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
+    let spawned = thread::Builder::new().stack_size(STACK).spawn(f);
+    spawned.expect("loom's threads always start")
+}
