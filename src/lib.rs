@@ -8,3 +8,19 @@ pub mod model;
 #[cfg(feature = "audit")]
 pub mod report;
 pub mod sync;
+
+#[path = "../structures/mod.rs"]
+mod structures;
+
+pub use equivalent::{Comparable, Equivalent};
+pub use hash_map::HashMap;
+pub use list_map::ListMap;
+#[cfg(feature = "audit")]
+pub use report::{Summary, Violation};
+pub use structures::{Change, Occupied, Op, hash as hash_map, list as list_map, tree as tree_map};
+#[cfg(feature = "model")]
+pub use sync::Model;
+#[cfg(feature = "audit")]
+pub use sync::Threads;
+pub use sync::{Mode, Plain};
+pub use tree_map::{NotSorted, TreeMap};

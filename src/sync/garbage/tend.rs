@@ -32,10 +32,8 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     pub fn new(collector: &'a Collector<T, M>) -> Self {
         let number = collector.epochs.enter();
         // SAFETY: the number is this thread's until `drop`.
-        Seated {
-            collector,
-            seat: unsafe { collector.seats.of(number, &collector.epochs) },
-        }
+        let seat = unsafe { collector.seats.of(number, &collector.epochs) };
+        Seated { collector, seat }
     }
 
     /// Runs `f`, which must run no user code, on this thread's bin.

@@ -1,0 +1,310 @@
+//! The hash map's invariant.
+//!
+//! The root, the tables and the buckets are nodes, and edgesets are ranges of hashes. The root sends
+//! every hash to its table, and a table sends each bucket its range, by edges that never change.
+//! A bucket that is not ready forwards its range to the old table's buckets, so an old bucket's
+//! inset is the hashes whose heirs are not ready, and its path count is the number of those heirs.
+//!
+//! A ready bucket contains the entries whose hashes are in its inset. If that is less than its whole
+//! range, the bucket must be frozen, or a write to it could be lost.
+
+use std::ops::Bound::{Excluded, Included, Unbounded};
+
+use super::bucket::{Bucket, Control, Entry, Link};
+use super::fork;
+use super::raw::Raw;
+use super::table::Table;
+use crate::flow::{KeySet, PathCount};
+use crate::ghost::{Edges, Fault, Inspection, Key, Node};
+use crate::structures::shared::Erase;
+use crate::sync::{AtomicPtr, Ghost, Mode};
+
+pub(super) type Flow = (KeySet<Key>, PathCount);
+
+pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
+    Ghost::dictionary(|flow| &flow.0)
+}
+
+fn everything() -> Flow {
+    (KeySet::all(), PathCount::ONE)
+}
+
+fn range<M: Mode>(table: &Table<M>, index: usize) -> KeySet<Key> {
+    let start = table
+        .start_of(index)
+        .filter(|&start| start > 0)
+        .map(Key::at_rank);
+    let end = table.start_of(index + 1).map(Key::at_rank);
+    KeySet::from_bounds(
+        start.map_or(Unbounded, Included),
+        end.map_or(Unbounded, Excluded),
+    )
+}
+
+#[cfg_attr(not(feature = "audit"), allow(dead_code))]
+struct Root<'a, M: Mode>(&'a AtomicPtr<Table<M>, M>);
+
+impl<M: Mode> Node<Flow> for Root<'_, M> {
+    fn kind(&self) -> &'static str {
+        "root"
+    }
+
+    fn edges(&self, edges: &mut Edges<Flow>) {
+        edges.to(self.0.peek(), everything());
+    }
+
+    fn check(&self, at: &mut Inspection<'_, Flow>) -> Result<(), Fault> {
+        if at.edges().is_empty() {
+            Err("it has no table".into())
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl<M: Mode> Node<Flow> for Table<M> {
+    fn kind(&self) -> &'static str {
+        "table"
+    }
+
+    fn edges(&self, edges: &mut Edges<Flow>) {
+        for (index, bucket) in self.buckets().iter().enumerate() {
+            edges.to(bucket, (range(self, index), PathCount::ONE));
+        }
+    }
+
+    /// An old table has no flow: its buckets get theirs from their heirs.
+    fn may_be_unreached(&self) -> bool {
+        true
+    }
+
+    fn check(&self, at: &mut Inspection<'_, Flow>) -> Result<(), Fault> {
+        let old = self.old.peek();
+        at.label(|| {
+            if old.is_null() {
+                String::new()
+            } else {
+                "migrating".into()
+            }
+        });
+        at.points_to(old);
+        if !old.is_null() && at.flow().1 != PathCount::ONE {
+            return Err(
+                "it was replaced before it had all the entries of the table before it".into(),
+            );
+        }
+        Ok(())
+    }
+}
+
+struct BucketView<'a, K, V, M: Mode> {
+    table: &'a Table<M>,
+    index: usize,
+    erase: Erase<K>,
+    entries: std::marker::PhantomData<*const Entry<K, V>>,
+}
+
+impl<K, V, M: Mode> BucketView<'_, K, V, M> {
+    fn bucket(&self) -> (&Bucket<M>, Control) {
+        let bucket = &self.table.buckets()[self.index];
+        (bucket, Control(bucket.control.peek()))
+    }
+
+    /// Declares what lies in one slot, and says if any of it should not be there.
+    fn check_slot(
+        &self,
+        at: &mut Inspection<'_, Flow>,
+        control: Control,
+        slot: usize,
+        link: Link,
+    ) -> Result<(), Fault> {
+        let (inset, mut verdict) = (&at.flow().0, Ok(()));
+        let mut visit = |link: Link| {
+            if link.fork().is_some() {
+                return at.points_to(link.target());
+            }
+            // SAFETY: what a bucket with flow points to has not been retired, or the audit would
+            // have failed there and then.
+            let entry = unsafe { &*link.target().cast::<Entry<K, V>>() };
+            let hash = entry.head.0;
+            if self.table.index_of(hash) != self.index
+                || Bucket::<M>::with_slot_for(control, hash) != (control, slot)
+            {
+                verdict = Err(format!(
+                    "slot {slot} has an entry whose hash {hash:#018x} belongs elsewhere"
+                )
+                .into());
+            } else if inset.contains(&Key::at_rank(hash)) {
+                // SAFETY: the key goes into this map's ghost.
+                at.contains(entry, || unsafe { (self.erase)(hash, entry.key()) });
+            } else {
+                at.points_to(entry);
+            }
+        };
+        // SAFETY: as for the entries.
+        unsafe { fork::walk(link, &mut visit) };
+        verdict
+    }
+}
+
+impl<K, V, M: Mode> Node<Flow> for BucketView<'_, K, V, M> {
+    fn kind(&self) -> &'static str {
+        "bucket"
+    }
+
+    fn edges(&self, edges: &mut Edges<Flow>) {
+        // SAFETY: a table is not retired while another points to it.
+        let Some(old) =
+            (unsafe { self.table.old.peek().as_ref() }).filter(|_| !self.bucket().1.is_ready())
+        else {
+            return;
+        };
+        for index in self.table.counterparts(self.index, old) {
+            let forwarded = range(self.table, self.index).intersection(&range(old, index));
+            edges.to(&old.buckets()[index], (forwarded, PathCount::ONE));
+        }
+    }
+
+    fn may_be_unreached(&self) -> bool {
+        true
+    }
+
+    fn check(&self, at: &mut Inspection<'_, Flow>) -> Result<(), Fault> {
+        let ((bucket, control), (inset, paths)) = (self.bucket(), at.flow());
+        if !control.is_ready() {
+            at.label(|| "not ready".into());
+            return if at.edges().is_empty() {
+                Err("it is not ready, and has no old table to forward to".into())
+            } else {
+                Ok(())
+            };
+        }
+        let links = || bucket.in_use(control).iter().map(|slot| Link(slot.peek()));
+        let frozen = control.is_sealed() && links().all(Link::is_frozen);
+        at.label(|| {
+            if frozen {
+                "frozen"
+            } else if control.is_sealed() {
+                "sealed"
+            } else {
+                ""
+            }
+            .into()
+        });
+        if !frozen && !range(self.table, self.index).is_subset(inset) {
+            return Err("its keys have gone to an heir although it is not frozen, so a write to it would be lost".into());
+        }
+        if *paths > PathCount::new(2) {
+            return Err(format!("{paths:?} paths reach it, and it has at most two heirs").into());
+        }
+        if bucket.slots[links().len()..]
+            .iter()
+            .any(|slot| !slot.peek().is_null())
+        {
+            return Err("a slot is written whose tag is not claimed".into());
+        }
+        if inset.is_empty() {
+            return Ok(());
+        }
+        links()
+            .enumerate()
+            .try_for_each(|(slot, link)| self.check_slot(at, control, slot, link))
+    }
+}
+
+impl<K, V, M: Mode> Raw<K, V, M> {
+    /// # Safety
+    ///
+    /// The table stays alive for as long as it is marked, and `ghost` holds only this map.
+    pub(super) unsafe fn mark_table<G: Mode>(
+        &self,
+        ghost: &Ghost<Flow, G>,
+        table: *const Table<M>,
+        erase: Option<Erase<K>>,
+    ) {
+        let Some(erase) = erase.filter(|_| G::AUDITED) else {
+            return;
+        };
+        // SAFETY: the caller's promise.
+        unsafe {
+            ghost.mark(table);
+            for (index, bucket) in (*table).buckets().iter().enumerate() {
+                ghost.mark_as(bucket, || BucketView::<K, V, M> {
+                    table: &*table,
+                    index,
+                    erase,
+                    entries: std::marker::PhantomData,
+                });
+            }
+        }
+    }
+}
+
+/// The [`Erase`] of a hash map.
+///
+/// # Safety
+///
+/// As for [`Key::hashed`].
+#[cfg(feature = "audit")]
+pub(super) unsafe fn erase<K: Eq + Clone + std::fmt::Debug>(hash: u64, key: &K) -> Key {
+    // SAFETY: the caller's promise.
+    unsafe { Key::hashed(hash, key) }
+}
+
+#[cfg(feature = "audit")]
+impl<K: std::hash::Hash + Eq + Clone + std::fmt::Debug, V, M: Mode> Raw<K, V, M> {
+    /// Marks every node of a map at rest, and returns the root with its inflow.
+    ///
+    /// # Safety
+    ///
+    /// As for `mark_table`, of the map's tables and of the map itself.
+    unsafe fn mark_all<G: Mode>(
+        &self,
+        ghost: &Ghost<Flow, G>,
+    ) -> [(crate::ghost::Address, Flow); 1] {
+        // SAFETY: the caller's promise.
+        unsafe {
+            ghost.mark_as(&self.root, || Root(&self.root));
+            let table = self.root.peek();
+            for table in [table, (*table).old.peek()]
+                .into_iter()
+                .filter(|table| !table.is_null())
+            {
+                self.mark_table(ghost, table, Some(erase::<K>));
+            }
+        }
+        [((&self.root).into(), everything())]
+    }
+
+    pub(super) fn start_ghost(&self) {
+        // SAFETY: the map is in its box, closes its ghost before it goes, and unmarks what it frees.
+        self.ghost.start(|| unsafe { self.mark_all(&self.ghost) });
+    }
+
+    /// Audits a map that no other thread is using, in a ghost of its own.
+    pub(super) fn survey(
+        &self,
+        hasher: &impl std::hash::BuildHasher,
+    ) -> Result<crate::report::Summary, crate::report::Violation> {
+        use crate::report::{Kind, Violation};
+        let (ghost, access) = (
+            ghost::<crate::sync::Threads>(),
+            crate::structures::shared::Access::new(self),
+        );
+        // SAFETY: the ghost ends with this call, and the pin keeps the tables until then.
+        let summary = ghost.try_start(unsafe { self.mark_all(&ghost) })?;
+        let mut scan = super::scan::Scan::new(&access);
+        match std::iter::from_fn(|| scan.step())
+            .find(|entry| self.hash(hasher, entry.key()) != entry.head.0)
+        {
+            Some(entry) => {
+                let message = format!(
+                    "the hash of key {:?} has changed since it was inserted, so no search finds it",
+                    entry.key()
+                );
+                Err(Violation::new(Kind::Edgeset, message))
+            }
+            None => Ok(summary),
+        }
+    }
+}

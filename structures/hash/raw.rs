@@ -1,0 +1,389 @@
+//! The map's shared state, and the search and the exchange on one key.
+//!
+//! Orderings: every write to a slot, a control word, `Table::old` or the root is a Release, and
+//! every load of one an Acquire, so whoever sees a pointer sees what it points to.
+
+use std::cmp::Ordering;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, RandomState};
+use std::ptr::{NonNull, null_mut};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use equivalent::Equivalent;
+
+use super::bucket::{Bucket, Control, Entry, Link, StoredHash};
+use super::flows::{self, Flow};
+use super::fork::{self, Forks, Path};
+use super::table::Table;
+use crate::ghost::Key;
+use crate::structures::shared::{
+    Erase, Exchange, OperationOf, PinOf, Search, Structure, cpu, unerase,
+};
+use crate::sync::{Atomic, AtomicPtr, Collector, Ghost, Mode, Untracked};
+
+pub(super) const TOO_LARGE: &str =
+    "capacity overflow: a table for so many entries cannot be allocated";
+
+pub(crate) struct Raw<K, V, M: Mode> {
+    pub(super) root: AtomicPtr<Table<M>, M>,
+    /// The size that `reserve` asked for, below which the table does not shrink by itself.
+    /// Relaxed: it is only advice.
+    pub(super) least_bits: Untracked<usize, M>,
+    pub(super) erase: Option<Erase<K>>,
+    pub(super) ghost: Ghost<Flow, M>,
+    pub(super) collector: Collector<Entry<K, V>, M>,
+}
+
+pub(crate) struct Spot<K, V, M: Mode> {
+    hash: u64,
+    table: *const Table<M>,
+    control: Control,
+    link: Link,
+    entry: Option<NonNull<Entry<K, V>>>,
+    path: Path,
+}
+
+impl<K, V, M: Mode> Default for Spot<K, V, M> {
+    #[inline(always)]
+    fn default() -> Self {
+        Spot {
+            hash: 0,
+            table: null_mut(),
+            control: Control(0),
+            link: Link::UNWRITTEN,
+            entry: None,
+            path: Path::HERE,
+        }
+    }
+}
+
+impl<K, V, M: Mode> Raw<K, V, M> {
+    pub(super) fn with_capacity(entries: usize, erase: Option<Erase<K>>) -> Self {
+        let table = Table::new(Table::<M>::bits_for(entries), null_mut(), 0).expect(TOO_LARGE);
+        let ghost = flows::ghost();
+        let collector = Collector::new(&ghost);
+        let root = Atomic::new(collector.pin().alloc_box(table));
+        Raw {
+            root,
+            least_bits: Atomic::new(0),
+            erase,
+            ghost,
+            collector,
+        }
+    }
+
+    /// The hash as it is stored.
+    ///
+    /// It is scrambled so that a weak hasher's top bits are as good as its others. The map's own
+    /// address goes in, so that keys which come in another map's order do not crowd one end.
+    #[inline(always)]
+    pub(super) fn hash<S: BuildHasher, Q: Hash + ?Sized>(&self, hasher: &S, key: &Q) -> u64 {
+        if !M::TINY {
+            let seed = (std::ptr::from_ref(self).addr() as u64).wrapping_mul(0xd6e8_feb8_6659_fd93);
+            cpu::scramble(hasher.hash_one(key) ^ seed)
+        } else if typeid::of::<S>() == typeid::of::<RandomState>() {
+            BuildHasherDefault::<DefaultHasher>::new().hash_one(key)
+        } else {
+            hasher.hash_one(key)
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn table<'p>(&self, pin: &'p PinOf<'_, Self>) -> &'p Table<M> {
+        // SAFETY: a table is retired only after another has become the root.
+        unsafe { pin.read(self.root.load(Acquire)) }
+    }
+
+    /// The table that `table` is still taking entries from.
+    #[inline(always)]
+    pub(super) fn old_table<'p>(
+        table: &Table<M>,
+        pin: &'p PinOf<'_, Self>,
+    ) -> Option<&'p Table<M>> {
+        let old = table.old.load(Acquire);
+        // SAFETY: the old table is retired only after this word has been cleared.
+        (!old.is_null()).then(|| unsafe { pin.read(old) })
+    }
+
+    /// Where to read `hash` if its bucket was not ready.
+    ///
+    /// The old bucket's entries are all alive: none is retired before all its heirs are ready.
+    #[cold]
+    fn forwarded<'p>(
+        &self,
+        pin: &'p PinOf<'_, Self>,
+        table: &'p Table<M>,
+        hash: u64,
+    ) -> (&'p Bucket<M>, Control) {
+        let old = Self::old_table(table, pin);
+        self.ghost.reached(if old.is_some() {
+            "read forwarded"
+        } else {
+            "read after finish"
+        });
+        let bucket = old.unwrap_or(table).bucket_of(hash);
+        (bucket, Control(bucket.control.load(Acquire)))
+    }
+
+    /// The entry for `key` in a slot that was read under `pin`.
+    #[inline(always)]
+    fn search_slot<Q: Equivalent<K> + ?Sized>(
+        pin: &PinOf<'_, Self>,
+        link: Link,
+        hash: u64,
+        key: &Q,
+    ) -> Option<(NonNull<Entry<K, V>>, Path)> {
+        let mut wanted = |entry: &Entry<K, V>| entry.head.0 == hash && key.equivalent(entry.key());
+        if link.fork().is_some() {
+            std::hint::cold_path();
+            // SAFETY: the link was read under this pin.
+            return unsafe { Forks::new(pin) }.find(link, &mut wanted);
+        }
+        // SAFETY: as above.
+        link.entry()
+            .filter(|entry| wanted(unsafe { pin.read(entry.as_ptr()) }))
+            .map(|entry| (entry, Path::HERE))
+    }
+
+    /// The exchange in a slot that has, or will have, more than one entry.
+    #[inline(never)]
+    fn exchange_in_fork(
+        &self,
+        pin: &PinOf<'_, Self>,
+        old: Link,
+        found: Option<Path>,
+        new: Link,
+        swap: impl FnOnce(Link) -> bool,
+    ) -> bool {
+        // SAFETY: the link was read under this pin, and the others are built here.
+        let forks = unsafe { Forks::new(pin) };
+        let (next, path, built) = match found {
+            Some(path) => (
+                forks.replacing(old, path, new),
+                path,
+                path.len() - usize::from(new.is_empty()),
+            ),
+            None => {
+                let (next, path) = forks.with(old, new);
+                (next, path, path.len() + 1)
+            }
+        };
+        if !swap(next) {
+            // SAFETY: these are the forks that were just built, and nobody has seen them.
+            forks.along(next, path, built, |fork| unsafe { pin.free_box(fork) });
+            return false;
+        }
+        self.ghost.reached("fork");
+        // SAFETY: the new link shares all the old forks but those along the path.
+        forks.along(old, path, path.len(), |fork| unsafe {
+            pin.retire_box(fork)
+        });
+        true
+    }
+}
+
+impl<K, V, M: Mode> Structure for Raw<K, V, M> {
+    type Key = K;
+    type Value = V;
+    type Head = StoredHash;
+    type Mode = M;
+    type Flow = Flow;
+
+    fn empty(erase: Option<Erase<K>>) -> Self {
+        Self::with_capacity(0, erase)
+    }
+
+    #[inline(always)]
+    fn ghost(&self) -> &Ghost<Flow, M> {
+        &self.ghost
+    }
+
+    #[inline(always)]
+    fn collector(&self) -> &Collector<Entry<K, V>, M> {
+        &self.collector
+    }
+
+    fn collector_mut(&mut self) -> &mut Collector<Entry<K, V>, M> {
+        &mut self.collector
+    }
+
+    unsafe fn dismantle(
+        &mut self,
+        skip_entries: bool,
+        mut each: impl FnMut(&mut Collector<Entry<K, V>, M>, *mut Entry<K, V>),
+    ) {
+        let (root, collector) = (self.root.peek(), &mut self.collector);
+        // SAFETY: the map is at rest, so each group is either all in the old table or all in the
+        // new one, and each fork and entry is met once.
+        unsafe {
+            let (table, old) = (&*root, (*root).old.peek());
+            let is_ready = |bucket: &Bucket<M>| Control(bucket.control.peek()).is_ready();
+            let unmoved = old.as_ref().into_iter().flat_map(|old| {
+                let stays = move |index: &usize| {
+                    !is_ready(&table.buckets()[old.counterparts(*index, table).start])
+                };
+                (0..old.len())
+                    .filter(stays)
+                    .map(move |index| &old.buckets()[index])
+            });
+            for bucket in table.buckets().iter().chain(unmoved) {
+                for link in bucket
+                    .in_use(Control(bucket.control.peek()))
+                    .iter()
+                    .map(|slot| Link(slot.peek()))
+                {
+                    fork::walk(link, &mut |link| match link.fork() {
+                        Some(fork) => collector.free_box(fork),
+                        None if skip_entries => {}
+                        None => each(collector, link.target().cast()),
+                    });
+                }
+            }
+            [root, old]
+                .into_iter()
+                .filter(|table| !table.is_null())
+                .for_each(|table| collector.free_box(table));
+        }
+    }
+}
+
+impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
+    type Hint = u64;
+    type Spot = Spot<K, V, M>;
+
+    fn hint_of(entry: &Entry<K, V>) -> u64 {
+        entry.head.0
+    }
+
+    #[inline(always)]
+    fn head(hash: u64) -> StoredHash {
+        StoredHash(hash)
+    }
+
+    #[inline(always)]
+    fn entry_at(spot: &Self::Spot) -> Option<NonNull<Entry<K, V>>> {
+        spot.entry
+    }
+
+    #[inline(always)]
+    unsafe fn exchange(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Self::Spot,
+        new: Option<NonNull<Entry<K, V>>>,
+    ) -> bool {
+        // SAFETY: the spot was filled under this pin.
+        let table = unsafe { pin.read(spot.table) };
+        let bucket = table.bucket_of(spot.hash);
+        let (control, index) = Bucket::<M>::with_slot_for(spot.control, spot.hash);
+        let claims = control != spot.control;
+        if claims {
+            // Relaxed would do for the tag; Release keeps the rule at the top of the file.
+            let claim = || {
+                bucket
+                    .control
+                    .compare_exchange(spot.control.0, control.0, Release, Relaxed)
+            };
+            if self.ghost.commit("claim", [bucket], claim).is_err() {
+                return false;
+            }
+        }
+        let name = match (spot.entry, new) {
+            (None, _) => "insert",
+            (_, None) => "remove",
+            _ => "overwrite",
+        };
+        let swap = |next: Link| {
+            // Release publishes the entry and its forks to the Acquire loads of the slot.
+            let write =
+                || bucket.slots[index].compare_exchange(spot.link.0, next.0, Release, Relaxed);
+            operation.commit(name, [bucket], write).is_ok()
+        };
+        let link = new.map_or(Link::VACANT, Link::to_entry);
+        let alone = spot.link.fork().is_none() && (spot.entry.is_some() || spot.link.is_empty());
+        let swapped = match alone {
+            true => swap(link),
+            false => {
+                self.exchange_in_fork(pin, spot.link, spot.entry.map(|_| spot.path), link, swap)
+            }
+        };
+        if swapped && let Some(old) = spot.entry {
+            // SAFETY: this thread's swap unlinked it.
+            unsafe { pin.retire(old.as_ptr()) };
+        }
+        let crowds = swapped && (!alone || index == Bucket::<M>::TAGS);
+        if claims || crowds {
+            let added = isize::from(new.is_some()) - isize::from(spot.entry.is_some());
+            self.count_used(
+                pin,
+                table,
+                isize::from(claims) + if crowds { added } else { 0 },
+            );
+        }
+        swapped
+    }
+}
+
+impl<K, V, M: Mode, Q: Equivalent<K> + ?Sized> Search<Q> for Raw<K, V, M> {
+    /// A frozen slot may be out of date, but was right when its heir became ready, which was after
+    /// this call loaded the root.
+    #[inline(always)]
+    fn find<'p>(&self, pin: &'p PinOf<'_, Self>, hash: u64, key: &Q) -> Option<&'p Entry<K, V>> {
+        let table = self.table(pin);
+        let mut bucket = table.bucket_of(hash);
+        let mut control = Control(bucket.control.load(Acquire));
+        if !control.is_ready() {
+            (bucket, control) = self.forwarded(pin, table, hash);
+        }
+        let link = Link(bucket.slots[Bucket::<M>::slot_of(control, hash)].load(Acquire));
+        // SAFETY: the search has read the entry under this pin.
+        Self::search_slot(pin, link, hash, key).map(|(entry, _)| unsafe { entry.as_ref() })
+    }
+
+    #[inline(always)]
+    fn locate(&self, pin: &PinOf<'_, Self>, hash: u64, key: &Q, spot: &mut Self::Spot) {
+        loop {
+            let pointer = self.root.load(Acquire);
+            // SAFETY: a table is retired only after another has become the root.
+            let table = unsafe { pin.read(pointer) };
+            if let Some(old) = Self::old_table(table, pin) {
+                self.help(pin, table, old, hash);
+            }
+            let bucket = table.bucket_of(hash);
+            let control = Control(bucket.control.load(Acquire));
+            let index = Bucket::<M>::slot_of(control, hash);
+            // With tags left to claim the last slot is not this key's, whatever is there by now.
+            let has_slot = index < Bucket::<M>::TAGS || control.claimed() == Bucket::<M>::TAGS;
+            let link = if has_slot {
+                Link(bucket.slots[index].load(Acquire))
+            } else {
+                Link::UNWRITTEN
+            };
+            if control.is_sealed() || link.is_frozen() {
+                // The Acquire that saw the flag makes the newer root visible.
+                std::hint::cold_path();
+                self.ghost.reached("write meets frozen");
+                continue;
+            }
+            let found = Self::search_slot(pin, link, hash, key);
+            let (entry, path) =
+                found.map_or((None, Path::HERE), |(entry, path)| (Some(entry), path));
+            *spot = Spot {
+                hash,
+                table: pointer,
+                control,
+                link,
+                entry,
+                path,
+            };
+            return;
+        }
+    }
+
+    fn probe(hash: u64, key: &Q, other: &Key) -> Option<Ordering> {
+        match other.rank().cmp(&hash) {
+            Ordering::Equal => key.equivalent(unerase(other)).then_some(Ordering::Equal),
+            order => Some(order),
+        }
+    }
+}

@@ -1,0 +1,354 @@
+//! Growing, shrinking and rebuilding, by steps that any thread can finish.
+//!
+//! A new table is half, once or twice the size of the old. A *group* is one bucket of the smaller
+//! of the two, with its counterparts in the other. To move a group a thread
+//!
+//! 1. seals the old buckets and freezes their slots;
+//! 2. works out the heirs from what it froze, as every other helper will;
+//! 3. fills each heir's slots by compare-and-swap from null, and marks the heir ready.
+//!
+//! No word returns to null, so all that a late helper writes fails. No thread writes to an heir
+//! before the group's last heir is ready, so whoever finds one that is not may still read every
+//! entry of the old buckets.
+
+use std::ops::Range;
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+use super::bucket::{Bucket, Control, Link, MOST_SLOTS};
+use super::fork::Forks;
+use super::raw::{Raw, TOO_LARGE};
+use super::table::Table;
+use crate::ghost::Address;
+use crate::structures::shared::{PinOf, cpu};
+use crate::sync::Mode;
+
+/// One table taking over from another.
+struct Migration<'p, 'a, K, V, M: Mode> {
+    raw: &'p Raw<K, V, M>,
+    pin: &'p PinOf<'a, Raw<K, V, M>>,
+    table: &'p Table<M>,
+    old: &'p Table<M>,
+}
+
+/// What an heir is to hold.
+#[derive(Clone, Copy)]
+struct Plan {
+    control: Control,
+    links: [Link; MOST_SLOTS],
+}
+
+impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
+    /// How many groups a write moves beside its own.
+    const SHARE: usize = if M::TINY { 1 } else { 16 };
+
+    fn smaller(&self) -> &Table<M> {
+        if self.old.bits < self.table.bits {
+            self.old
+        } else {
+            self.table
+        }
+    }
+
+    fn members<'t>(&self, group: usize, of: &'t Table<M>) -> &'t [Bucket<M>] {
+        &of.buckets()[self.smaller().counterparts(group, of)]
+    }
+
+    fn is_moved(&self, group: usize) -> bool {
+        // Acquire pairs with the Release that marks an heir ready.
+        self.members(group, self.table)
+            .last()
+            .is_some_and(|last| Control(last.control.load(Acquire)).is_ready())
+    }
+
+    fn move_groups(&self, groups: Range<usize>) {
+        for start in groups.clone().step_by(Self::SHARE) {
+            let share = start..groups.end.min(start + Self::SHARE);
+            // Each entry's hash is a cache miss, and the swaps to come would keep them from overlapping.
+            let sources = share
+                .clone()
+                .flat_map(|group| self.members(group, self.old));
+            sources
+                .flat_map(|bucket| &bucket.slots)
+                .for_each(|slot| cpu::prefetch(slot.peek()));
+            share
+                .filter(|&group| !self.is_moved(group))
+                .for_each(|group| self.move_group(group));
+        }
+    }
+
+    /// The caller has seen, under its pin, that the group is not moved.
+    fn move_group(&self, group: usize) {
+        let (ghost, pin) = (&self.raw.ghost, self.pin);
+        // SAFETY: the group was not moved when the pin had begun, so nothing in it was retired.
+        let forks = unsafe { Forks::new(pin) };
+        let (mut frozen, mut count) = ([Link::UNWRITTEN; 2 * MOST_SLOTS], 0);
+        for bucket in self.members(group, self.old) {
+            // In both, Acquire pairs with the writers' Release, and Release hands the new root on
+            // to a writer that meets the flag.
+            let control = Control(ghost.commit("seal", [bucket], || {
+                bucket.control.fetch_or(Control::SEALED, AcqRel)
+            }));
+            if control.is_sealed() {
+                ghost.reached("help frozen bucket");
+            }
+            for slot in bucket.in_use(control) {
+                frozen[count] =
+                    Link(ghost.commit("freeze", [bucket], || slot.fetch_or(Link::FROZEN, AcqRel)));
+                count += 1;
+            }
+        }
+        let heirs = self.members(group, self.table);
+        let mut plans = [Plan {
+            control: Control(Control::READY),
+            links: [Link::UNWRITTEN; MOST_SLOTS],
+        }; 2];
+        for &link in &frozen[..count] {
+            forks.for_each(link, &mut |entry| {
+                // SAFETY: as for `forks`.
+                let hash = unsafe { pin.read(entry.as_ptr()) }.head.0;
+                let plan = &mut plans[self.table.index_of(hash) & (heirs.len() - 1) & 1];
+                let (control, slot) = Bucket::<M>::with_slot_for(plan.control, hash);
+                let (there, entry) = (plan.links[slot], Link::to_entry(entry));
+                plan.links[slot] = if there.is_empty() {
+                    entry
+                } else {
+                    forks.push_private(there, entry)
+                };
+                plan.control = control;
+            });
+        }
+        let mut finished_it = false;
+        for (heir, plan) in heirs.iter().zip(&plans) {
+            finished_it = self.fill(heir, plan, &forks);
+        }
+        if finished_it {
+            for &link in frozen[..count].iter().filter(|link| link.fork().is_some()) {
+                // SAFETY: with the last heir ready, no search is sent to the old buckets.
+                forks.for_each_fork(link, &mut |fork| unsafe { pin.retire_box(fork) });
+            }
+        }
+    }
+
+    /// Says whether it was this thread that marked the heir ready.
+    #[inline(always)]
+    fn fill(&self, heir: &Bucket<M>, plan: &Plan, forks: &Forks<'_, '_, K, V, M>) -> bool {
+        let ghost = &self.raw.ghost;
+        for (slot, &link) in heir
+            .slots
+            .iter()
+            .zip(&plan.links)
+            .take_while(|(_, link)| !link.is_empty())
+        {
+            // Release pairs with the Acquire loads of the slot. Acquire on failure puts the winner's
+            // write before this thread's mark.
+            if ghost
+                .commit("fill", [heir], || {
+                    slot.compare_exchange(null_mut(), link.0, Release, Acquire)
+                })
+                .is_err()
+            {
+                ghost.reached("lose fill");
+                // SAFETY: this thread built these forks, and nobody has seen them.
+                forks.for_each_fork(link, &mut |fork| unsafe { self.pin.free_box(fork) });
+            }
+        }
+        // Release pairs with the Acquire loads of the control word, and Acquire with the winner.
+        ghost
+            .commit("ready", [heir], || {
+                heir.control
+                    .compare_exchange(0, plan.control.0, Release, Acquire)
+            })
+            .is_ok()
+    }
+
+    /// Lets go of the old table. Every group is moved.
+    fn finish(&self) {
+        let (ghost, expected) = (&self.raw.ghost, std::ptr::from_ref(self.old).cast_mut());
+        let leaving = self
+            .old
+            .buckets()
+            .iter()
+            .map(Address::from)
+            .chain([expected.into()]);
+        // Release: whoever finds null here finds every bucket ready.
+        let write = || {
+            self.table
+                .old
+                .compare_exchange(expected, null_mut(), Release, Acquire)
+        };
+        if let Ok(old) = ghost.detach("finish", [self.table], leaving, write) {
+            self.old
+                .buckets()
+                .iter()
+                .for_each(|bucket| ghost.retire(bucket));
+            // SAFETY: this thread's swap removed the last pointer to it.
+            unsafe { self.pin.retire_box(old) };
+            self.pin.hurry();
+        }
+    }
+}
+
+impl<K, V, M: Mode> Raw<K, V, M> {
+    /// Moves a share of the groups, and the one that `hash` is in.
+    #[cold]
+    pub(super) fn help(&self, pin: &PinOf<'_, Self>, table: &Table<M>, old: &Table<M>, hash: u64) {
+        let migration = Migration {
+            raw: self,
+            pin,
+            table,
+            old,
+        };
+        let (progress, groups) = (&table.progress, migration.smaller().len());
+        if progress.cursor.load(Relaxed) < groups {
+            let start = progress
+                .cursor
+                .fetch_add(Migration::<K, V, M>::SHARE, Relaxed)
+                .min(groups);
+            let share = start..groups.min(start + Migration::<K, V, M>::SHARE);
+            migration.move_groups(share.clone());
+            // AcqRel: the helper that counts the last share has seen all the others' work.
+            if !share.is_empty()
+                && progress.moved.fetch_add(share.len(), AcqRel) + share.len() == groups
+            {
+                migration.finish();
+            }
+        }
+        let group = migration.smaller().index_of(hash);
+        if !migration.is_moved(group) {
+            self.ghost.reached("help own bucket");
+            migration.move_group(group);
+        }
+    }
+
+    /// The root table, after moving all that is left to move into it, a stalled helper's share too.
+    fn settled(&self, pin: &PinOf<'_, Self>) -> *mut Table<M> {
+        let pointer = self.root.load(Acquire);
+        // SAFETY: a table is retired only after another has become the root.
+        let table = unsafe { pin.read(pointer) };
+        if let Some(old) = Self::old_table(table, pin) {
+            self.ghost.reached("take over migration");
+            let migration = Migration {
+                raw: self,
+                pin,
+                table,
+                old,
+            };
+            migration.move_groups(0..migration.smaller().len());
+            migration.finish();
+        }
+        pointer
+    }
+
+    /// Replaces the root table by one of the size that `resized` gives, if it gives any.
+    /// Says whether there is a new root now. With no memory for one, the old table goes on.
+    fn resize(
+        &self,
+        pin: &PinOf<'_, Self>,
+        resized: impl FnOnce(&Table<M>) -> Option<u32>,
+    ) -> bool {
+        let old = self.settled(pin);
+        // SAFETY: it was the root under this pin.
+        let current = unsafe { pin.read(old) };
+        let Some(bits) = resized(current) else {
+            return false;
+        };
+        let Some(new) = Table::new(bits, old, self.collector.count()) else {
+            return false;
+        };
+        let new = pin.alloc_box(new);
+        // SAFETY: the table is unmarked below, or when it is retired.
+        unsafe { self.mark_table(&self.ghost, new, self.erase) };
+        // Release pairs with the Acquire loads of the root.
+        if self
+            .ghost
+            .commit("publish", [&self.root], || {
+                self.root.compare_exchange(old, new, Release, Relaxed)
+            })
+            .is_ok()
+        {
+            self.ghost
+                .reached(["shrink", "rebuild", "grow"][(bits + 1 - current.bits) as usize]);
+        } else {
+            self.ghost.reached("lose publish");
+            // SAFETY: no other thread has seen it.
+            unsafe {
+                (*new)
+                    .buckets()
+                    .iter()
+                    .for_each(|bucket| self.ghost.unmark(bucket));
+                pin.free_box(new);
+            }
+        }
+        true
+    }
+
+    /// Counts used slots, and replaces a table that has too many.
+    #[inline(always)]
+    pub(super) fn count_used(&self, pin: &PinOf<'_, Self>, table: &Table<M>, change: isize) {
+        if let Some(batch) = pin.tally(change, (table.len() / 4).clamp(1, 32)) {
+            self.add_used(pin, table, batch);
+        }
+    }
+
+    #[cold]
+    fn add_used(&self, pin: &PinOf<'_, Self>, table: &Table<M>, batch: isize) {
+        let capacity = table.len() * Table::<M>::LOAD;
+        if table.progress.used.fetch_add(batch, Relaxed) + batch > capacity as isize {
+            self.resize(pin, |root| {
+                // Keys that have come and gone use up tags too, and then a rebuild is enough.
+                std::ptr::eq(root, table).then(|| match self.collector.count() {
+                    live if live > capacity / 2 => table.bits + 1,
+                    live if live < capacity / 8
+                        && table.bits as usize > self.least_bits.load(Relaxed) =>
+                    {
+                        table.bits - 1
+                    }
+                    _ => table.bits,
+                })
+            });
+        }
+    }
+
+    /// Doubles or halves the table while `step` says so, with a fresh pin each time. The rounds
+    /// are limited, since another thread may be resizing the other way.
+    fn resize_while(&self, step: impl Fn(u32) -> Option<u32>) {
+        let rounds = if M::TINY { 8 } else { usize::BITS };
+        for _ in 0..rounds {
+            if !self.resize(&self.collector.pin(), |table| step(table.bits)) {
+                return;
+            }
+        }
+    }
+
+    pub(super) fn capacity(&self) -> usize {
+        self.table(&self.collector.pin()).len() * Table::<M>::LOAD
+    }
+
+    pub(super) fn reserve(&self, additional: usize) {
+        let wanted = Table::<M>::bits_for(
+            self.collector
+                .count()
+                .checked_add(additional)
+                .expect(TOO_LARGE),
+        );
+        let grows = self.table(&self.collector.pin()).bits < wanted;
+        // Asked first, before smaller tables fill the memory on the way there.
+        assert!(!grows || Table::<M>::can_have(wanted), "{TOO_LARGE}");
+        self.least_bits.swap(wanted as usize, Relaxed);
+        if grows {
+            self.resize_while(|bits| (bits < wanted).then_some(bits + 1));
+        }
+    }
+
+    pub(super) fn shrink_to_fit(&self) {
+        self.least_bits.swap(0, Relaxed);
+        let wanted = Table::<M>::bits_for(self.collector.count());
+        self.resize_while(|bits| (bits > wanted).then(|| bits - 1));
+    }
+
+    pub(super) fn reclaim(&self) -> usize {
+        self.settled(&self.collector.pin());
+        self.collector.reclaim()
+    }
+}

@@ -1,0 +1,124 @@
+//! A scan: each bucket of one table in turn, and each slot once.
+//!
+//! It keeps to the table that was the root when it began, which its pin keeps alive. A key has one
+//! slot there, or one in the old table if its bucket is not ready, so no resize can repeat it.
+
+use std::cmp::Ordering;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::Acquire;
+
+use super::bucket::{Bucket, Control, Entry, Link, MOST_SLOTS};
+use super::raw::Raw;
+use super::table::Table;
+use crate::structures::shared::{Access, OperationOf, cpu};
+use crate::sync::Mode;
+
+pub(crate) struct Scan<'a, K, V, M: Mode> {
+    access: &'a Access<'a, Raw<K, V, M>>,
+    operation: OperationOf<'a, Raw<K, V, M>>,
+    table: &'a Table<M>,
+    /// The next bucket to read.
+    next: usize,
+    /// What the last bucket's slots held, and the sides of forks that are still to be opened.
+    links: [Link; 2 * MOST_SLOTS],
+    count: usize,
+    sides: Vec<Link>,
+}
+
+impl<'a, K, V, M: Mode> Scan<'a, K, V, M> {
+    /// How many buckets ahead the entries are asked for.
+    const AHEAD: usize = 4;
+
+    pub fn new(access: &'a Access<'a, Raw<K, V, M>>) -> Self {
+        let operation = access.raw.ghost.operation();
+        let table = access.raw.table(&access.pin);
+        Scan {
+            access,
+            operation,
+            table,
+            next: 0,
+            links: [Link::UNWRITTEN; _],
+            count: 0,
+            sides: Vec::new(),
+        }
+    }
+
+    fn read_bucket(&mut self, bucket: &Bucket<M>, control: Control) {
+        for slot in bucket.in_use(control) {
+            // Acquire pairs with the Release that wrote the slot.
+            let link = Link(slot.load(Acquire));
+            self.links[self.count] = link;
+            self.count += usize::from(!link.is_empty());
+        }
+    }
+
+    fn read_next(&mut self) -> Option<()> {
+        let (index, buckets) = (self.next, self.table.buckets());
+        let bucket = buckets.get(index)?;
+        self.next += 1;
+        if let Some(ahead) = buckets.get(index + Self::AHEAD) {
+            ahead
+                .in_use(Control(ahead.control.peek()))
+                .iter()
+                .for_each(|slot| cpu::prefetch(slot.peek()));
+        }
+        // Acquire pairs with the Release that marks a bucket ready, or claims a tag.
+        let control = |bucket: &Bucket<M>| Control(bucket.control.load(Acquire));
+        let seen = control(bucket);
+        if seen.is_ready() {
+            self.read_bucket(bucket, seen);
+        } else if let Some(old) = Raw::<K, V, M>::old_table(self.table, &self.access.pin) {
+            self.access.raw.ghost.reached("scan forwarded");
+            old.buckets()[self.table.counterparts(index, old)]
+                .iter()
+                .for_each(|old| self.read_bucket(old, control(old)));
+        } else {
+            self.read_bucket(bucket, control(bucket));
+        }
+        Some(())
+    }
+
+    #[inline]
+    pub fn step(&mut self) -> Option<&'a Entry<K, V>> {
+        // SAFETY: `next` has read the entry under the pin that this scan borrows.
+        self.next().map(|entry| unsafe { entry.as_ref() })
+    }
+}
+
+impl<K, V, M: Mode> Iterator for Scan<'_, K, V, M> {
+    type Item = NonNull<Entry<K, V>>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let pin = &self.access.pin;
+        loop {
+            let link = if let Some(side) = self.sides.pop() {
+                side
+            } else if self.count > 0 {
+                self.count -= 1;
+                self.links[self.count]
+            } else if self.read_next().is_some() {
+                continue;
+            } else {
+                self.operation.covered(|_| Some(Ordering::Equal));
+                return None;
+            };
+            if let Some(fork) = link.fork() {
+                // SAFETY: the link was read under this pin, from a bucket that searches could still
+                // reach after the pin began.
+                self.sides.extend(unsafe { pin.read(fork) }.sides);
+            } else if let Some(entry) = link.entry::<K, V>() {
+                // An old bucket has its other heir's entries too.
+                // SAFETY: as above.
+                if self
+                    .table
+                    .index_of(unsafe { pin.read(entry.as_ptr()) }.head.0)
+                    == self.next - 1
+                {
+                    self.operation.yielded(entry.as_ptr(), None);
+                    return Some(entry);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! A table: an array of buckets, and how far its migration from the table before has got.
+
+use std::alloc::{self, Layout};
+use std::ops::Range;
+
+use super::bucket::{Bucket, Control};
+use crate::sync::{Atomic, AtomicPtr, Mode, Untracked};
+
+#[repr(C)]
+pub(super) struct Table<M: Mode> {
+    buckets: *mut Bucket<M>,
+    /// There are `1 << bits` buckets.
+    pub bits: u32,
+    /// The table that this one is taking its entries from, or null once it has them all.
+    pub old: AtomicPtr<Table<M>, M>,
+    memory: *mut u8,
+    pub progress: Progress<M>,
+}
+
+/// The words that writers touch, once in a batch, on a line that readers do not load.
+#[repr(align(128))]
+pub(super) struct Progress<M: Mode> {
+    /// Claimed tags, and entries that have no tag to themselves. Relaxed: it only says when to resize.
+    pub used: Untracked<isize, M>,
+    /// The next group that no helper has taken. Relaxed: it only shares out the work.
+    pub cursor: Untracked<usize, M>,
+    /// How many groups helpers have finished.
+    pub moved: Untracked<usize, M>,
+}
+
+impl<M: Mode> Table<M> {
+    /// Used slots for each bucket, above which the table is replaced.
+    pub const LOAD: usize = if M::TINY { 2 } else { 4 };
+
+    /// The size of the least table that takes `entries`.
+    pub fn bits_for(entries: usize) -> u32 {
+        entries.div_ceil(Self::LOAD).next_power_of_two().ilog2()
+    }
+
+    /// One bucket more than is needed, so that the array can be aligned by hand. An allocator asked
+    /// for the alignment itself would write the zeros, where this way fresh pages bring them.
+    fn layout(bits: u32) -> Option<Layout> {
+        let size = 1usize
+            .checked_shl(bits)
+            .and_then(|len| (len + 1).checked_mul(size_of::<Bucket<M>>()));
+        size.and_then(|size| Layout::from_size_align(size, 8).ok())
+    }
+
+    /// A table whose buckets are ready if there is no `old` table, unless it is too large to have.
+    pub fn new(bits: u32, old: *mut Table<M>, used: usize) -> Option<Self> {
+        // SAFETY: the size is not zero.
+        let memory =
+            std::ptr::NonNull::new(unsafe { alloc::alloc_zeroed(Self::layout(bits)?) })?.as_ptr();
+        let buckets = memory
+            .map_addr(|address| address.next_multiple_of(align_of::<Bucket<M>>()))
+            .cast::<Bucket<M>>();
+        // Outside the tiny mode, zeroed memory is already a bucket that is not ready.
+        if old.is_null() || M::TINY {
+            let control = Control(if old.is_null() { Control::READY } else { 0 });
+            // SAFETY: the allocation has room for this many buckets after the alignment.
+            (0..1 << bits)
+                .for_each(|index| unsafe { buckets.add(index).write(Bucket::new(control)) });
+        }
+        let progress = Progress {
+            used: Atomic::new(used as isize),
+            cursor: Atomic::new(0),
+            moved: Atomic::new(0),
+        };
+        Some(Table {
+            buckets,
+            bits,
+            old: Atomic::new(old),
+            memory,
+            progress,
+        })
+    }
+
+    /// Whether a table of this size could be had. No page of it is touched to find out.
+    pub fn can_have(bits: u32) -> bool {
+        if M::TINY {
+            Self::layout(bits).is_some()
+        } else {
+            Self::new(bits, std::ptr::dangling_mut(), 0).is_some()
+        }
+    }
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        1 << self.bits
+    }
+
+    #[inline(always)]
+    pub fn buckets(&self) -> &[Bucket<M>] {
+        // SAFETY: `new` made this many, and they live as long as the table.
+        unsafe { std::slice::from_raw_parts(self.buckets, self.len()) }
+    }
+
+    /// Buckets go by the top bits, so each has a range of hashes, and its heirs are neighbours.
+    #[inline(always)]
+    pub fn index_of(&self, hash: u64) -> usize {
+        (hash >> 1 >> (63 - self.bits)) as usize
+    }
+
+    #[inline(always)]
+    pub fn bucket_of(&self, hash: u64) -> &Bucket<M> {
+        // SAFETY: an index has `bits` bits.
+        unsafe { &*self.buckets.add(self.index_of(hash)) }
+    }
+
+    /// The least hash of a bucket, or `None` for the one after the last.
+    pub fn start_of(&self, index: usize) -> Option<u64> {
+        (index < self.len()).then(|| (index as u64) << 1 << (63 - self.bits))
+    }
+
+    /// The buckets of `other`, which is half, once or twice this size, whose hashes meet a bucket's.
+    #[inline(always)]
+    pub fn counterparts(&self, index: usize, other: &Self) -> Range<usize> {
+        match other.bits.cmp(&self.bits) {
+            std::cmp::Ordering::Less => index / 2..index / 2 + 1,
+            std::cmp::Ordering::Equal => index..index + 1,
+            std::cmp::Ordering::Greater => 2 * index..2 * index + 2,
+        }
+    }
+}
+
+impl<M: Mode> Drop for Table<M> {
+    fn drop(&mut self) {
+        if let Some(layout) = Self::layout(self.bits) {
+            // SAFETY: `new` allocated it with this layout. Buckets own nothing.
+            unsafe { alloc::dealloc(self.memory, layout) };
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The free list: appending to it, and draining it.
+//!
+//! It is a queue from a permanent head to a tail pointer that may lag by one node, and that any
+//! thread advances. Appenders reach nodes through the tail and `fnext`, so a node's grace period
+//! counts from when it leaves this list, and the node that the tail names never leaves.
+//!
+//! Orderings: every write to `fnext` or the tail is a Release, and every load of one an Acquire.
+
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use super::node::{Link, Links};
+use super::raw::Raw;
+use crate::structures::shared::PinOf;
+use crate::sync::Mode;
+
+impl<K, V, M: Mode> Raw<K, V, M> {
+    /// Appends a node that this thread has marked.
+    pub(super) fn append(&self, pin: &PinOf<'_, Self>, node: Link<M>) {
+        loop {
+            let tail = self.free_tail.0.load(Acquire);
+            // SAFETY: the tail named it under this pin, so it had not been drained.
+            let fnext = &unsafe { Self::links(pin, tail) }.fnext;
+            match self.ghost.commit("append", [tail], || {
+                fnext.compare_exchange(null_mut(), node, Release, Acquire)
+            }) {
+                Ok(_) => return self.advance_tail(tail, node),
+                Err(last) => {
+                    self.ghost.reached("help tail");
+                    self.advance_tail(tail, last);
+                }
+            }
+        }
+    }
+
+    /// Whether this fails or not, the tail is past `from` afterwards.
+    fn advance_tail(&self, from: Link<M>, to: Link<M>) {
+        let tail = &self.free_tail.0;
+        _ = self.ghost.commit("advance tail", [tail], || {
+            tail.compare_exchange(from, to, Release, Acquire)
+        });
+    }
+
+    /// Retires nodes from the front of the free list, up to the last or to one that is still on the
+    /// main list. Returns how many entries it retired.
+    pub(super) fn drain(&self, pin: &PinOf<'_, Self>) -> usize {
+        // SAFETY: each node here is the head, or was on the free list under this pin.
+        let links = |node| unsafe { Self::links(pin, node) };
+        let (front, mut drained) = (&links(self.free_head).fnext, 0);
+        loop {
+            let victim = front.load(Acquire);
+            let next = if victim.is_null() {
+                victim
+            } else {
+                links(victim).fnext.load(Acquire)
+            };
+            if next.is_null() {
+                return drained;
+            }
+            // Acquire pairs with the Release in `unlink`.
+            if !links(victim).unlinked.load(Acquire) {
+                self.ghost.reached("drain waits for unlink");
+                return drained;
+            }
+            // Whoever appended `next` had seen the tail at `victim`, so it is no further back.
+            if self.free_tail.0.load(Acquire) == victim {
+                self.ghost.reached("drain helps tail");
+                self.advance_tail(victim, next);
+            }
+            let pop = || front.compare_exchange(victim, next, Release, Acquire);
+            if self
+                .ghost
+                .detach("drain", [self.free_head], [victim], pop)
+                .is_err()
+            {
+                continue;
+            }
+            if links(victim).hollow {
+                // SAFETY: this thread's swap took it off the one list that it was on.
+                unsafe { pin.retire_box(victim) };
+            } else {
+                // SAFETY: as above.
+                unsafe { pin.retire(victim.cast()) };
+                drained += 1;
+            }
+        }
+    }
+
+    /// How many entries are on the free list.
+    fn undrained(&self, pin: &PinOf<'_, Self>) -> usize {
+        // SAFETY: each node here is the head, or was on the free list under this pin.
+        let links = |node: Link<M>| (!node.is_null()).then(|| unsafe { Self::links(pin, node) });
+        let nodes = std::iter::successors(links(self.free_head), |node| {
+            links(node.fnext.load(Acquire))
+        });
+        nodes.filter(|node| !node.hollow).count()
+    }
+
+    /// Drains every entry that can be, the last one too.
+    fn drain_all(&self) {
+        let pin = &self.collector.pin();
+        if self.undrained(pin) > 0 {
+            self.tidy(pin, None);
+            self.ghost.reached("append hollow");
+            let filler = pin.alloc_box(Links::filler());
+            // SAFETY: it is unmarked when it is retired.
+            unsafe { Self::mark_node(&self.ghost, filler, self.erase) };
+            self.append(pin, filler);
+            self.drain(pin);
+        }
+    }
+
+    pub(super) fn reclaim(&self) -> usize {
+        // Destructors may remove more, which takes another round. So may other threads, for ever.
+        let mut rounds = if M::TINY { 1 } else { 64 };
+        loop {
+            self.drain_all();
+            let (retired, undrained) = (
+                self.collector.reclaim(),
+                self.undrained(&self.collector.pin()),
+            );
+            rounds -= 1;
+            if retired > 0 || undrained == 0 || rounds == 0 {
+                return retired + undrained;
+            }
+        }
+    }
+}

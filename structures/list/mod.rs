@@ -1,0 +1,76 @@
+//! A sorted map on the Harris list, with a free list that is drained.
+//!
+//! # How it works
+//!
+//! This is the first case study of "Go with the Flow" (sections 2 and 6). A removal *marks* its
+//! node's `next` pointer, which freezes it, then *appends* the node to a second list through
+//! `fnext`, then *unlinks* it from the main list. Searches unlink the marked nodes that they meet.
+//! An overwrite marks the old node and points it at its copy in one compare-and-swap. The *drain*
+//! takes unlinked nodes off the front of the free list, and retires them.
+//!
+//! The auditor knows the steps `link`, `mark`, `overwrite`, `append`, `advance tail`, `unlink`,
+//! `flag` and `drain`, and the paths `in both lists`, `in neither list`, `help unlink`,
+//! `unlink chain`, `lose unlink`, `help tail`, `drain helps tail`, `drain waits for unlink`,
+//! `append hollow` and `read through marked`.
+
+mod flows;
+mod free;
+mod node;
+mod raw;
+mod scan;
+
+use raw::Raw;
+use scan::Scan;
+
+use super::shared::Structure;
+use crate::sync::{End, Mode, Plain};
+
+ordered_api! {
+    /// A lock-free sorted map on a linked list. **Every call on a key takes O(n) time.**
+    ///
+    /// Pick it for a few dozen keys, or for a queue that is worked at its front, when no writer may
+    /// ever wait for another. For anything larger, [`TreeMap`](crate::TreeMap) is far faster.
+    ///
+    /// ```
+    /// let timers = flowkeep::ListMap::new();
+    /// let pinned = timers.pin();
+    /// pinned.insert(30, "flush");
+    /// pinned.insert(10, "ping");
+    /// assert_eq!(pinned.pop_first_if(|&due, _| due <= 20), Some((&10, &"ping")));
+    /// assert_eq!(pinned.pop_first_if(|&due, _| due <= 20), None);
+    /// ```
+    ListMap, key: [Ord]
+}
+
+impl<K, V, M: Mode> Pinned<'_, K, V, M> {
+    /// Takes unlinked nodes off the free list, to be freed after a grace period, and says how many
+    /// it took. Removals do this by themselves every so often.
+    pub fn drain(&self) -> usize {
+        self.access.raw.drain(&self.access.pin)
+    }
+}
+
+impl<K: Ord + Clone, V: Clone> Clone for ListMap<K, V> {
+    fn clone(&self) -> Self {
+        match self.raw.get() {
+            Some(_) => self
+                .pin()
+                .iter()
+                .map(|(key, value)| (key.clone(), value.clone()))
+                .collect(),
+            None => Self::new(),
+        }
+    }
+}
+
+impl<K: Ord, V> FromIterator<(K, V)> for ListMap<K, V> {
+    /// Of equal keys, the last stays. It sorts the pairs first, so it takes O(n log n) time.
+    fn from_iter<I: IntoIterator<Item = (K, V)>>(pairs: I) -> Self {
+        let mut pairs: Vec<_> = pairs.into_iter().collect();
+        // Greatest first, so that each goes in at the head; the sort keeps equal keys in order.
+        pairs.sort_by(|a, b| b.0.cmp(&a.0));
+        let map = Self::new();
+        map.insert_all(pairs);
+        map
+    }
+}

@@ -1,0 +1,14 @@
+//! The three maps.
+//!
+//! Each has a folder with its public map, its nodes and steps, and `flows.rs`, its invariant. What
+//! they have in common is in `shared`. They use only the public items of `sync`, `ghost` and
+//! `flow`, as an outsider's structure would.
+
+#[macro_use]
+mod shared;
+
+pub mod hash;
+pub mod list;
+pub mod tree;
+
+pub use shared::{Change, Occupied, Op};

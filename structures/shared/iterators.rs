@@ -1,0 +1,99 @@
+//! The public iterators that all three maps have.
+
+/// Writes an iterator over a field `scan`, which has the methods `step` and, if the iterator is
+/// double-ended, `step_back`.
+macro_rules! scan_iterator {
+    ([$($param:ident),*] $Name:ident where [$($key:tt)*], $Item:ty, $project:ident, $($back:ident)?) => {
+        impl<'a, K: $($key)*, V, M: Mode, $($param),*> Iterator for $Name<'a, K, V, $($param,)* M> {
+            type Item = $Item;
+
+            #[inline]
+            fn next(&mut self) -> Option<$Item> {
+                self.scan.step().map(|entry| entry.$project())
+            }
+        }
+
+        impl<K: $($key)*, V, M: Mode, $($param),*> std::iter::FusedIterator for $Name<'_, K, V, $($param,)* M> {}
+
+        impl<K, V, M: Mode, $($param),*> std::fmt::Debug for $Name<'_, K, V, $($param,)* M> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($Name)).finish_non_exhaustive()
+            }
+        }
+
+        scan_iterator!(@back [$($back)?] [$($param),*] $Name where [$($key)*], $Item, $project);
+    };
+    (@back [] $($rest:tt)*) => {};
+    (@back [$back:ident] [$($param:ident),*] $Name:ident where [$($key:tt)*], $Item:ty, $project:ident) => {
+        impl<'a, K: $($key)*, V, M: Mode, $($param),*> DoubleEndedIterator for $Name<'a, K, V, $($param,)* M> {
+            #[inline]
+            fn next_back(&mut self) -> Option<$Item> {
+                self.scan.$back().map(|entry| entry.$project())
+            }
+        }
+    };
+}
+
+/// Writes `Iter`, `Keys`, `Values` and `IntoIter` for the `Raw` and `Scan` in scope.
+macro_rules! map_iterators {
+    ($Map:ident<K, V $(, $S:ident = $default:ty)?>, key: [$($key:tt)*] $(, back: $back:ident)?) => {
+        /// The entries of a map, from [`Pinned::iter`].
+        #[must_use = "an iterator does nothing until it is used"]
+        pub struct Iter<'a, K, V, $($S = $default,)? M: Mode = Plain> {
+            scan: Scan<'a, K, V, M>,
+            map: std::marker::PhantomData<&'a $Map<K, V, $($S,)? M>>,
+        }
+
+        /// The keys of a map, from [`Pinned::keys`].
+        #[must_use = "an iterator does nothing until it is used"]
+        pub struct Keys<'a, K, V, $($S = $default,)? M: Mode = Plain> {
+            scan: Scan<'a, K, V, M>,
+            map: std::marker::PhantomData<&'a $Map<K, V, $($S,)? M>>,
+        }
+
+        /// The values of a map, from [`Pinned::values`].
+        #[must_use = "an iterator does nothing until it is used"]
+        pub struct Values<'a, K, V, $($S = $default,)? M: Mode = Plain> {
+            scan: Scan<'a, K, V, M>,
+            map: std::marker::PhantomData<&'a $Map<K, V, $($S,)? M>>,
+        }
+
+        scan_iterator!([$($S)?] Iter where [$($key)*], (&'a K, &'a V), both, $($back)?);
+        scan_iterator!([$($S)?] Keys where [$($key)*], &'a K, key, $($back)?);
+        scan_iterator!([$($S)?] Values where [$($key)*], &'a V, value, $($back)?);
+
+        /// The entries of a map that has been consumed, in the order of [`Pinned::iter`].
+        pub struct IntoIter<K, V, $($S = $default,)? M: Mode = Plain> {
+            entries: $crate::structures::shared::Owned<Raw<K, V, M>>,
+            map: std::marker::PhantomData<fn() -> $Map<K, V, $($S,)? M>>,
+        }
+
+        impl<K, V, $($S,)? M: Mode> Iterator for IntoIter<K, V, $($S,)? M> {
+            type Item = (K, V);
+
+            fn next(&mut self) -> Option<(K, V)> {
+                self.entries.next(false)
+            }
+
+            fn size_hint(&self) -> (usize, Option<usize>) {
+                (self.entries.len(), Some(self.entries.len()))
+            }
+        }
+
+        impl<K, V, $($S,)? M: Mode> DoubleEndedIterator for IntoIter<K, V, $($S,)? M> {
+            fn next_back(&mut self) -> Option<(K, V)> {
+                self.entries.next(true)
+            }
+        }
+
+        impl<K, V, $($S,)? M: Mode> ExactSizeIterator for IntoIter<K, V, $($S,)? M> {}
+
+        impl<K, V, $($S,)? M: Mode> std::iter::FusedIterator for IntoIter<K, V, $($S,)? M> {}
+
+        impl<K, V, $($S,)? M: Mode> std::fmt::Debug for IntoIter<K, V, $($S,)? M> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct("IntoIter").field("len", &self.entries.len()).finish_non_exhaustive()
+            }
+        }
+    };
+}

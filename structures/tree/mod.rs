@@ -1,0 +1,176 @@
+//! A sorted map on a B+ tree whose readers take no lock.
+//!
+//! # How it works
+//!
+//! This is the second case study of "Go with the Flow" (section 7 and appendix B), the *give-up*
+//! technique: each node knows its range of keys, a thread holds no lock between nodes, and one that
+//! finds its node no longer covers its key starts again from the root.
+//!
+//! The paper narrows a node's range in place. Here a range never changes: a split or a merge builds
+//! new nodes and swaps one pointer, and the old nodes are left *dead*, with an empty range. So the
+//! paper's `inRange` comes down to "is this node dead?", which a writer asks once it has the lock.
+//! A reader need not ask at all. A dead node is never written again, and what it holds was true at
+//! the instant that it was replaced, which was during the read.
+//!
+//! A writer plans, locks, validates and publishes. Comparisons and clones belong to the plan, so no
+//! user code runs under a lock.
+//!
+//! The auditor knows the steps `fill slot`, `insert`, `overwrite`, `remove` and `replace`, and the
+//! paths `compact leaf`, `split leaf`, `split inner`, `split root`, `merge leaves`, `merge inners`,
+//! `share leaves`, `share inners`, `collapse root`, `give up`, `plan again` and `read again`.
+
+mod build;
+mod flows;
+mod inner;
+mod keys;
+mod leaf;
+mod node;
+mod order;
+mod raw;
+mod replace;
+mod scan;
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::ops::Bound;
+
+use raw::Raw;
+use scan::Scan;
+
+use super::shared::Structure;
+use crate::sync::{End, Mode, Plain};
+
+ordered_api! {
+    /// A concurrent sorted map. Reads and scans take no lock and write to no node, and a write locks
+    /// only the nodes that it changes.
+    ///
+    /// ```
+    /// let scores = flowkeep::TreeMap::new();
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(|| (0..50).for_each(|n| _ = scores.pin().insert(2 * n, "even")));
+    ///     scope.spawn(|| (0..50).for_each(|n| _ = scores.pin().insert(2 * n + 1, "odd")));
+    /// });
+    ///
+    /// let pinned = scores.pin();
+    /// let keys: Vec<_> = pinned.range(10..14).rev().map(|(&key, _)| key).collect();
+    /// assert_eq!(keys, [13, 12, 11, 10]);
+    /// assert_eq!(pinned.pop_last(), Some((&99, &"odd")));
+    /// ```
+    ///
+    /// Integers, strings and byte strings are searched by digests that lie inside the nodes, and other
+    /// keys of up to 32 bytes that need no `Drop` by clones that do. Any other key works too, at the
+    /// cost of a pointer to follow for each comparison.
+    TreeMap, key: [Ord + Clone], back: step_back
+}
+
+impl<K: Ord + Clone, V> TreeMap<K, V> {
+    /// A map of entries whose keys strictly rise, built in O(n) time with its nodes full.
+    ///
+    /// # Errors
+    ///
+    /// If a key is not above the one before it. The entries up to that one are dropped, and no later
+    /// one is taken from the iterator.
+    pub fn from_sorted(entries: impl IntoIterator<Item = (K, V)>) -> Result<Self, NotSorted> {
+        let map = Self::new();
+        match map.append_all(&mut entries.into_iter()) {
+            None => Ok(map),
+            Some(_) => Err(NotSorted { index: map.len() }),
+        }
+    }
+
+    /// Fills a new map for as long as the keys rise, and returns the first pair that does not.
+    fn append_all(&self, pairs: &mut impl Iterator<Item = (K, V)>) -> Option<(K, V)> {
+        let mut next = Some(pairs.next()?);
+        while next.is_some() {
+            // A fresh pin now and then lets the replaced nodes go.
+            if let Err(unsorted) = raw::append(
+                &self.pin().access,
+                next.into_iter().chain(pairs.by_ref().take(255)),
+            ) {
+                return Some(unsorted);
+            }
+            next = pairs.next();
+        }
+        None
+    }
+}
+
+impl<K: Ord + Clone, V, M: Mode> Pinned<'_, K, V, M> {
+    /// The entry with the greatest key.
+    #[inline]
+    pub fn last(&self) -> Option<(&K, &V)> {
+        self.access.end(End::Back).map(|entry| entry.both())
+    }
+
+    /// The greatest entry below `bound`, or at it if it is included.
+    #[inline]
+    pub fn upper_bound<Q: Ord + ?Sized>(&self, bound: Bound<&Q>) -> Option<(&K, &V)>
+    where
+        K: Borrow<Q>,
+    {
+        Scan::new::<Q>(&self.access, (Bound::Unbounded, bound))
+            .only(End::Back)
+            .map(|entry| entry.both())
+    }
+
+    /// Removes the entry with the greatest key, and returns it. No other call returns it too.
+    #[inline]
+    pub fn pop_last(&self) -> Option<(&K, &V)> {
+        self.pop_last_if(|_, _| true)
+    }
+
+    /// As [`pop_last`](Self::pop_last), if `f` agrees. It is asked about the last entry only, and
+    /// again if another thread changes that first.
+    #[inline]
+    pub fn pop_last_if(&self, f: impl FnMut(&K, &V) -> bool) -> Option<(&K, &V)> {
+        self.access.pop_if(End::Back, f).map(|entry| entry.both())
+    }
+}
+
+impl<K: Ord + Clone, V: Clone> Clone for TreeMap<K, V> {
+    fn clone(&self) -> Self {
+        match self.raw.get() {
+            Some(_) => self
+                .pin()
+                .iter()
+                .map(|(key, value)| (key.clone(), value.clone()))
+                .collect(),
+            None => Self::new(),
+        }
+    }
+}
+
+impl<K: Ord + Clone, V> FromIterator<(K, V)> for TreeMap<K, V> {
+    /// Of equal keys, the last stays. Pairs that come in order take O(1) time each.
+    fn from_iter<I: IntoIterator<Item = (K, V)>>(pairs: I) -> Self {
+        let (map, mut pairs) = (Self::new(), pairs.into_iter().fuse());
+        let unsorted = map.append_all(&mut pairs);
+        map.insert_all(unsorted.into_iter().chain(pairs));
+        map
+    }
+}
+
+/// The error of [`TreeMap::from_sorted`]: a key was not above the one before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NotSorted {
+    index: usize,
+}
+
+impl NotSorted {
+    /// The position of that key among the entries, counted from zero.
+    pub fn index(&self) -> usize {
+        self.index
+    }
+}
+
+impl fmt::Display for NotSorted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "the key at index {} is not above the one before it",
+            self.index
+        )
+    }
+}
+
+impl std::error::Error for NotSorted {}

@@ -1,0 +1,522 @@
+//! The tree's shared state, the descent, and the writes that change one leaf in place.
+
+use std::cmp::Ordering;
+use std::mem::MaybeUninit;
+use std::ptr::{NonNull, null, null_mut};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use equivalent::Comparable;
+
+use super::flows::{self, Flow};
+use super::node::{Entry, Fill, Inner, InnerRef, Leaf, LeafRef, Node, Opened};
+use super::order::{Order, State};
+use super::replace::Edit;
+use super::{build, keys};
+use crate::ghost::Key;
+use crate::structures::shared::ordered::Ordered;
+use crate::structures::shared::{
+    Access, Erase, Exchange, OperationOf, PinOf, Search, Structure, unerase,
+};
+use crate::sync::{Atomic, AtomicPtr, Collector, End, Ghost, Mode};
+
+pub(crate) struct Raw<K, V, M: Mode> {
+    /// Changed only by the thread that holds the lock of the live node that it points to.
+    pub(super) root: AtomicPtr<(), M>,
+    pub(super) erase: Option<Erase<K>>,
+    pub(super) ghost: Ghost<Flow, M>,
+    pub(super) collector: Collector<Entry<K, V>, M>,
+}
+
+/// The inner nodes above a leaf, from the root down, each with the child that was taken.
+///
+/// Inner nodes have 16 children or more, but for the two at the ends of a level, so a tree with
+/// this many levels would have over 2^50 entries.
+pub(super) struct Path {
+    nodes: [MaybeUninit<*mut ()>; 12],
+    children: [u8; 12],
+    len: usize,
+}
+
+impl Path {
+    #[inline(always)]
+    pub fn new() -> Path {
+        Path {
+            nodes: [MaybeUninit::uninit(); _],
+            children: [0; _],
+            len: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    #[inline(always)]
+    pub fn push<K, V, M: Mode>(&mut self, node: InnerRef<'_, K, V, M>, child: usize) {
+        self.nodes[self.len].write(node.node().pointer());
+        self.children[self.len] = child as u8;
+        self.len += 1;
+    }
+
+    /// # Safety
+    ///
+    /// The path was recorded in a tree of these types, under a pin that lasts for `'p`.
+    #[inline(always)]
+    pub unsafe fn get<'p, K, V, M: Mode>(
+        &self,
+        depth: usize,
+    ) -> Option<(InnerRef<'p, K, V, M>, usize)> {
+        // SAFETY: the first `len` are inner nodes, and the caller vouches that they are alive.
+        (depth < self.len).then(|| {
+            (
+                unsafe { InnerRef::new(Node::new(self.nodes[depth].assume_init())) },
+                self.children[depth].into(),
+            )
+        })
+    }
+}
+
+pub(crate) struct Spot<K, V> {
+    pub(super) path: Path,
+    pub(super) leaf: *mut (),
+    pub(super) state: State,
+    pub(super) entry: Option<NonNull<Entry<K, V>>>,
+    /// The entry's slot.
+    pub(super) slot: usize,
+    /// Where the key goes if it is absent, if the search found that out.
+    rank: Option<usize>,
+}
+
+impl<K, V> Default for Spot<K, V> {
+    #[inline(always)]
+    fn default() -> Self {
+        Spot {
+            path: Path::new(),
+            leaf: null_mut(),
+            state: State(0),
+            entry: None,
+            slot: 0,
+            rank: None,
+        }
+    }
+}
+
+impl<K, V, M: Mode> Raw<K, V, M> {
+    #[inline(always)]
+    pub(super) fn root<'p>(&self, pin: &'p PinOf<'_, Self>) -> Node<'p, K, V, M> {
+        // SAFETY: the root is live. Acquire pairs with the Release that publishes a node.
+        unsafe { Node::read(pin, self.root.load(Acquire)) }
+    }
+
+    /// Goes down from `node` to a leaf, by the children that `choose` picks.
+    ///
+    /// # Safety
+    ///
+    /// `node` was read under `pin`, and `choose` gives a child that its node has.
+    #[inline(always)]
+    pub(super) unsafe fn descend<'p>(
+        pin: &'p PinOf<'_, Self>,
+        mut node: Node<'p, K, V, M>,
+        mut choose: impl FnMut(InnerRef<'p, K, V, M>) -> usize,
+    ) -> LeafRef<'p, K, V, M> {
+        // The level is counted here, so that the loop's end does not wait for the leaf's first line.
+        for _ in 0..node.header().level {
+            // SAFETY: a node above level zero is an inner node, and its children are one level down.
+            unsafe {
+                let inner = InnerRef::new(node);
+                node = inner.child(pin, choose(inner));
+            }
+        }
+        // SAFETY: as above.
+        unsafe { LeafRef::new(node) }
+    }
+
+    /// The leaf whose range has `key`, and the way to it.
+    #[inline(always)]
+    pub(super) fn leaf_for<'p, Q: Comparable<K> + ?Sized>(
+        &self,
+        pin: &'p PinOf<'_, Self>,
+        key: &Q,
+        path: &mut Path,
+    ) -> LeafRef<'p, K, V, M> {
+        path.truncate(0);
+        // SAFETY: `route` gives a child that the node has.
+        unsafe {
+            Self::descend(pin, self.root(pin), |inner| {
+                let child = inner.route(pin, key);
+                path.push(inner, child);
+                child
+            })
+        }
+    }
+
+    /// The first or last leaf below `node`, which was read under `pin`. The way is added to `path`.
+    #[inline(always)]
+    pub(super) fn leaf_at<'p>(
+        pin: &'p PinOf<'_, Self>,
+        node: Node<'p, K, V, M>,
+        end: End,
+        path: &mut Path,
+    ) -> LeafRef<'p, K, V, M> {
+        // SAFETY: an inner node has a first and a last child.
+        unsafe {
+            Self::descend(pin, node, |inner| {
+                let child = if end == End::Front {
+                    0
+                } else {
+                    inner.len() - 1
+                };
+                path.push(inner, child);
+                child
+            })
+        }
+    }
+
+    /// A leaf's state with its order.
+    #[inline(always)]
+    pub(super) fn snapshot(&self, leaf: LeafRef<'_, K, V, M>) -> (State, Order) {
+        loop {
+            let state = leaf.state();
+            if let Some(order) = leaf.order_in(state) {
+                return (state, order);
+            }
+            self.ghost.reached("read again");
+        }
+    }
+
+    /// A state of the leaf, the slot that has `key` in it, and `key`'s rank if that is known.
+    #[inline(always)]
+    fn search_leaf<Q: Comparable<K> + ?Sized>(
+        &self,
+        pin: &PinOf<'_, Self>,
+        leaf: LeafRef<'_, K, V, M>,
+        key: &Q,
+    ) -> (State, Option<usize>, Option<usize>) {
+        if let Some(fingerprint) = keys::fingerprint::<K, Q>(key) {
+            let state = leaf.state();
+            // SAFETY: the state has just been loaded.
+            return (
+                state,
+                unsafe { leaf.match_slot(pin, state, key, fingerprint) },
+                None,
+            );
+        }
+        let (state, order) = self.snapshot(leaf);
+        // SAFETY: the two have just been loaded together.
+        let (rank, found) = unsafe { leaf.rank(pin, state, &order, key) };
+        (state, found.then(|| order.slot(rank)), Some(rank))
+    }
+
+    /// Locks a leaf, and runs `write` if the leaf is live and `unchanged` agrees. This is the paper's
+    /// `inRange`: a dead leaf's range is empty, so the writer gives up and starts from the root.
+    #[inline(always)]
+    fn if_valid(
+        &self,
+        leaf: LeafRef<'_, K, V, M>,
+        unchanged: impl FnOnce(State) -> bool,
+        write: impl FnOnce(),
+    ) -> bool {
+        let dead = leaf.fields().header.lock.lock();
+        // Relaxed: the lock orders the writers.
+        let valid = !*dead && unchanged(State(leaf.fields().state.load(Relaxed)));
+        if valid {
+            write();
+        } else {
+            self.ghost
+                .reached(if *dead { "give up" } else { "plan again" });
+        }
+        valid
+    }
+
+    pub(super) fn reclaim(&self) -> usize {
+        self.collector.reclaim()
+    }
+}
+
+impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
+    #[inline(always)]
+    fn insert(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V>,
+        leaf: LeafRef<'_, K, V, M>,
+        new: NonNull<Entry<K, V>>,
+    ) -> bool {
+        let Some(order) = leaf.order_in(spot.state) else {
+            return false;
+        };
+        // SAFETY: the entry is this thread's own.
+        let key = unsafe { new.as_ref() }.key();
+        // SAFETY: the order goes with the state.
+        let rank = spot
+            .rank
+            .unwrap_or_else(|| unsafe { leaf.rank(pin, spot.state, &order, key) }.0);
+        let slot = spot.state.written();
+        if slot == Fill::of::<M>(0).most {
+            return self.replace(pin, operation, spot, order, Edit::Insert(rank, new));
+        }
+        let (prepared, next, order) = (
+            leaf.prepare(key),
+            spot.state.adding(),
+            order.inserting(rank, slot),
+        );
+        let region = [leaf.node().pointer()];
+        self.if_valid(
+            leaf,
+            |state| state == spot.state,
+            || {
+                // SAFETY: the lock is held, and the state says that this slot is the next.
+                unsafe { leaf.write_key(slot, prepared) };
+                // Relaxed: the state publishes it.
+                self.ghost.commit("fill slot", region, || {
+                    leaf.slot(slot).store(new.as_ptr().cast(), Relaxed)
+                });
+                leaf.write_order(next, order);
+                // Release pairs with the readers' Acquire loads of the state.
+                operation.commit("insert", region, || {
+                    leaf.fields().state.store(next.0, Release)
+                });
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn overwrite(
+        &self,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V>,
+        leaf: LeafRef<'_, K, V, M>,
+        old: *mut (),
+        new: *mut (),
+    ) -> bool {
+        let slot = leaf.slot(spot.slot);
+        // Relaxed: the lock orders the writers.
+        let unchanged =
+            |state: State| state.live() >> spot.slot & 1 != 0 && slot.load(Relaxed) == old;
+        // Release pairs with the readers' Acquire loads of the slot.
+        self.if_valid(leaf, unchanged, || {
+            operation.commit("overwrite", [leaf.node().pointer()], || {
+                slot.store(new, Release)
+            })
+        })
+    }
+
+    #[inline(always)]
+    fn remove(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V>,
+        leaf: LeafRef<'_, K, V, M>,
+        old: *mut (),
+    ) -> bool {
+        let Some(order) = leaf.order_in(spot.state) else {
+            return false;
+        };
+        let rank = order.rank_of(spot.slot);
+        if spot.state.len() <= leaf.fields().header.least() {
+            return self.replace(pin, operation, spot, order, Edit::Remove(rank));
+        }
+        let (next, order) = (spot.state.removing(spot.slot), order.removing(rank));
+        // Relaxed: the lock orders the writers.
+        let unchanged = |state| state == spot.state && leaf.slot(spot.slot).load(Relaxed) == old;
+        self.if_valid(leaf, unchanged, || {
+            leaf.write_order(next, order);
+            // Release pairs with the readers' Acquire loads of the state.
+            operation.commit("remove", [leaf.node().pointer()], || {
+                leaf.fields().state.store(next.0, Release)
+            });
+        })
+    }
+}
+
+/// Adds pairs at the end of a map that no other thread can reach, with one comparison each, until
+/// one is not above the last key.
+pub(super) fn append<K: Ord + Clone, V, M: Mode>(
+    access: &Access<'_, Raw<K, V, M>>,
+    pairs: impl Iterator<Item = (K, V)>,
+) -> Result<(), (K, V)> {
+    let (raw, pin, mut spot) = (access.raw, &access.pin, Spot::default());
+    raw.locate_end(pin, End::Back, &mut spot);
+    // SAFETY: the spot was filled under this pin.
+    let mut last = spot
+        .entry
+        .map(|entry| unsafe { pin.read(entry.as_ptr()) }.key());
+    for pair in pairs {
+        if last.is_some_and(|last| *last >= pair.0) {
+            return Err(pair);
+        }
+        (spot.entry, spot.rank) = (None, Some(spot.state.len()));
+        last = Some(&access.put(&raw.ghost.operation(), &mut spot, (), pair)?.0);
+        // The leaf is the same as before, unless it was full.
+        if spot.state.written() < Fill::of::<M>(0).most {
+            spot.state = spot.state.adding();
+        } else {
+            raw.locate_end(pin, End::Back, &mut spot);
+        }
+    }
+    Ok(())
+}
+
+impl<K, V, M: Mode> Structure for Raw<K, V, M> {
+    type Key = K;
+    type Value = V;
+    type Head = ();
+    type Mode = M;
+    type Flow = Flow;
+
+    fn empty(erase: Option<Erase<K>>) -> Self {
+        let ghost = flows::ghost();
+        let collector = Collector::new(&ghost);
+        let leaf = build::blank_leaf(
+            &collector.pin(),
+            build::header::<K, M>(0, null(), null()),
+            0,
+        );
+        Raw {
+            root: Atomic::new(leaf.cast()),
+            erase,
+            ghost,
+            collector,
+        }
+    }
+
+    #[inline(always)]
+    fn ghost(&self) -> &Ghost<Flow, M> {
+        &self.ghost
+    }
+
+    #[inline(always)]
+    fn collector(&self) -> &Collector<Entry<K, V>, M> {
+        &self.collector
+    }
+
+    fn collector_mut(&mut self) -> &mut Collector<Entry<K, V>, M> {
+        &mut self.collector
+    }
+
+    unsafe fn dismantle(
+        &mut self,
+        skip_entries: bool,
+        mut each: impl FnMut(&mut Collector<Entry<K, V>, M>, *mut Entry<K, V>),
+    ) {
+        let (collector, mut pending) = (&mut self.collector, vec![self.root.peek()]);
+        while let Some(pointer) = pending.pop() {
+            // SAFETY: at rest each node, separator and entry of the tree is met once here, and is
+            // freed after it has been read.
+            unsafe {
+                match Node::<K, V, M>::new(pointer).open() {
+                    Opened::Inner(inner) => {
+                        pending
+                            .extend((0..inner.len()).rev().map(|index| inner.slot(index).peek()));
+                        (1..inner.len()).for_each(|index| {
+                            collector.free_box(inner.fields().separators[index].cast_mut())
+                        });
+                        collector
+                            .free_sized(pointer.cast::<Inner<K, M>>(), Node::<K, V, M>::layout(1));
+                    }
+                    Opened::Leaf(leaf) => {
+                        let (state, order) = flows::peek(leaf);
+                        let len = if skip_entries { 0 } else { state.len() };
+                        (0..len).for_each(|rank| {
+                            each(collector, leaf.slot(order.slot(rank)).peek().cast())
+                        });
+                        collector
+                            .free_sized(pointer.cast::<Leaf<K, M>>(), Node::<K, V, M>::layout(0));
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl<K: Ord + Clone, V, M: Mode> Exchange for Raw<K, V, M> {
+    type Hint = ();
+    type Spot = Spot<K, V>;
+
+    fn hint_of(_: &Entry<K, V>) {}
+
+    #[inline(always)]
+    fn head((): ()) {}
+
+    #[inline(always)]
+    fn entry_at(spot: &Spot<K, V>) -> Option<NonNull<Entry<K, V>>> {
+        spot.entry
+    }
+
+    #[inline]
+    unsafe fn exchange(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V>,
+        new: Option<NonNull<Entry<K, V>>>,
+    ) -> bool {
+        // SAFETY: the spot was filled under this pin.
+        let leaf = unsafe { LeafRef::new(Node::new(spot.leaf)) };
+        let Some(old) = spot.entry.map(NonNull::as_ptr) else {
+            return new.is_some_and(|new| self.insert(pin, operation, spot, leaf, new));
+        };
+        let unlinked = match new {
+            Some(new) => self.overwrite(operation, spot, leaf, old.cast(), new.as_ptr().cast()),
+            None => self.remove(pin, operation, spot, leaf, old.cast()),
+        };
+        if unlinked {
+            // SAFETY: this thread's write unlinked it.
+            unsafe { pin.retire(old) };
+        }
+        unlinked
+    }
+}
+
+impl<K: Ord + Clone, V, M: Mode, Q: Comparable<K> + ?Sized> Search<Q> for Raw<K, V, M> {
+    #[inline]
+    fn find<'p>(&self, pin: &'p PinOf<'_, Self>, (): (), key: &Q) -> Option<&'p Entry<K, V>> {
+        // SAFETY: `route` gives a child that the node has, and the slot was live under this pin.
+        unsafe {
+            let leaf = Self::descend(pin, self.root(pin), |inner| inner.route(pin, key));
+            self.search_leaf(pin, leaf, key)
+                .1
+                .map(|slot| pin.read(leaf.entry(slot).as_ptr()))
+        }
+    }
+
+    #[inline]
+    fn locate(&self, pin: &PinOf<'_, Self>, (): (), key: &Q, spot: &mut Spot<K, V>) {
+        let leaf = self.leaf_for(pin, key, &mut spot.path);
+        let (state, slot, rank) = self.search_leaf(pin, leaf, key);
+        (spot.leaf, spot.state, spot.slot, spot.rank) =
+            (leaf.node().pointer(), state, slot.unwrap_or(0), rank);
+        // SAFETY: the slot is live in that state.
+        spot.entry = slot.map(|slot| unsafe { leaf.entry(slot) });
+    }
+
+    fn probe((): (), key: &Q, other: &Key) -> Option<Ordering> {
+        Some(key.compare(unerase(other)).reverse())
+    }
+}
+
+impl<K: Ord + Clone, V, M: Mode> Ordered for Raw<K, V, M> {
+    /// No leaf but the root is ever empty, so the entry at an end is in the leaf at that end.
+    #[inline]
+    fn locate_end(&self, pin: &PinOf<'_, Self>, end: End, spot: &mut Spot<K, V>) {
+        spot.path.truncate(0);
+        let leaf = Self::leaf_at(pin, self.root(pin), end, &mut spot.path);
+        let (state, order) = self.snapshot(leaf);
+        let slot = order.slot(if end == End::Front {
+            0
+        } else {
+            state.len().saturating_sub(1)
+        });
+        (spot.leaf, spot.state, spot.slot, spot.rank) = (leaf.node().pointer(), state, slot, None);
+        // SAFETY: the slot is live in that state.
+        spot.entry = (state.len() > 0).then(|| unsafe { leaf.entry(slot) });
+    }
+}

@@ -1,0 +1,401 @@
+//! Splits, merges and copies: all the writes that replace nodes.
+//!
+//! An insert into a full leaf, or a removal from a sparse one, is planned from the leaf upwards. At
+//! each level the node's parts, with a sibling's if they are too few, become one or two new nodes,
+//! which are then an edit to the parent's parts. That ends at a node that can swap one child for
+//! another with the same range, or at the root. This one swap does the operation and all of its
+//! maintenance, so no state with an overfull or sparse node is ever seen.
+//!
+//! Locks are taken from the leaves upwards, and from left to right within a level. Each node is
+//! validated as soon as it is locked, so a thread that waits holds only live nodes, among which
+//! that order is total: there is no deadlock.
+
+use std::ops::Range;
+use std::ptr::{NonNull, null};
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
+use super::build::{self, Part};
+use super::node::{Entry, Fill, Inner, InnerRef, Leaf, LeafRef, Node, Opened};
+use super::order::{Order, State};
+use super::raw::{Raw, Spot};
+use crate::ghost::Address;
+use crate::structures::shared::{OperationOf, PinOf};
+use crate::sync::{End, Mode};
+
+/// What to do to a leaf, at a rank.
+pub(super) enum Edit<K, V> {
+    Insert(usize, NonNull<Entry<K, V>>),
+    Remove(usize),
+}
+
+/// New nodes that are not published yet. If the plan is dropped, so are they.
+struct Plan<'p, 'a, K, V, M: Mode> {
+    raw: &'p Raw<K, V, M>,
+    pin: &'p PinOf<'a, Raw<K, V, M>>,
+    /// The parts of every level, the leaves' first.
+    parts: Vec<Part<K, M>>,
+    built: Vec<(Node<'p, K, V, M>, Range<usize>)>,
+    /// The nodes to be replaced, in locking order, and for a leaf the state that was planned on.
+    doomed: Vec<(Node<'p, K, V, M>, State)>,
+    new_separator: *const K,
+    old_separator: *const K,
+    /// What the plan does, for the auditor's counts.
+    paths: Vec<&'static str>,
+}
+
+/// One node, or two neighbours.
+type Built<'p, K, V, M> = (Node<'p, K, V, M>, Option<Node<'p, K, V, M>>);
+/// A node's parent and its place there. The root has none.
+type Parent<'p, K, V, M> = Option<(InnerRef<'p, K, V, M>, usize)>;
+
+/// Neighbours of one level that are being replaced.
+struct Run<K> {
+    level: u8,
+    low: *const K,
+    high: *const K,
+    /// Their places in their parent.
+    children: Range<usize>,
+    /// Their parts after the edit run from here to the end of the plan's.
+    first_part: usize,
+}
+
+impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
+    fn note(&mut self, path: &'static str) {
+        if M::AUDITED {
+            self.paths.push(path);
+        }
+    }
+
+    /// Takes a sibling into a run that has too few parts.
+    fn take_sibling(&mut self, run: &mut Run<K>, parent: InnerRef<'p, K, V, M>) {
+        let (on_right, own) = (
+            run.children.end < parent.len(),
+            self.parts.len() - run.first_part,
+        );
+        let index = if on_right {
+            run.children.end
+        } else {
+            run.children.start - 1
+        };
+        // SAFETY: an inner node has two children or more, so this one is there.
+        let sibling = unsafe { parent.child(self.pin, index) };
+        let mut state = State::default();
+        match sibling.open() {
+            Opened::Inner(inner) => self.parts.extend(Part::of_inner(inner, 0..inner.len())),
+            Opened::Leaf(leaf) => {
+                let order;
+                (state, order) = self.raw.snapshot(leaf);
+                // SAFETY: the two were loaded together.
+                self.parts
+                    .extend(unsafe { Part::of_leaf(leaf, state, order) });
+                self.old_separator = if on_right { run.high } else { run.low };
+            }
+        }
+        self.doomed
+            .insert(self.doomed.len() - usize::from(!on_right), (sibling, state));
+        if on_right {
+            (run.high, run.children.end) = (sibling.header().high, index + 1);
+        } else {
+            (run.low, run.children.start) = (sibling.header().low, index);
+            self.parts[run.first_part..].rotate_left(own);
+        }
+    }
+
+    fn build(
+        &mut self,
+        level: u8,
+        low: *const K,
+        high: *const K,
+        parts: Range<usize>,
+        inherited: Option<u16>,
+    ) -> Node<'p, K, V, M> {
+        assert!(parts.len() <= Fill::of::<M>(level).most);
+        // SAFETY: the parts fit, were made under this pin, and lie in this range.
+        unsafe {
+            let node = build::allocate(
+                self.pin,
+                build::header(level, low, high),
+                &self.parts[parts.clone()],
+                inherited,
+            );
+            self.built.push((node, parts.clone()));
+            build::write_keys(node, &self.parts[parts]);
+            node
+        }
+    }
+
+    /// Builds a run's one node, or two if `cut` says where to part them.
+    fn build_run(
+        &mut self,
+        run: &Run<K>,
+        cut: Option<usize>,
+        inherited: Option<u16>,
+    ) -> Built<'p, K, V, M> {
+        let (start, end) = (run.first_part, self.parts.len());
+        let Some(cut) = cut.map(|cut| start + cut) else {
+            return (
+                self.build(run.level, run.low, run.high, start..end, inherited),
+                None,
+            );
+        };
+        let mut separator = self.parts[cut].key;
+        if run.level == 0 {
+            // SAFETY: a leaf's part has a key, which the pin keeps alive.
+            self.new_separator = self.pin.alloc_box(unsafe { &*separator }.clone());
+            separator = self.new_separator;
+        }
+        let left = self.build(run.level, run.low, separator, start..cut, inherited);
+        (
+            left,
+            Some(self.build(run.level, separator, run.high, cut..end, inherited)),
+        )
+    }
+
+    /// Plans upwards from a leaf whose parts have been edited. Returns the new top node, and the
+    /// parent and place that it goes to, unless it is the root.
+    ///
+    /// `grows_at` is the end of the leaf that an insert went to, if it did go to one.
+    fn plan(
+        &mut self,
+        spot: &Spot<K, V>,
+        leaf: Node<'p, K, V, M>,
+        grows_at: Option<End>,
+    ) -> (Node<'p, K, V, M>, Parent<'p, K, V, M>) {
+        let (mut node, mut depth, mut first_part) = (leaf, spot.path.len(), 0);
+        loop {
+            self.doomed.push((node, spot.state));
+            let (header, own) = (node.header(), self.parts.len() - first_part);
+            let (level, fill) = (header.level, Fill::of::<M>(header.level));
+            // SAFETY: the spot was filled under this pin.
+            let parent = depth
+                .checked_sub(1)
+                .and_then(|depth| unsafe { spot.path.get::<K, V, M>(depth) });
+            let index = parent.map_or(0, |(_, index)| index);
+            let mut run = Run {
+                level,
+                low: header.low,
+                high: header.high,
+                children: index..index + 1,
+                first_part,
+            };
+            let merges = own < header.least();
+            if merges {
+                let Some((parent, _)) = parent else {
+                    self.note("collapse root");
+                    return (self.built[self.built.len() - 1].0, None);
+                };
+                self.take_sibling(&mut run, parent);
+            }
+            let total = self.parts.len() - first_part;
+            let fits = if (level > 0 && !merges) || own == 0 {
+                fill.most
+            } else {
+                fill.roomy
+            };
+            // Keys that keep coming at one end of the map leave full nodes behind them.
+            let cut = (total > fits).then_some(match grows_at {
+                Some(End::Back) => total - fill.least_at_end,
+                Some(End::Front) => fill.least_at_end,
+                None => total / 2,
+            });
+            let inherited = (!merges && !header.is_at_end()).then_some(header.skip);
+            let (left, right) = self.build_run(&run, cut, inherited);
+            match (merges, right.is_some(), level) {
+                (false, false, 0) => self.note("compact leaf"),
+                (false, false, _) => {}
+                (false, true, _) => self.note(if level == 0 {
+                    "split leaf"
+                } else {
+                    "split inner"
+                }),
+                (true, false, _) => self.note(if level == 0 {
+                    "merge leaves"
+                } else {
+                    "merge inners"
+                }),
+                (true, true, _) => self.note(if level == 0 {
+                    "share leaves"
+                } else {
+                    "share inners"
+                }),
+            }
+            if right.is_none() && !merges {
+                return (left, parent);
+            }
+            first_part = self.parts.len();
+            let new = [Some(left), right].into_iter().flatten().map(Part::of_node);
+            let Some((parent, _)) = parent else {
+                self.note("split root");
+                self.parts.extend(new);
+                return (
+                    self.build(level + 1, null(), null(), first_part..first_part + 2, None),
+                    None,
+                );
+            };
+            self.parts
+                .extend(Part::of_inner(parent, 0..run.children.start));
+            self.parts.extend(new);
+            self.parts
+                .extend(Part::of_inner(parent, run.children.end..parent.len()));
+            (node, depth) = (parent.node(), depth - 1);
+        }
+    }
+
+    /// Locks, validates and publishes. No user code runs in here.
+    fn publish(
+        &self,
+        operation: &OperationOf<'_, Raw<K, V, M>>,
+        spot: &Spot<K, V>,
+        top: Node<'p, K, V, M>,
+        parent: Parent<'p, K, V, M>,
+    ) -> bool {
+        let ghost = &self.raw.ghost;
+        let mut locks = Vec::with_capacity(self.doomed.len() + 1);
+        for (node, planned) in self
+            .doomed
+            .iter()
+            .copied()
+            .chain(parent.map(|(parent, _)| (parent.node(), State::default())))
+        {
+            let dead = node.header().lock.lock();
+            // Relaxed: the lock orders the writers. A live node is still where it was found.
+            if *dead
+                || matches!(node.open(), Opened::Leaf(leaf) if leaf.fields().state.load(Relaxed) != planned.0)
+            {
+                ghost.reached(if *dead { "give up" } else { "plan again" });
+                return false;
+            }
+            locks.push(dead);
+        }
+        // SAFETY: the spot was filled under this pin.
+        let leaf = unsafe { LeafRef::<K, V, M>::new(Node::new(spot.leaf)) };
+        // Relaxed: as above. An overwrite leaves the state as it is.
+        if spot
+            .entry
+            .is_some_and(|entry| leaf.slot(spot.slot).load(Relaxed) != entry.as_ptr().cast())
+        {
+            return false;
+        }
+        for (node, parts) in &self.built {
+            // SAFETY: the locks are held, and the node is unmarked when it is retired.
+            unsafe {
+                build::write_pointers(*node, &self.parts[parts.clone()]);
+                Raw::mark_node(ghost, *node, self.raw.erase);
+            }
+        }
+        let (word, holder) = match parent {
+            Some((parent, index)) => (parent.slot(index), Address::from(parent.node().pointer())),
+            None => (&self.raw.root, Address::from(&self.raw.root)),
+        };
+        let leaving = self.doomed.iter().map(|(node, _)| node.pointer());
+        // Release pairs with the Acquire loads of the root and of children.
+        operation.detach("replace", [holder], leaving, || {
+            word.store(top.pointer(), Release)
+        });
+        locks[..self.doomed.len()]
+            .iter_mut()
+            .for_each(|dead| **dead = true);
+        true
+    }
+
+    /// After publishing: keeps what was built, and retires what it replaced.
+    fn retire(mut self) {
+        self.built.clear();
+        self.new_separator = null();
+        self.paths
+            .iter()
+            .for_each(|path| self.raw.ghost.reached(path));
+        // SAFETY: this thread's swap unlinked the nodes, and the separator between two merged leaves.
+        unsafe {
+            for &(node, _) in &self.doomed {
+                match node.header().level {
+                    0 => self.pin.retire_sized(
+                        node.pointer().cast::<Leaf<K, M>>(),
+                        Node::<K, V, M>::layout(0),
+                    ),
+                    _ => self.pin.retire_sized(
+                        node.pointer().cast::<Inner<K, M>>(),
+                        Node::<K, V, M>::layout(1),
+                    ),
+                }
+            }
+            if !self.old_separator.is_null() {
+                self.pin.retire_box(self.old_separator.cast_mut());
+            }
+        }
+    }
+}
+
+impl<K, V, M: Mode> Drop for Plan<'_, '_, K, V, M> {
+    fn drop(&mut self) {
+        // SAFETY: what is still listed here was never published.
+        unsafe {
+            for &(node, _) in &self.built {
+                match node.header().level {
+                    0 => self.pin.free_sized(
+                        node.pointer().cast::<Leaf<K, M>>(),
+                        Node::<K, V, M>::layout(0),
+                    ),
+                    _ => self.pin.free_sized(
+                        node.pointer().cast::<Inner<K, M>>(),
+                        Node::<K, V, M>::layout(1),
+                    ),
+                }
+            }
+            if !self.new_separator.is_null() {
+                self.pin.free_box(self.new_separator.cast_mut());
+            }
+        }
+    }
+}
+
+impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
+    /// Does an edit that the spot's leaf cannot take in place. `order` goes with the spot's state.
+    #[inline(never)]
+    pub(super) fn replace(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V>,
+        order: Order,
+        edit: Edit<K, V>,
+    ) -> bool {
+        // SAFETY: the spot was filled under this pin.
+        let leaf = unsafe { LeafRef::<K, V, M>::new(Node::new(spot.leaf)) };
+        let mut plan = Plan {
+            raw: self,
+            pin,
+            parts: Vec::with_capacity(Fill::of::<M>(0).most + Fill::of::<M>(1).most + 8),
+            built: Vec::with_capacity(4),
+            doomed: Vec::with_capacity(4),
+            new_separator: null(),
+            old_separator: null(),
+            paths: Vec::new(),
+        };
+        // SAFETY: the order goes with the state.
+        plan.parts
+            .extend(unsafe { Part::of_leaf(leaf, spot.state, order) });
+        let (header, mut grows_at) = (&leaf.fields().header, None);
+        match edit {
+            Edit::Remove(rank) => _ = plan.parts.remove(rank),
+            Edit::Insert(rank, entry) => {
+                // SAFETY: the entry is this thread's own.
+                plan.parts.insert(
+                    rank,
+                    Part::of_entry(entry.as_ptr(), unsafe { entry.as_ref() }.key()),
+                );
+                let (last, first) = (
+                    header.high.is_null() && rank == spot.state.len(),
+                    header.low.is_null() && rank == 0,
+                );
+                grows_at = last.then_some(End::Back).or(first.then_some(End::Front));
+            }
+        }
+        let (top, parent) = plan.plan(spot, leaf.node(), grows_at);
+        let published = plan.publish(operation, spot, top, parent);
+        if published {
+            plan.retire();
+        }
+        published
+    }
+}

@@ -1,0 +1,298 @@
+//! A scan from either end, or from both.
+//!
+//! Each end keeps the path to its leaf, and moves on to the next child of the nearest ancestor that
+//! has one. Ranges never change, so the leaves on such a walk part the keys exactly, even where some
+//! have been replaced since, and each was live at some instant of the scan. So a scan never goes back
+//! to the root, and compares keys only to find where its range ends.
+
+use std::borrow::Borrow;
+use std::cmp::Ordering;
+use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::ops::{Range, RangeBounds, RangeFull};
+use std::ptr::NonNull;
+
+use super::keys;
+use super::node::{Entry, InnerRef, LeafRef};
+use super::order::Order;
+use super::raw::{Path, Raw};
+use crate::structures::shared::ordered::{self, Place};
+use crate::structures::shared::{Access, OperationOf, cpu};
+use crate::sync::{End, Mode};
+
+type Tree<'a, K, V, M> = &'a Access<'a, Raw<K, V, M>>;
+type Seek<'a, K, V, M, R> = fn(Tree<'a, K, V, M>, &R, End, &mut Cursor<'a, K, V, M>);
+
+/// One end of a scan.
+struct Cursor<'a, K, V, M: Mode> {
+    path: Path,
+    /// `None` until this end is first asked for an entry.
+    leaf: Option<LeafRef<'a, K, V, M>>,
+    order: Order,
+    /// The ranks in the leaf that are still to be given.
+    ranks: Range<usize>,
+    /// No later leaf has anything for this end.
+    done: bool,
+    last: Option<&'a Entry<K, V>>,
+}
+
+pub(crate) struct Scan<'a, K, V, M: Mode, R = RangeFull> {
+    tree: Tree<'a, K, V, M>,
+    operation: OperationOf<'a, Raw<K, V, M>>,
+    range: R,
+    /// These two stand for the type of the range's bounds, which the iterator does not name.
+    place: Place<K, R>,
+    seek: Seek<'a, K, V, M, R>,
+    /// For each end, whether the range has a bound at the other.
+    stops: [bool; 2],
+    cursors: [Cursor<'a, K, V, M>; 2],
+    /// Only one entry is wanted, so nothing is worth prefetching.
+    single: bool,
+}
+
+/// Puts a cursor on the leaf where the range starts for `end`, with the ranks from there on.
+fn seek<'a, K: Borrow<Q>, V, M: Mode, Q: Ord + ?Sized, R: RangeBounds<Q>>(
+    tree: Tree<'a, K, V, M>,
+    range: &R,
+    end: End,
+    cursor: &mut Cursor<'a, K, V, M>,
+) {
+    let (raw, pin) = (tree.raw, &tree.pin);
+    let bound = if end == End::Front {
+        range.start_bound()
+    } else {
+        range.end_bound()
+    };
+    let leaf = match bound {
+        Included(key) | Excluded(key) => raw.leaf_for(pin, key, &mut cursor.path),
+        Unbounded => {
+            cursor.path.truncate(0);
+            Raw::leaf_at(pin, raw.root(pin), end, &mut cursor.path)
+        }
+    };
+    let (state, order) = raw.snapshot(leaf);
+    let mut ranks = 0..state.len();
+    if let Included(key) | Excluded(key) = bound {
+        // SAFETY: the two were loaded together.
+        let (rank, found) = unsafe { leaf.rank(pin, state, &order, key) };
+        let included = matches!(bound, Included(_));
+        match end {
+            End::Front => ranks.start = rank + usize::from(found && !included),
+            End::Back => ranks.end = rank + usize::from(found && included),
+        }
+    }
+    (cursor.leaf, cursor.order, cursor.ranks) = (Some(leaf), order, ranks);
+}
+
+impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
+    #[inline(always)]
+    fn new() -> Self {
+        Cursor {
+            path: Path::new(),
+            leaf: None,
+            order: Order::RISING,
+            ranks: 0..0,
+            done: false,
+            last: None,
+        }
+    }
+
+    /// The child after `child`, as seen from `end`.
+    fn beside(node: InnerRef<'a, K, V, M>, child: usize, end: End) -> Option<usize> {
+        if end == End::Front {
+            Some(child + 1).filter(|&next| next < node.len())
+        } else {
+            child.checked_sub(1)
+        }
+    }
+
+    /// Moves to the next leaf, if there is one.
+    fn advance(&mut self, tree: Tree<'a, K, V, M>, end: End) -> Option<()> {
+        let (depth, node, child) = (0..self.path.len()).rev().find_map(|depth| {
+            // SAFETY: the path was recorded under the pin that the scan borrows.
+            let (node, child) = unsafe { self.path.get(depth) }?;
+            Some((depth, node, Self::beside(node, child, end)?))
+        })?;
+        self.path.truncate(depth);
+        self.path.push(node, child);
+        // SAFETY: `beside` gives a child that the node has.
+        let leaf = Raw::leaf_at(
+            &tree.pin,
+            unsafe { node.child(&tree.pin, child) },
+            end,
+            &mut self.path,
+        );
+        let (state, order) = tree.raw.snapshot(leaf);
+        (self.leaf, self.order, self.ranks) = (Some(leaf), order, 0..state.len());
+        Some(())
+    }
+
+    /// Asks for the entries that are about to be given, and for the leaf after this one.
+    fn prefetch(&self, leaf: LeafRef<'a, K, V, M>, end: End) {
+        // SAFETY: the path was recorded under the pin that the scan borrows.
+        let parent = self
+            .path
+            .len()
+            .checked_sub(1)
+            .and_then(|depth| unsafe { self.path.get(depth) });
+        if let Some((parent, next)) =
+            parent.and_then(|(parent, child)| Some((parent, Self::beside(parent, child, end)?)))
+        {
+            InnerRef::<K, V, M>::prefetch_leaf(parent.slot(next).peek());
+        }
+        self.ranks
+            .clone()
+            .for_each(|rank| cpu::prefetch(leaf.slot(self.order.slot(rank)).peek()));
+    }
+}
+
+impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
+    #[inline(always)]
+    pub fn new<Q: Ord + ?Sized>(tree: Tree<'a, K, V, M>, range: R) -> Self
+    where
+        K: Borrow<Q>,
+        R: RangeBounds<Q>,
+    {
+        Scan {
+            tree,
+            operation: tree.raw.ghost.operation(),
+            stops: [End::Back, End::Front].map(|end| ordered::has_end(&range, end)),
+            range,
+            place: ordered::place::<K, Q, R>,
+            seek: seek::<K, V, M, Q, R>,
+            cursors: [Cursor::new(), Cursor::new()],
+            single: false,
+        }
+    }
+
+    /// Moves an end on until it has ranks to give. Says whether it has.
+    #[inline(never)]
+    fn refill(&mut self, end: End) -> bool {
+        let (cursor, pin) = (&mut self.cursors[end as usize], &self.tree.pin);
+        while !cursor.done {
+            if cursor.leaf.is_none() {
+                (self.seek)(self.tree, &self.range, end, cursor);
+            } else if cursor.advance(self.tree, end).is_none() {
+                break;
+            }
+            let (Some(leaf), Range { start, end: stop }) = (cursor.leaf, cursor.ranks.clone())
+            else {
+                break;
+            };
+            if self.stops[end as usize] && start < stop {
+                // SAFETY: the ranks are those of slots that were live under this pin.
+                let place = |rank| {
+                    (self.place)(
+                        &self.range,
+                        unsafe { pin.read(leaf.entry(cursor.order.slot(rank)).as_ptr()) }.key(),
+                    )
+                };
+                let inside = |steps| {
+                    place(if end == End::Front {
+                        start + steps
+                    } else {
+                        stop - 1 - steps
+                    })
+                    .is_eq()
+                };
+                if !inside(stop - start - 1) {
+                    let count = keys::count_branching(stop - start - 1, inside);
+                    cursor.ranks = if end == End::Front {
+                        start..start + count
+                    } else {
+                        stop - count..stop
+                    };
+                    cursor.done = true;
+                }
+            }
+            if !cursor.ranks.is_empty() {
+                if !self.single {
+                    cursor.prefetch(leaf, end);
+                }
+                return true;
+            }
+        }
+        self.finish();
+        false
+    }
+
+    /// Ends the scan at both ends, for good.
+    #[cold]
+    fn finish(&mut self) {
+        self.cursors
+            .iter_mut()
+            .for_each(|cursor| (cursor.ranks, cursor.done) = (0..0, true));
+        self.covered(End::Front, None);
+    }
+
+    fn covered(&self, end: End, up_to: Option<&K>) {
+        self.operation.covered(|key| {
+            ordered::place_so_far(|key| (self.place)(&self.range, key), end, up_to, key)
+        });
+    }
+
+    #[inline(always)]
+    fn take_from(&mut self, end: End) -> Option<NonNull<Entry<K, V>>> {
+        if self.cursors[end as usize].ranks.is_empty() && !self.refill(end) {
+            return None;
+        }
+        let (other, cursor) = (
+            self.cursors[1 - end as usize].last,
+            &mut self.cursors[end as usize],
+        );
+        let rank = if end == End::Front {
+            cursor.ranks.next()
+        } else {
+            cursor.ranks.next_back()
+        }?;
+        // SAFETY: the ranks are those of slots that were live under this pin.
+        let pointer = unsafe { cursor.leaf?.entry(cursor.order.slot(rank)) };
+        // SAFETY: as above.
+        let entry = unsafe { self.tree.pin.read(pointer.as_ptr()) };
+        let ahead = if end == End::Front {
+            Ordering::Less
+        } else {
+            Ordering::Greater
+        };
+        if other.is_some_and(|other| entry.key().cmp(other.key()) != ahead) {
+            self.finish();
+            return None;
+        }
+        cursor.last = Some(entry);
+        self.operation.yielded(entry, Some(end));
+        Some(pointer)
+    }
+
+    #[inline(always)]
+    fn step_from(&mut self, end: End) -> Option<&'a Entry<K, V>> {
+        // SAFETY: it has been read under the pin that this scan borrows.
+        self.take_from(end).map(|entry| unsafe { entry.as_ref() })
+    }
+
+    #[inline(always)]
+    pub fn step(&mut self) -> Option<&'a Entry<K, V>> {
+        self.step_from(End::Front)
+    }
+
+    #[inline(always)]
+    pub fn step_back(&mut self) -> Option<&'a Entry<K, V>> {
+        self.step_from(End::Back)
+    }
+
+    /// The entry at one end, of a scan that goes no further.
+    #[inline]
+    pub fn only(mut self, end: End) -> Option<&'a Entry<K, V>> {
+        self.single = true;
+        let entry = self.step_from(end);
+        self.covered(end, entry.map(Entry::key));
+        entry
+    }
+}
+
+impl<K: Ord, V, M: Mode, R> Iterator for Scan<'_, K, V, M, R> {
+    type Item = NonNull<Entry<K, V>>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.take_from(End::Front)
+    }
+}
