@@ -16,6 +16,9 @@ mod closure;
 mod coroutines;
 mod coverage;
 mod execution;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod maps;
 mod policy;
 mod quiet;
 mod rng;

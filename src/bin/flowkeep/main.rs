@@ -1,5 +1,6 @@
 //! The `flowkeep` command: its arguments, and which module serves each subcommand.
 
+mod check;
 mod flow;
 mod output;
 
@@ -29,6 +30,7 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Check(check::Args),
     /// Compute a graph's flows, and judge the replacement of a region
     Flow(flow::Args),
     /// Print a completion script for a shell
@@ -36,12 +38,17 @@ enum Command {
         /// The shell that will read the script
         shell: clap_complete::Shell,
     },
+    /// Serve `check`, which starts this itself
+    #[command(hide = true)]
+    Worker,
 }
 
 fn main() -> ExitCode {
     output::exit_code(match Cli::parse().command {
         Command::Flow(args) => flow::run(args),
+        Command::Check(args) => check::run(&args),
         Command::Completions { shell } => completions(shell),
+        Command::Worker => check::worker::run(),
     })
 }
 

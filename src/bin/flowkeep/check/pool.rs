@@ -1,0 +1,127 @@
+//! Spreading one map's jobs over worker processes.
+//!
+//! The result is the same however many there are: it counts the jobs in order, up to the first
+//! that finds a violation.
+
+use std::io::{self, BufRead, BufReader, Write};
+use std::process::{Child, ChildStdin, Command, Stdio};
+use std::sync::mpsc::{self, Sender};
+use std::time::Instant;
+
+use flowkeep::report::{Kind, Violation};
+
+use super::job::Job;
+use super::tally::Tally;
+use crate::output;
+
+/// A worker's number, and the line that it wrote. `None` means that it has ended.
+type Reply = (usize, Option<String>);
+
+struct Worker {
+    child: Child,
+    input: ChildStdin,
+    /// The index of the job that it is doing.
+    job: Option<usize>,
+}
+
+impl Worker {
+    fn start(number: usize, replies: Sender<Reply>) -> io::Result<Worker> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command
+            .arg("worker")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        // Loom reads its settings from these, and panics if it cannot.
+        for (name, _) in std::env::vars_os() {
+            if name.as_encoded_bytes().starts_with(b"LOOM_") {
+                command.env_remove(name);
+            }
+        }
+        let mut child = command.spawn()?;
+        let input = child.stdin.take().expect("it is piped");
+        let lines = BufReader::new(child.stdout.take().expect("it is piped")).lines();
+        std::thread::spawn(move || {
+            let lines = lines.map_while(Result::ok).map(Some);
+            lines
+                .chain([None])
+                .try_for_each(|line| replies.send((number, line)))
+        });
+        Ok(Worker {
+            child,
+            input,
+            job: None,
+        })
+    }
+
+    fn assign(&mut self, index: usize, job: &Job) {
+        self.job = Some(index);
+        // If it has died, the end of its output says so.
+        let _ = self
+            .input
+            .write_all(format!("{}\n", job.encode()).as_bytes());
+    }
+
+    /// What to report of a worker that ended in the middle of a job.
+    fn crash(&mut self, job: &Job) -> Tally {
+        let _ = self.child.kill();
+        let status = self
+            .child
+            .wait()
+            .map_or_else(|error| error.to_string(), |status| status.to_string());
+        let message = format!(
+            "the process that searched `{}` died ({status})",
+            job.scenario
+        );
+        Tally::of_crash(&Violation::new(Kind::Panic, message), job)
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        // It may have ended already, and then there is nothing to do.
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+pub fn run(jobs: &[Job], workers: usize) -> Result<Tally, String> {
+    let started = Instant::now();
+    let (sender, replies) = mpsc::channel();
+    let workers = (0..workers.min(jobs.len())).map(|number| Worker::start(number, sender.clone()));
+    let workers: io::Result<Vec<_>> = workers.collect();
+    let mut workers = workers.map_err(|error| format!("cannot start a worker process: {error}"))?;
+    let mut waiting = jobs.iter().enumerate();
+    for (worker, (index, job)) in workers.iter_mut().zip(&mut waiting) {
+        worker.assign(index, job);
+    }
+
+    let bar = output::progress(jobs[0].structure.name(), jobs.len() as u64);
+    let mut results: Vec<Option<Tally>> = vec![None; jobs.len()];
+    // Jobs from here on no longer count, since an earlier one has failed.
+    let mut end = jobs.len();
+    while let Some(oldest) = results[..end].iter().position(Option::is_none) {
+        bar.set_message(jobs[oldest].scenario.clone());
+        let (number, line) = replies.recv().expect("the sender is held here");
+        let worker = &mut workers[number];
+        let Some(index) = worker.job.take() else {
+            continue;
+        };
+        let tally = line.and_then(|line| Tally::decode(&line));
+        let tally = tally.unwrap_or_else(|| worker.crash(&jobs[index]));
+        if tally.violation.is_some() {
+            end = end.min(index + 1);
+        }
+        results[index] = Some(tally);
+        bar.inc(1);
+        if let Some((index, job)) = waiting.next().filter(|&(index, _)| index < end) {
+            worker.assign(index, job);
+        }
+    }
+    bar.finish_and_clear();
+
+    let total = results.into_iter().take(end).flatten().reduce(Tally::merge);
+    Ok(Tally {
+        seconds: started.elapsed().as_secs_f64(),
+        ..total.expect("there is a job")
+    })
+}

@@ -1,0 +1,53 @@
+//! The worker process: it reads jobs, a line each, and answers each with a line.
+//!
+//! Loom runs faster in processes than in threads, which contend to map their stacks. And a fault
+//! that crashes a worker still gets a report.
+
+use std::io::BufRead;
+use std::sync::mpsc;
+
+use flowkeep::model::maps::{self, Recording};
+
+use super::job::Job;
+use super::tally::Tally;
+use crate::output::{self, Outcome, Verdict};
+
+pub fn run() -> Outcome {
+    let (sender, lines) = mpsc::channel();
+    // The pipe closes when the parent goes, however it goes. That ends a search under way too.
+    std::thread::spawn(move || {
+        let mut lines = std::io::stdin().lock().lines().map_while(Result::ok);
+        let _ = lines.try_for_each(|line| sender.send(line));
+        std::process::exit(0);
+    });
+    for line in lines {
+        let job = Job::decode(&line).ok_or("a worker takes its jobs from `flowkeep check`")?;
+        output::print(perform(&job)?.encode())?;
+    }
+    Ok(Verdict::Holds)
+}
+
+fn perform(job: &Job) -> Result<Tally, String> {
+    let plan = job.settings.plan();
+    let scenario = maps::parse(job.structure, &job.scenario).map_err(|error| error.to_string())?;
+    plan.admits(scenario.threads().len())?;
+    let (replayed, (coverage, violation)) = match &job.replay {
+        Some(token) => {
+            let recording = Recording::decode(token).map_err(|error| error.to_string())?;
+            let (exact, coverage, violation) = recording.replay();
+            (Some(exact), (coverage, violation))
+        }
+        None => (None, maps::check(job.structure, &scenario, plan)),
+    };
+    let page = match &violation {
+        Some(violation) => job.failing_page.then(|| violation.to_html()),
+        None => job
+            .passing_page
+            .then(|| maps::illustrate(job.structure, &scenario, plan)),
+    };
+    Ok(Tally {
+        replayed,
+        page,
+        ..Tally::new(&coverage, violation.as_ref())
+    })
+}

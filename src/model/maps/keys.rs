@@ -1,0 +1,86 @@
+//! A scenario's numbers as keys: the types that take the tree's search paths, and the hash.
+
+use std::fmt::Debug;
+use std::hash::{BuildHasherDefault, Hasher};
+
+/// A type whose keys stand for numbers, in the same order.
+pub(super) trait Key: Ord + Clone + Debug + 'static {
+    /// `long` asks for keys that differ only after a prefix longer than any digest.
+    fn of(number: u32, long: bool) -> Self;
+    fn number(&self) -> u32;
+}
+
+impl Key for u32 {
+    fn of(number: u32, _: bool) -> u32 {
+        number
+    }
+
+    fn number(&self) -> u32 {
+        *self
+    }
+}
+
+const PREFIX: &str = "a/long/shared/prefix/";
+
+impl Key for String {
+    fn of(number: u32, long: bool) -> String {
+        // A letter for the count of digits keeps 10 after 9.
+        let digits = number.to_string();
+        let length = char::from(b'a' + digits.len() as u8 - 1);
+        format!("{}{length}{digits}", if long { PREFIX } else { "" })
+    }
+
+    fn number(&self) -> u32 {
+        let digits = self.trim_start_matches(|c: char| !c.is_ascii_digit());
+        digits
+            .parse()
+            .expect("the map returns the keys that it was given")
+    }
+}
+
+/// Small and plain, but no integer.
+impl Key for (u16, u16) {
+    fn of(number: u32, _: bool) -> (u16, u16) {
+        ((number >> 16) as u16, number as u16)
+    }
+
+    fn number(&self) -> u32 {
+        u32::from(self.0) << 16 | u32::from(self.1)
+    }
+}
+
+/// A key of which the tree knows nothing but `Ord` and `Clone`.
+impl Key for Box<u32> {
+    fn of(number: u32, _: bool) -> Box<u32> {
+        Box::new(number)
+    }
+
+    fn number(&self) -> u32 {
+        **self
+    }
+}
+
+pub(super) type Placed = BuildHasherDefault<PlacingHasher>;
+
+/// A hash that lets a scenario say where its keys go.
+///
+/// The last two decimal digits of a key are its tag and, bit-reversed, its bucket: the first
+/// growth parts odd keys from even ones. So 1 and 101 share a bucket and a tag, while 1 and 1001
+/// have equal hashes.
+#[derive(Default)]
+pub(super) struct PlacingHasher(u64);
+
+impl Hasher for PlacingHasher {
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("the hash map's keys are `u32`");
+    }
+
+    fn write_u32(&mut self, key: u32) {
+        let (place, hundreds) = (u64::from(key % 100), u64::from(key / 100 % 10));
+        self.0 = place.reverse_bits() | hundreds << 32 | place;
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}

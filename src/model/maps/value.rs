@@ -1,0 +1,61 @@
+//! The values that scenarios store. Each is distinct, and counts how often it is dropped.
+
+use std::cell::RefCell;
+use std::fmt;
+
+thread_local! {
+    /// How often each value of this execution has been dropped.
+    static DROPS: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
+
+/// A value's number in its execution.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Id(usize);
+
+impl Id {
+    /// What a history holds for a call that shows only that the key has some value.
+    pub const SOME: Id = Id(usize::MAX);
+
+    pub fn drops(self) -> u8 {
+        DROPS.with_borrow(|drops| drops.get(self.0).copied().unwrap_or(0))
+    }
+
+    /// Every value that this execution has made.
+    pub fn all() -> impl Iterator<Item = Id> {
+        (0..DROPS.with_borrow(Vec::len)).map(Id)
+    }
+
+    pub fn begin_execution() {
+        DROPS.with_borrow_mut(Vec::clear);
+    }
+}
+
+impl fmt::Debug for Id {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Id::SOME => f.write_str("_"),
+            Id(index) => write!(f, "v{}", index + 1),
+        }
+    }
+}
+
+pub(super) struct Value(pub Id);
+
+impl Value {
+    pub fn fresh() -> Value {
+        DROPS.with_borrow_mut(|drops| {
+            drops.push(0);
+            Value(Id(drops.len() - 1))
+        })
+    }
+}
+
+impl Drop for Value {
+    fn drop(&mut self) {
+        DROPS.with_borrow_mut(|drops| {
+            if let Some(count) = drops.get_mut(self.0.0) {
+                *count = count.saturating_add(1);
+            }
+        });
+    }
+}
