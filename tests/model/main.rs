@@ -7,8 +7,11 @@ mod michael_scott_queue;
 #[expect(dead_code, reason = "its `main` reads the command line")]
 mod treiber_stack;
 
+mod application;
 mod findings;
 mod history;
 mod misuse;
 mod reports;
 mod runner;
+#[cfg(feature = "cli")]
+mod scenarios;
