@@ -76,7 +76,7 @@ impl<D, N: Node<D>> Node<D> for Pointee<N> {
 
 impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     /// A ghost with no nodes.
-    #[inline(always)]
+    #[inline]
     pub fn new() -> Self {
         Self::with_keys(None)
     }
@@ -85,12 +85,12 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     ///
     /// The auditor then checks the edgeset conditions as well: no two nodes are the place for one
     /// key (GS1), a node's contents lie in its keyset (GS2), and its edgesets are disjoint (GS3).
-    #[inline(always)]
+    #[inline]
     pub fn dictionary(keys: fn(&D) -> &KeySet<Key>) -> Self {
         Self::with_keys(Some(keys))
     }
 
-    #[inline(always)]
+    #[inline]
     fn with_keys(keys: Option<fn(&D) -> &KeySet<Key>>) -> Self {
         #[cfg(feature = "audit")]
         let auditor = Maybe::new(|| Self::auditor(Engine::new(keys)));
@@ -108,7 +108,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     ///
     /// The node must stay valid and in place until it is retired, freed or unmarked, or the ghost
     /// is closed or dropped. Until then any thread that uses the ghost may describe it.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub unsafe fn mark<N: Node<D>>(&self, node: *const N) {
         // SAFETY: the caller's promise.
@@ -121,7 +121,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     /// # Safety
     ///
     /// As for [`mark`](Ghost::mark), of the view and all that it borrows.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub unsafe fn mark_as<N: Node<D>>(&self, node: impl Into<Address>, view: impl FnOnce() -> N) {
         #[cfg(feature = "audit")]
@@ -137,7 +137,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     }
 
     /// Forgets a node that no flow reaches. Retiring or freeing through a pin does this by itself.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn unmark(&self, node: impl Into<Address>) {
         #[cfg(feature = "audit")]
@@ -150,7 +150,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
 
     /// Retires a node whose memory is not a collector's own allocation, such as an element of an
     /// array that is being retired. No flow may reach it.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn retire(&self, node: impl Into<Address>) {
         #[cfg(feature = "audit")]
@@ -162,7 +162,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     }
 
     /// Gives each root its inflow, and checks all the marked nodes that the roots reach.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn start<I: IntoIterator<Item = (Address, D)>>(&self, roots: impl FnOnce() -> I) {
         when_audited!(
@@ -180,7 +180,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     /// nodes that the region now points to join it, as does any node whose flow would change.
     ///
     /// Such a step may not change a dictionary's contents; [`Operation::commit`] may.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn commit<R>(
         &self,
@@ -194,7 +194,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     /// As [`commit`](Ghost::commit), for a write that unlinks the nodes in `leaving`.
     ///
     /// No flow may reach them afterwards, and no step may change them or point to them again.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn detach<R>(
         &self,
@@ -210,13 +210,13 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     ///
     /// In `Threads` another thread's step may describe a node at any time, so there the change
     /// itself belongs inside [`commit`](Ghost::commit), unless descriptions never read the fields.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn sync(&self, name: &'static str, region: impl IntoIterator<Item: Into<Address>>) {
         self.commit(name, region, || ());
     }
 
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub(super) fn step<R>(
         &self,
@@ -240,13 +240,13 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     }
 
     /// Opens the scope of one operation on a dictionary. It ends when it is dropped.
-    #[inline(always)]
+    #[inline]
     pub fn operation(&self) -> Operation<'_, D, M> {
         Operation::begin(self)
     }
 
     /// Counts a pass through a path of the algorithm, so that a test can show that it is reached.
-    #[inline(always)]
+    #[inline]
     pub fn reached(&self, path: &'static str) {
         #[cfg(feature = "audit")]
         if let Some(watch) = self.watch() {
@@ -257,7 +257,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     /// Forgets every node, because the structure is being dropped.
     ///
     /// Returns false if an audit has failed. The structure may then be corrupt, and is best leaked.
-    #[inline(always)]
+    #[inline]
     pub fn close(&self) -> bool {
         #[cfg(feature = "audit")]
         if let Some(watch) = self.watch() {
@@ -286,7 +286,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
         Some(Watch::new(engine))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn watch(&self) -> Option<&Watch<Engine<D>>> {
         self.auditor.get()?.as_ref()
     }

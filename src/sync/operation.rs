@@ -45,7 +45,7 @@ fn fence<M: Mode>() {
 }
 
 impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn begin(ghost: &'a Ghost<D, M>) -> Self {
         let scope = Maybe::new(|| {
             fence::<M>();
@@ -62,7 +62,7 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
     }
 
     /// As [`Ghost::commit`], for the one step that may change the contents.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn commit<R>(
         &self,
@@ -74,7 +74,7 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
     }
 
     /// As [`Ghost::detach`], for the one step that may change the contents.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn detach<R>(
         &self,
@@ -92,7 +92,7 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
     }
 
     /// A search for the one key that `probe` asks for ended at this entry, or at none.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn found(
         &self,
@@ -107,7 +107,7 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
 
     /// The operation tells its caller that it put `new` in place of `old`. They are the same if it
     /// changed nothing.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn wrote<A: Into<Address>>(&self, old: Option<A>, new: Option<A>) {
         when_audited!(
@@ -121,7 +121,7 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
     }
 
     /// A scan gives this entry, from one of its ends if it is ordered. No key may come twice.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn yielded(&self, entry: impl Into<Address>, end: Option<End>) {
         when_audited!(
@@ -136,7 +136,7 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
 
     /// A scan has given all that it will of the keys that `probe` asks for. It must have given no
     /// others, and each one that was present throughout.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn covered(&self, probe: impl Fn(&Key) -> Option<Ordering>) {
         when_audited!(

@@ -109,9 +109,9 @@ impl<K, V, M: Mode> Iterator for Scan<'_, K, V, M> {
                 self.sides.extend(unsafe { pin.read(fork) }.sides);
             } else if let Some(entry) = link.entry::<K, V>() {
                 // An old bucket has its other heir's entries too.
-                // SAFETY: as above.
                 if self
                     .table
+                    // SAFETY: as above.
                     .index_of(unsafe { pin.read(entry.as_ptr()) }.head.0)
                     == self.next - 1
                 {

@@ -127,10 +127,10 @@ impl<R: Exchange> Access<'_, R> {
             })
         };
         _ = ManuallyDrop::new(draft);
-        // SAFETY: if the entry was not stored, no other thread has seen it.
         if linked {
             Ok(stored)
         } else {
+            // SAFETY: if the entry was not stored, no other thread has seen it.
             Err(unsafe { self.pin.take(entry.as_ptr()) }.pair)
         }
     }

@@ -59,8 +59,8 @@ impl<K, M: Mode> Part<K, M> {
     #[inline(always)]
     unsafe fn with_search_key(self, stored: *const u8, skip: u16) -> Self {
         match keys::style::<K>() {
-            // SAFETY: the caller's promise.
             Style::Integer | Style::Bytes => Part {
+                // SAFETY: the caller's promise.
                 digest: unsafe { stored.cast::<u64>().read() },
                 skip,
                 ..self
@@ -127,10 +127,10 @@ impl<K, M: Mode> Part<K, M> {
     /// The part has a key.
     #[inline(always)]
     unsafe fn digest(&self, skip: u16) -> u64 {
-        // SAFETY: the caller's promise.
         if self.skip == skip {
             self.digest
         } else {
+            // SAFETY: the caller's promise.
             keys::digest::<K, K>(unsafe { &*self.key }, skip).unwrap_or(0)
         }
     }

@@ -81,8 +81,8 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         let passes = |index: usize| key.compare(separator(index)).is_ge();
         let Some(digest) = keys::digest::<K, Q>(key, header.skip) else {
             return match keys::style::<K>() {
-                // SAFETY: there is a clone for each separator.
                 Style::Inline => keys::count_branchless(last, |index| {
+                    // SAFETY: there is a clone for each separator.
                     key.compare(unsafe { &*self.search_key::<K>(index) })
                         .is_ge()
                 }),

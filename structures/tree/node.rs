@@ -153,8 +153,8 @@ impl<'p, K, V, M: Mode> Node<'p, K, V, M> {
     /// `pointer` is a node that stays alive for `'p`, as does all that it points to.
     #[inline(always)]
     pub unsafe fn new(pointer: *mut ()) -> Self {
-        // SAFETY: the caller's promise.
         Node {
+            // SAFETY: the caller's promise.
             pointer: unsafe { NonNull::new_unchecked(pointer.cast()) },
             alive: PhantomData,
         }

@@ -72,9 +72,9 @@ impl Path {
         &self,
         depth: usize,
     ) -> Option<(InnerRef<'p, K, V, M>, usize)> {
-        // SAFETY: the first `len` are inner nodes, and the caller vouches that they are alive.
         (depth < self.len).then(|| {
             (
+                // SAFETY: the first `len` are inner nodes, and the caller vouches that they are alive.
                 unsafe { InnerRef::new(Node::new(self.nodes[depth].assume_init())) },
                 self.children[depth].into(),
             )

@@ -179,10 +179,10 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
                 break;
             };
             if self.stops[end as usize] && start < stop {
-                // SAFETY: the ranks are those of slots that were live under this pin.
                 let place = |rank| {
                     (self.place)(
                         &self.range,
+                        // SAFETY: the ranks are those of slots that were live under this pin.
                         unsafe { pin.read(leaf.entry(cursor.order.slot(rank)).as_ptr()) }.key(),
                     )
                 };

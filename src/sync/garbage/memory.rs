@@ -64,20 +64,20 @@ impl<M: Mode> Books<M> {
         Books(Maybe::new(|| None))
     }
 
-    #[inline(always)]
+    #[inline]
     fn watch(&self) -> Option<&Watch> {
         self.0.get()?.as_ref()
     }
 
     /// The running thread, if it is a model's and may call into loom.
     #[cfg(feature = "model")]
-    #[inline(always)]
+    #[inline]
     fn running() -> Option<Running> {
         (M::MODEL && !std::thread::panicking()).then(Running::now)
     }
 
     /// Whether the structure may be corrupt, so that nothing of it should be freed.
-    #[inline(always)]
+    #[inline]
     pub fn has_failed(&self) -> bool {
         #[cfg(feature = "audit")]
         if let Some(watch) = self.watch() {
@@ -90,7 +90,7 @@ impl<M: Mode> Books<M> {
         M::MODEL && std::thread::panicking()
     }
 
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn pinned(&self) -> PinNumber<M> {
         #[allow(unused_mut)]
@@ -105,7 +105,7 @@ impl<M: Mode> Books<M> {
         Maybe::new(|| number)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn unpinned(&self, number: &PinNumber<M>) {
         #[cfg(feature = "audit")]
         if let (Some(watch), Some(&number)) = (self.watch(), number.get()) {
@@ -113,7 +113,7 @@ impl<M: Mode> Books<M> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn made<T>(&self, value: *mut T) {
         #[cfg(feature = "audit")]
@@ -131,7 +131,7 @@ impl<M: Mode> Books<M> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn read(&self, address: Address) {
         #[cfg(feature = "audit")]
@@ -148,7 +148,7 @@ impl<M: Mode> Books<M> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn retired(&self, address: Address) {
         #[cfg(feature = "model")]
@@ -167,7 +167,7 @@ impl<M: Mode> Books<M> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn freed(&self, address: Address) {
         #[cfg(feature = "audit")]
@@ -186,7 +186,7 @@ impl<M: Mode> Books<M> {
     }
 
     /// The structure is being dropped: the ghost must not look at its nodes again.
-    #[inline(always)]
+    #[inline]
     pub fn close(&self) {
         #[cfg(feature = "audit")]
         if let Some(watch) = self.watch() {

@@ -1,0 +1,95 @@
+//! flowkeep beside its peers, interleaved in one process.
+//!
+//! ```text
+//! cargo bench --bench peers -- [WORD]... [--rounds N] [--chart FILE]
+//! ```
+//!
+//! A cell runs if its name has every `WORD`, such as `hash`, `u64`, `1000000`, `mixed` or `2t`.
+//! `--chart` draws the geometric means as an SVG. Each figure is the median over the rounds, and
+//! each ratio the median of the rounds' ratios.
+
+mod chart;
+mod footprint;
+mod grid;
+#[path = "../harness/mod.rs"]
+mod harness;
+mod table;
+mod uses;
+
+use std::process::ExitCode;
+
+use harness::keys::{Reversed, Url};
+use harness::maps;
+use table::{Options, Table};
+
+fn options() -> Result<Options, String> {
+    let (mut options, mut arguments) = (
+        Options {
+            words: Vec::new(),
+            rounds: 7,
+            chart: None,
+        },
+        std::env::args().skip(1),
+    );
+    while let Some(argument) = arguments.next() {
+        match argument.as_str() {
+            // Cargo adds this one.
+            "--bench" => {}
+            "--rounds" => {
+                let rounds = arguments
+                    .next()
+                    .and_then(|rounds| rounds.parse().ok())
+                    .filter(|&rounds| rounds > 0);
+                options.rounds = rounds.ok_or("--rounds takes a number above zero")?;
+            }
+            "--chart" => options.chart = Some(arguments.next().ok_or("--chart takes a file")?),
+            flag if flag.starts_with('-') => return Err(format!("there is no flag {flag}")),
+            _ => options.words.push(argument),
+        }
+    }
+    Ok(options)
+}
+
+fn run() -> Result<(), String> {
+    let options = &options()?;
+    let (mut hash, mut tree) = (Table::new("hash", options), Table::new("tree", options));
+    for size in [10_000, 1_000_000] {
+        grid::full(&mut hash, size, maps::hash_maps::<u64>());
+    }
+    grid::full(&mut hash, 200_000, maps::hash_maps::<String>());
+    let hash = hash.finish();
+    for size in [10_000, 1_000_000] {
+        grid::full(&mut tree, size, maps::trees::<u64>());
+    }
+    grid::full(&mut tree, 200_000, maps::trees::<String>());
+    let tree = tree.finish();
+
+    let mut list = Table::new("list", options);
+    [64, 1024]
+        .into_iter()
+        .for_each(|size| grid::points(&mut list, size, &mut maps::lists()));
+    list.finish();
+    let mut keys = Table::new("keys", options);
+    grid::points(&mut keys, 200_000, &mut maps::two_trees::<(u32, u64)>());
+    grid::points(&mut keys, 200_000, &mut maps::two_trees::<Reversed>());
+    grid::points(&mut keys, 200_000, &mut maps::two_trees::<Url>());
+    keys.finish();
+    uses::all(options);
+    footprint::all(options);
+
+    let Some(file) = &options.chart else {
+        return Ok(());
+    };
+    std::fs::write(file, chart::draw(&[("HashMap", hash), ("TreeMap", tree)]))
+        .map_err(|error| format!("cannot write {file}: {error}"))
+}
+
+fn main() -> ExitCode {
+    run().map_or_else(
+        |error| {
+            eprintln!("error: {error}");
+            ExitCode::from(2)
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
