@@ -25,6 +25,8 @@ struct Open {
     /// How many changes came before the call.
     since: usize,
     wrote: Option<Change>,
+    /// How many changes came before its own.
+    wrote_at: Option<usize>,
     yielded: BTreeMap<Key, Vec<Key>>,
     /// The last key that a scan gave from its front, and from its back.
     ends: [Option<Key>; 2],
@@ -48,6 +50,9 @@ pub(crate) struct Operations {
     begun: u64,
     /// Reads may be stale, so every state so far counts as an instant of the call.
     pub stale_reads: bool,
+    /// A write may be unseen until its operation returns, as on weak memory. So the states since
+    /// the oldest such write count as instants of a call that begins meanwhile.
+    pub late_writes: bool,
 }
 
 fn same(a: &Key, b: &Key) -> bool {
@@ -86,7 +91,9 @@ impl Operations {
         let since = if self.stale_reads {
             self.forgotten
         } else {
-            self.forgotten + self.log.len()
+            let writers = self.open.values().take_while(|_| self.late_writes);
+            let unseen = writers.filter_map(|open| open.wrote_at).min();
+            unseen.unwrap_or(self.forgotten + self.log.len())
         };
         self.open.insert(
             self.begun,
@@ -150,6 +157,7 @@ impl Operations {
             old,
             new,
         });
+        open.wrote_at = Some(self.forgotten + self.log.len());
         self.log.push_back(Change {
             key: key.clone(),
             old,

@@ -278,6 +278,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
             let world = super::world::Running::creating().world;
             engine.books.tracing = world.settings.trace;
             engine.books.ledger.remembers = true;
+            engine.books.operations.late_writes = world.on_loom();
             engine.books.operations.stale_reads = !world.settings.fences;
             let watch = world.settings.flows.then(|| Watch::new(engine))?;
             world.add_auditor(watch.erased());
