@@ -32,7 +32,12 @@ impl<'a> Timeline<'a> {
             Some(last) if culprit != Some(0) => last + 1,
             _ => events.len(),
         };
-        let mut steps: Vec<_> = (1..).zip(&events[start..end]).collect();
+        // Of a run of reads of one node, the last stands for all.
+        let repeats = |a: &Event, b: &Event| {
+            a.kind == EventKind::Read && (a.thread, &a.text) == (b.thread, &b.text)
+        };
+        let runs = events[start..end].chunk_by(repeats);
+        let mut steps: Vec<_> = (1..).zip(runs.filter_map(<[Event]>::last)).collect();
         if steps.len() > SHOWN {
             steps.drain(SHOWN / 2..steps.len() - SHOWN / 2);
         }
