@@ -14,9 +14,11 @@ mod structures;
 
 pub use equivalent::{Comparable, Equivalent};
 pub use hash_map::HashMap;
+pub use hash_set::HashSet;
 pub use list_map::ListMap;
 #[cfg(feature = "audit")]
 pub use report::{Summary, Violation};
+pub use structures::sets::{hash as hash_set, tree as tree_set};
 pub use structures::{Change, Occupied, Op, hash as hash_map, list as list_map, tree as tree_map};
 #[cfg(feature = "model")]
 pub use sync::Model;
@@ -24,3 +26,4 @@ pub use sync::Model;
 pub use sync::Threads;
 pub use sync::{Mode, Plain};
 pub use tree_map::{NotSorted, TreeMap};
+pub use tree_set::TreeSet;

@@ -1,6 +1,6 @@
-//! The three maps.
+//! The three maps, and the sets that wrap them.
 //!
-//! Each has a folder with its public map, its nodes and steps, and `flows.rs`, its invariant. What
+//! Each map has a folder with its public map, its nodes and steps, and `flows.rs`, its invariant. What
 //! they have in common is in `shared`. They use only the public items of `sync`, `ghost` and
 //! `flow`, as an outsider's structure would.
 
@@ -9,6 +9,9 @@ mod shared;
 
 pub mod hash;
 pub mod list;
+#[cfg(feature = "serde")]
+mod serde;
+pub mod sets;
 pub mod tree;
 
 pub use shared::{Change, Occupied, Op};

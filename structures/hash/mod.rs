@@ -21,7 +21,10 @@ mod bucket;
 mod flows;
 mod fork;
 mod many;
+#[cfg(feature = "rayon")]
+mod parallel;
 mod raw;
+mod reserve;
 mod resize;
 mod scan;
 mod table;
@@ -30,7 +33,10 @@ use std::hash::{BuildHasher, Hash, RandomState};
 
 use equivalent::Equivalent;
 pub use many::GetMany;
+#[cfg(feature = "rayon")]
+pub use parallel::ParIter;
 use raw::Raw;
+pub use reserve::TryReserveError;
 use scan::Scan;
 
 use super::shared::{Access, Lazy, Structure};

@@ -326,19 +326,22 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     }
 
     pub(super) fn reserve(&self, additional: usize) {
-        let wanted = Table::<M>::bits_for(
-            self.collector
-                .count()
-                .checked_add(additional)
-                .expect(TOO_LARGE),
-        );
+        assert!(self.try_reserve(additional), "{TOO_LARGE}");
+    }
+
+    /// Says whether such a table can be had.
+    pub(super) fn try_reserve(&self, additional: usize) -> bool {
+        let wanted = Table::<M>::bits_for(self.collector.count().saturating_add(additional));
         let grows = self.table(&self.collector.pin()).bits < wanted;
         // Asked first, before smaller tables fill the memory on the way there.
-        assert!(!grows || Table::<M>::can_have(wanted), "{TOO_LARGE}");
+        if grows && !Table::<M>::can_have(wanted) {
+            return false;
+        }
         self.least_bits.swap(wanted as usize, Relaxed);
         if grows {
             self.resize_while(|bits| (bits < wanted).then_some(bits + 1));
         }
+        true
     }
 
     pub(super) fn shrink_to_fit(&self) {

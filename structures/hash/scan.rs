@@ -17,8 +17,9 @@ pub(crate) struct Scan<'a, K, V, M: Mode> {
     access: &'a Access<'a, Raw<K, V, M>>,
     operation: OperationOf<'a, Raw<K, V, M>>,
     table: &'a Table<M>,
-    /// The next bucket to read.
+    /// The next bucket to read, and the one to stop at.
     next: usize,
+    end: usize,
     /// What the last bucket's slots held, and the sides of forks that are still to be opened.
     links: [Link; 2 * MOST_SLOTS],
     count: usize,
@@ -37,10 +38,19 @@ impl<'a, K, V, M: Mode> Scan<'a, K, V, M> {
             operation,
             table,
             next: 0,
+            end: table.len(),
             links: [Link::UNWRITTEN; _],
             count: 0,
             sides: Vec::new(),
         }
+    }
+
+    /// Keeps a new scan to the buckets that have these hashes.
+    #[cfg(feature = "rayon")]
+    pub fn within(mut self, hashes: &std::ops::RangeInclusive<u64>) -> Self {
+        self.next = self.table.index_of(*hashes.start());
+        self.end = self.table.index_of(*hashes.end()) + 1;
+        self
     }
 
     fn read_bucket(&mut self, bucket: &Bucket<M>, control: Control) {
@@ -53,7 +63,7 @@ impl<'a, K, V, M: Mode> Scan<'a, K, V, M> {
     }
 
     fn read_next(&mut self) -> Option<()> {
-        let (index, buckets) = (self.next, self.table.buckets());
+        let (index, buckets) = (self.next, &self.table.buckets()[..self.end]);
         let bucket = buckets.get(index)?;
         self.next += 1;
         if let Some(ahead) = buckets.get(index + Self::AHEAD) {

@@ -16,9 +16,13 @@
 mod flows;
 mod free;
 mod node;
+#[cfg(feature = "rayon")]
+mod parallel;
 mod raw;
 mod scan;
 
+#[cfg(feature = "rayon")]
+pub use parallel::ParIter;
 use raw::Raw;
 use scan::Scan;
 

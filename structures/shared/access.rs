@@ -44,7 +44,7 @@ impl<'a, R: Structure> Access<'a, R> {
 
 impl<R: Exchange> Access<'_, R> {
     #[inline(always)]
-    fn entry(&self, spot: &R::Spot) -> Option<&EntryOf<R>> {
+    pub(super) fn entry(&self, spot: &R::Spot) -> Option<&EntryOf<R>> {
         // SAFETY: every spot here was filled under this pin.
         R::entry_at(spot).map(|entry| unsafe { self.pin.read(entry.as_ptr()) })
     }
@@ -184,7 +184,12 @@ impl<R: Exchange> Access<'_, R> {
 
 impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
     #[inline(always)]
-    fn begin<Q: ?Sized>(&self, hint: R::Hint, key: &Q, spot: &mut R::Spot) -> OperationOf<'_, R>
+    pub(super) fn begin<Q: ?Sized>(
+        &self,
+        hint: R::Hint,
+        key: &Q,
+        spot: &mut R::Spot,
+    ) -> OperationOf<'_, R>
     where
         R: Search<Q>,
     {

@@ -6,6 +6,8 @@
 /// `hint`, which works out a key's hint, and `scan`.
 macro_rules! map_api {
     ($Map:ident<K, V $(, $S:ident: $hasher:path)?>, key: [$($key:tt)*], query: [$($query:tt)*]) => {
+        derived_api!($Map<K, V $(, $S: $hasher)?>, key: [$($key)*], query: [$($query)*]);
+
         impl<K, V, $($S,)? M: Mode> $Map<K, V, $($S,)? M> {
             /// The number of entries. It is exact while no write is running, and never wraps.
             pub fn len(&self) -> usize {

@@ -34,7 +34,7 @@ macro_rules! scan_iterator {
     };
 }
 
-/// Writes `Iter`, `Keys`, `Values` and `IntoIter` for the `Raw` and `Scan` in scope.
+/// Writes `Iter`, `Keys`, `Values` and their owning forms for the `Raw` and `Scan` in scope.
 macro_rules! map_iterators {
     ($Map:ident<K, V $(, $S:ident = $default:ty)?>, key: [$($key:tt)*] $(, back: $back:ident)?) => {
         /// The entries of a map, from [`Pinned::iter`].
@@ -61,6 +61,16 @@ macro_rules! map_iterators {
         scan_iterator!([$($S)?] Iter where [$($key)*], (&'a K, &'a V), both, $($back)?);
         scan_iterator!([$($S)?] Keys where [$($key)*], &'a K, key, $($back)?);
         scan_iterator!([$($S)?] Values where [$($key)*], &'a V, value, $($back)?);
+
+        owned_half! {
+            /// The keys of a map that has been consumed.
+            IntoKeys<K, V $(, $S = $default)?>, IntoIter<K, V, $($S,)? M>, K, 0
+        }
+
+        owned_half! {
+            /// The values of a map that has been consumed.
+            IntoValues<K, V $(, $S = $default)?>, IntoIter<K, V, $($S,)? M>, V, 1
+        }
 
         /// The entries of a map that has been consumed, in the order of [`Pinned::iter`].
         pub struct IntoIter<K, V, $($S = $default,)? M: Mode = Plain> {

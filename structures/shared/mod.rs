@@ -8,9 +8,14 @@
 #[macro_use]
 mod api;
 #[macro_use]
+mod derived_api;
+#[macro_use]
 mod iterators;
 #[macro_use]
 mod ordered_api;
+#[cfg(feature = "rayon")]
+#[macro_use]
+pub(crate) mod parallel;
 
 mod access;
 pub(crate) mod cpu;
@@ -18,6 +23,7 @@ mod lazy;
 pub(crate) mod ordered;
 mod outcome;
 mod owned;
+mod upsert;
 
 use std::cmp::Ordering;
 use std::ptr::NonNull;

@@ -25,6 +25,7 @@ macro_rules! ordered_api {
         scan_iterator!([R] Range where [Ord], (&'a K, &'a V), both, $($back)?);
         map_iterators!($Map<K, V>, key: [Ord] $(, back: $back)?);
         map_api!($Map<K, V>, key: [$($key)*], query: [equivalent::Comparable<K>]);
+        ordered_traits!($Map, key: [$($key)*]);
 
         impl<K, V> $Map<K, V> {
             /// An empty map. It allocates nothing until it is first pinned.

@@ -26,6 +26,8 @@ mod keys;
 mod leaf;
 mod node;
 mod order;
+#[cfg(feature = "rayon")]
+mod parallel;
 mod raw;
 mod replace;
 mod scan;
@@ -34,6 +36,8 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::ops::Bound;
 
+#[cfg(feature = "rayon")]
+pub use parallel::ParIter;
 use raw::Raw;
 use scan::Scan;
 
