@@ -263,6 +263,11 @@ pub(super) fn run(program: Program, threads: usize, plan: Plan, target: Target) 
             let mut violation = stage.world.explain(caught.payload);
             if violation.kind() == Kind::Panic {
                 let details = &mut *violation.0;
+                if let Some(end) = details.message.find('\n') {
+                    details
+                        .notes
+                        .push(details.message.split_off(end)[1..].to_owned());
+                }
                 details.thread = details.thread.or(search.first_to_unwind.get());
                 details.notes.extend(
                     caught

@@ -348,6 +348,8 @@ impl Running {
                 }
                 let world = current().expect(OUTSIDE);
                 let context = Rc::new(Context::new(world.threads.borrow().len()));
+                // Reports keep 0 for a set-up.
+                context.name.set(context.id + 1);
                 world.threads.borrow_mut().push(context.clone());
                 THREAD.with(|thread| thread.replace(Some(context.clone())));
                 context

@@ -15,3 +15,5 @@ mod reports;
 mod runner;
 #[cfg(feature = "cli")]
 mod scenarios;
+#[cfg(feature = "cli")]
+mod suites;

@@ -15,8 +15,12 @@ pub fn suite(structure: Structure) -> Vec<Scenario<Op>> {
     let lines = text
         .lines()
         .filter(|line| !line.is_empty() && !line.starts_with('#'));
-    lines
-        .map(|line| parse(structure, line).unwrap_or_else(|error| panic!("{error}")))
+    let texts = lines.flat_map(|line| {
+        let (start, endings) = line.split_once('{').unwrap_or((line, ""));
+        (endings.trim_end_matches('}').split(',')).map(move |ending| format!("{start}{ending}"))
+    });
+    texts
+        .map(|text| parse(structure, &text).unwrap_or_else(|error| panic!("{error}")))
         .collect()
 }
 

@@ -1,0 +1,146 @@
+//! What the default suites reach, and that the maps are lock-free where they say so.
+//!
+//! `flowkeep check` runs the suites in full. These tests run as little of them as makes the point.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use flowkeep::model::maps::{self, Method, Op, Plan, Structure};
+use flowkeep::model::{Coverage, Scenario};
+use flowkeep::report::Kind;
+
+#[track_caller]
+fn passes(structure: Structure, scenario: &Scenario<Op>, method: Method) -> Coverage {
+    match maps::check(structure, scenario, Plan::new(method)) {
+        (coverage, None) => coverage,
+        (_, Some(violation)) => panic!("{violation}"),
+    }
+}
+
+/// The steps and paths that a map's module comment lists.
+fn names_in(source: &str) -> BTreeSet<String> {
+    let comment = source
+        .lines()
+        .map_while(|line| line.strip_prefix("//!"))
+        .collect::<String>();
+    let list = comment.split_once("The auditor knows the steps").unwrap().1;
+    let list = list.split_once("`.").unwrap().0;
+    list.split('`')
+        .skip(1)
+        .step_by(2)
+        .map(str::to_owned)
+        .collect()
+}
+
+/// Runs the suite at bound 1, and then at bound 2 until every name has come up. Returns the
+/// largest region of each step.
+fn reach_everything(structure: Structure, source: &str) -> BTreeMap<&'static str, usize> {
+    let (listed, suite) = (names_in(source), maps::suite(structure));
+    assert!(listed.len() > 15, "{listed:?}");
+    let (mut missing, mut regions) = (listed.clone(), BTreeMap::new());
+    for preemptions in [1, 2] {
+        for scenario in &suite {
+            if preemptions == 2 && missing.is_empty() {
+                break;
+            }
+            let coverage = passes(structure, scenario, Method::Systematic { preemptions });
+            for &name in coverage.syncs.keys().chain(coverage.paths.keys()) {
+                assert!(
+                    listed.contains(name),
+                    "the module comment does not list `{name}`"
+                );
+                missing.remove(name);
+            }
+            for (step, size) in coverage.regions {
+                let largest = regions.entry(step).or_default();
+                *largest = size.max(*largest);
+            }
+        }
+    }
+    assert!(missing.is_empty(), "the suite never reaches {missing:?}");
+    regions
+}
+
+#[test]
+fn the_list_suite_reaches_every_step_and_path_with_small_regions() {
+    let regions = reach_everything(
+        Structure::List,
+        include_str!("../../structures/list/mod.rs"),
+    );
+    assert!(regions.values().all(|&size| size <= 5), "{regions:?}");
+}
+
+#[test]
+fn the_hash_suite_reaches_every_step_and_path_with_small_regions() {
+    let mut regions = reach_everything(
+        Structure::Hash,
+        include_str!("../../structures/hash/mod.rs"),
+    );
+    // These two take a whole table in or out.
+    regions.retain(|&step, _| !matches!(step, "publish" | "finish"));
+    assert!(regions.values().all(|&size| size <= 3), "{regions:?}");
+}
+
+#[test]
+fn the_tree_suite_reaches_every_step_and_path_with_small_regions() {
+    let mut regions = reach_everything(
+        Structure::Tree,
+        include_str!("../../structures/tree/mod.rs"),
+    );
+    // At each of three levels at most two nodes go and two come; and one node swaps its child.
+    assert!(regions.remove("replace").unwrap() <= 13);
+    assert!(regions.values().all(|&size| size == 1), "{regions:?}");
+}
+
+#[test]
+fn no_stopped_thread_stops_a_hash_or_list_operation() {
+    for structure in [Structure::Hash, Structure::List] {
+        for scenario in maps::suite(structure)
+            .into_iter()
+            .chain(maps::made_up(structure, 3, 3, 1).take(20))
+        {
+            let coverage = passes(structure, &scenario, Method::Stall);
+            assert!(coverage.complete && coverage.executions > 2, "{scenario}");
+        }
+    }
+}
+
+#[test]
+fn no_stopped_writer_stops_a_read_of_the_tree() {
+    let reads = "get 3; contains 7; scan; scan_back; scan_ends; range 2 8; range_back 2 8; \
+                 first; last; lower_bound 4; upper_bound 4; len";
+    for writer in [
+        ": insert 1; insert 1; remove 1",
+        "insert 1..3 : insert 4",
+        "insert 1..9 : insert 10",
+        "insert 1..7; remove 4 : remove 5",
+        "insert 1..10 : remove 10",
+        "long_keys; insert 1..4 : pop_last; reclaim",
+    ] {
+        let scenario = maps::parse(Structure::Tree, &format!("{writer} | {reads}")).unwrap();
+        assert!(passes(Structure::Tree, &scenario, Method::Stall).executions > 30);
+    }
+}
+
+#[test]
+fn a_stopped_writer_does_stop_another_writer_of_the_tree() {
+    let scenario = maps::parse(Structure::Tree, "insert 1 | insert 2").unwrap();
+    let (_, violation) = maps::check(Structure::Tree, &scenario, Plan::new(Method::Stall));
+    assert_eq!(violation.unwrap().kind(), Kind::NoProgress);
+}
+
+#[test]
+fn large_scenarios_pass_under_random_schedules() {
+    for structure in Structure::ALL {
+        for (seed, scenario) in (0..20).zip(maps::made_up(structure, 5, 8, 2)) {
+            let coverage = passes(
+                structure,
+                &scenario,
+                Method::Random {
+                    schedules: 10,
+                    seed,
+                },
+            );
+            assert_eq!(coverage.executions, 10);
+        }
+    }
+}
