@@ -198,6 +198,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         self.seated.with_bin(|bin| {
             self.seated.seal(bin);
             bin.urgent = true;
+            self.seated.seat.countdown.set(1);
         });
     }
 

@@ -55,8 +55,8 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     /// Closes the open batch, and has the next unpin look for batches that are ripe.
     #[cold]
     pub fn seal(&self, bin: &mut Bin<T, M>) {
-        self.seat.countdown.set(1);
         if !bin.open.is_empty() {
+            self.seat.countdown.set(1);
             let open = Batch {
                 values: std::mem::take(&mut bin.blank),
                 ..Batch::default()
