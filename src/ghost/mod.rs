@@ -30,6 +30,10 @@ mod picture;
 mod region;
 #[cfg(feature = "audit")]
 mod sweep;
+#[cfg(feature = "audit")]
+mod view;
 
 #[cfg(feature = "audit")]
 pub(crate) use engine::{Audit, Engine, Step};
+#[cfg(feature = "audit")]
+pub(crate) use view::View;

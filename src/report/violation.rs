@@ -48,6 +48,10 @@ pub enum Kind {
     NoProgress,
     /// The code under test panicked.
     Panic,
+    /// A helper of a template's node does not meet its specification.
+    Helper,
+    /// A key left the inreach of a node, under the link template.
+    Inreach,
 }
 
 impl Kind {
@@ -73,6 +77,8 @@ impl Kind {
             Kind::Deadlock => "deadlock",
             Kind::NoProgress => "no-progress",
             Kind::Panic => "panic",
+            Kind::Helper => "helper",
+            Kind::Inreach => "inreach",
         }
     }
 }

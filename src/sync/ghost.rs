@@ -14,7 +14,7 @@ use crate::ghost::{Address, Key, Node};
 use {
     super::context::{self, Progress},
     super::watch::Watch,
-    crate::ghost::{Audit, Engine, Step},
+    crate::ghost::{Audit, Engine, Step, View},
     crate::report::{Summary, Violation},
     std::panic::Location,
 };
@@ -329,14 +329,41 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
         })
     }
 
+    /// Runs a check of the caller's own on the graph, between steps. It must not touch the ghost.
+    pub(crate) fn verify(
+        &self,
+        location: &'static Location<'static>,
+        check: impl FnOnce(&View<'_, D>) -> Result<(), Violation>,
+    ) {
+        if let Some(watch) = self.watch() {
+            watch.check::<M>(location, |engine, _| check(&View(engine)));
+        }
+    }
+
+    /// As [`verify`](Ghost::verify), but returns what it found.
+    pub(crate) fn try_verify(
+        &self,
+        location: &'static Location<'static>,
+        check: impl FnOnce(&View<'_, D>) -> Result<(), Violation>,
+    ) -> Result<(), Violation> {
+        self.watch().map_or(Ok(()), |watch| {
+            watch.attempt::<M>(location, |engine, _| check(&View(engine)))
+        })
+    }
+
+    /// Keeps other real threads' steps out until the result is dropped.
+    pub(crate) fn exclude(&self) -> impl Sized {
+        // A model's threads share one real thread, where the lock would keep nobody out.
+        self.watch().filter(|_| !M::MODEL).map(Watch::exclude)
+    }
+
     #[track_caller]
     fn open_step(&self) -> OpenStep<impl Sized, M> {
         #[cfg(feature = "model")]
         if M::MODEL {
             super::world::tick();
         }
-        // A model's threads share one real thread, where the lock would keep nobody out.
-        let lock = self.watch().filter(|_| !M::MODEL).map(Watch::exclude);
+        let lock = self.exclude();
         if OpenStep::<(), M>::replace(Some(Progress::NotTried)).is_some() {
             context::misuse::<M>(
                 "a step is opened inside another: give each write a `commit` of its own",
