@@ -8,6 +8,7 @@ pub mod model;
 #[cfg(feature = "audit")]
 pub mod report;
 pub mod sync;
+pub mod template;
 
 #[path = "../structures/mod.rs"]
 mod structures;
