@@ -61,6 +61,7 @@ impl super::Violation {
         let Details {
             thread: Some(thread),
             location,
+            step,
             ref mut events,
             ..
         } = *self.0
@@ -72,11 +73,10 @@ impl super::Violation {
             event.thread == thread && (waits || location.is_some() && event.location == location)
         };
         if !events.last().is_some_and(failed) {
-            let (kind, text) = (EventKind::Failure, "fails".to_owned());
             events.push(Event {
                 thread,
-                kind,
-                text,
+                kind: EventKind::Failure,
+                text: step.unwrap_or("fails").to_owned(),
                 location,
                 region: Vec::new(),
                 graph: None,

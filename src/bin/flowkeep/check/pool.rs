@@ -6,7 +6,7 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::mpsc::{self, Sender};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use flowkeep::report::{Kind, Violation};
 
@@ -22,6 +22,9 @@ struct Worker {
     input: ChildStdin,
     /// The index of the job that it is doing.
     job: Option<usize>,
+    /// Seconds of silence after which it counts as hung. A search looks at its own time limit only
+    /// between executions, so it cannot end a loop that makes no atomic access.
+    patience: u64,
 }
 
 impl Worker {
@@ -50,11 +53,17 @@ impl Worker {
             child,
             input,
             job: None,
+            patience: u64::MAX,
         })
     }
 
     fn assign(&mut self, index: usize, job: &Job) {
         self.job = Some(index);
+        // A job is up to four searches, and shrinking.
+        self.patience = job
+            .settings
+            .seconds
+            .map_or(u64::MAX, |limit| 4 * limit + 120);
         // If it has died, the end of its output says so.
         let _ = self
             .input
@@ -68,11 +77,21 @@ impl Worker {
             .child
             .wait()
             .map_or_else(|error| error.to_string(), |status| status.to_string());
-        let message = format!(
-            "the process that searched `{}` died ({status})",
-            job.scenario
-        );
-        Tally::of_crash(&Violation::new(Kind::Panic, message), job)
+        let (kind, fate) = match self.patience {
+            0 => (Kind::NoProgress, "hung".to_owned()),
+            _ => (Kind::Panic, format!("died ({status})")),
+        };
+        let message = format!("the process that searched `{}` {fate}", job.scenario);
+        Tally::of_crash(&Violation::new(kind, message), job)
+    }
+
+    /// Counts a second of silence. Time spent suspended does not come here, so it does not count.
+    fn wear_patience(&mut self) {
+        self.patience = self.patience.saturating_sub(1);
+        if self.patience == 0 && self.job.is_some() {
+            // The end of its output then reports it.
+            let _ = self.child.kill();
+        }
     }
 }
 
@@ -101,7 +120,10 @@ pub fn run(jobs: &[Job], workers: usize) -> Result<Tally, String> {
     let mut end = jobs.len();
     while let Some(oldest) = results[..end].iter().position(Option::is_none) {
         bar.set_message(jobs[oldest].scenario.clone());
-        let (number, line) = replies.recv().expect("the sender is held here");
+        let Ok((number, line)) = replies.recv_timeout(Duration::from_secs(1)) else {
+            workers.iter_mut().for_each(Worker::wear_patience);
+            continue;
+        };
         let worker = &mut workers[number];
         let Some(index) = worker.job.take() else {
             continue;
