@@ -1,7 +1,7 @@
 //! A bucket's words, and what their bits mean.
 //!
 //! Invariants that this file owns:
-//! - Tags are claimed from the first slot on, are distinct and not zero, and never change.
+//! - Tags are claimed from the first slot on, are distinct, and never change.
 //! - A slot is written only once its tag is claimed; the last one, only once all tags are.
 //! - A slot that has been written is never null again, so a late helper's write to it fails.
 //! - A sealed bucket claims no more tags, and a frozen slot never changes.
@@ -37,19 +37,28 @@ impl<M: Mode> Bucket<M> {
         }
     }
 
-    /// The slot that `hash` has here, or the last one, which is null unless all tags are claimed.
+    #[inline(always)]
+    pub fn slot(&self, index: usize) -> &AtomicPtr<(), M> {
+        &self.slots[index.min(Self::TAGS)]
+    }
+
+    /// The slot that `hash` has here. If it has none yet, one that was null as of `control`.
     #[inline(always)]
     pub fn slot_of(control: Control, hash: u64) -> usize {
-        (cpu::matching_bytes(control.0, tag_of(hash)) | 1 << (8 * Self::TAGS)).trailing_zeros()
-            as usize
-            / 8
+        cpu::first_match(control.0, tag_of(hash), Self::TAGS)
+    }
+
+    /// Whether a slot that `slot_of` gave is the key's for good.
+    #[inline(always)]
+    pub fn is_bound(control: Control, slot: usize) -> bool {
+        slot < control.claimed() || control.claimed() >= Self::TAGS
     }
 
     /// The control word with a slot for `hash`, and that slot.
     #[inline(always)]
     pub fn with_slot_for(control: Control, hash: u64) -> (Control, usize) {
         let (slot, claimed) = (Self::slot_of(control, hash), control.claimed());
-        if slot < Self::TAGS || claimed >= Self::TAGS {
+        if Self::is_bound(control, slot) {
             return (control, slot);
         }
         (
@@ -68,7 +77,7 @@ impl<M: Mode> Bucket<M> {
 
 #[inline(always)]
 fn tag_of(hash: u64) -> u8 {
-    (hash as u8).max(1)
+    hash as u8
 }
 
 /// Six tag bytes, the number of them that are claimed, and two flags.

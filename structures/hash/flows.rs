@@ -13,6 +13,7 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use super::bucket::{Bucket, Control, Entry, Link};
 use super::fork;
 use super::raw::Raw;
+use super::resize::MOST_HEIRS;
 use super::table::Table;
 use crate::flow::{KeySet, PathCount};
 use crate::ghost::{Edges, Fault, Inspection, Key, Node};
@@ -194,8 +195,10 @@ impl<K, V, M: Mode> Node<Flow> for BucketView<'_, K, V, M> {
         if !frozen && !range(self.table, self.index).is_subset(inset) {
             return Err("its keys have gone to an heir although it is not frozen, so a write to it would be lost".into());
         }
-        if *paths > PathCount::new(2) {
-            return Err(format!("{paths:?} paths reach it, and it has at most two heirs").into());
+        if *paths > PathCount::new(MOST_HEIRS as u64) {
+            return Err(
+                format!("{paths:?} paths reach it, and it has at most {MOST_HEIRS} heirs").into(),
+            );
         }
         if bucket.slots[links().len()..]
             .iter()

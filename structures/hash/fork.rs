@@ -18,13 +18,13 @@ pub(super) struct Fork {
 
 /// The way down from a slot: one bit for each fork, lowest first, below a closing one bit.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Path(u128);
+pub(super) struct Path(u64);
 
 impl Path {
     pub const HERE: Path = Path(1);
 
     fn under(self, side: usize) -> Path {
-        Path(self.0 << 1 | side as u128)
+        Path(self.0 << 1 | side as u64)
     }
 
     fn split(self) -> Option<(usize, Path)> {
@@ -69,7 +69,7 @@ impl<'p, 'a, K, V, M: Mode> Forks<'p, 'a, K, V, M> {
     pub fn find(
         &self,
         link: Link,
-        wanted: &mut impl FnMut(&'p Entry<K, V>) -> bool,
+        wanted: impl Fn(&'p Entry<K, V>) -> bool + Copy,
     ) -> Option<(NonNull<Entry<K, V>>, Path)> {
         match self.open(link) {
             // SAFETY: the promise made to `new`.

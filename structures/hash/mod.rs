@@ -13,7 +13,7 @@
 //! can repeat, so no thread ever waits for another.
 //!
 //! The auditor knows the steps `claim`, `insert`, `overwrite`, `remove`, `publish`, `seal`,
-//! `freeze`, `fill`, `ready` and `finish`, and the paths `grow`, `shrink`, `rebuild`, `fork`,
+//! `freeze`, `fill`, `ready` and `finish`, and the paths `grow`, `grow fourfold`, `shrink`, `rebuild`, `fork`,
 //! `read forwarded`, `read after finish`, `scan forwarded`, `write meets frozen`,
 //! `help own bucket`, `help frozen bucket`, `lose fill`, `lose publish` and `take over migration`.
 

@@ -25,6 +25,7 @@ pub(super) const TOO_LARGE: &str =
 
 pub(crate) struct Raw<K, V, M: Mode> {
     pub(super) root: AtomicPtr<Table<M>, M>,
+    seed: u64,
     /// The size that `reserve` asked for, below which the table does not shrink by itself.
     /// Relaxed: it is only advice.
     pub(super) least_bits: Untracked<usize, M>,
@@ -58,12 +59,15 @@ impl<K, V, M: Mode> Default for Spot<K, V, M> {
 
 impl<K, V, M: Mode> Raw<K, V, M> {
     pub(super) fn with_capacity(entries: usize, erase: Option<Erase<K>>) -> Self {
+        // Relaxed: the numbers only have to differ.
+        static MAPS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
         let table = Table::new(Table::<M>::bits_for(entries), null_mut(), 0).expect(TOO_LARGE);
         let ghost = flows::ghost();
         let collector = Collector::new(&ghost);
         let root = Atomic::new(collector.pin().alloc_box(table));
         Raw {
             root,
+            seed: cpu::scramble(MAPS.fetch_add(1, Relaxed)),
             least_bits: Atomic::new(0),
             erase,
             ghost,
@@ -73,13 +77,12 @@ impl<K, V, M: Mode> Raw<K, V, M> {
 
     /// The hash as it is stored.
     ///
-    /// It is scrambled so that a weak hasher's top bits are as good as its others. The map's own
-    /// address goes in, so that keys which come in another map's order do not crowd one end.
+    /// It is scrambled so that a weak hasher's top bits are as good as its others. Each map has
+    /// its own seed, so that keys which come in another map's order do not crowd one end.
     #[inline(always)]
     pub(super) fn hash<S: BuildHasher, Q: Hash + ?Sized>(&self, hasher: &S, key: &Q) -> u64 {
         if !M::TINY {
-            let seed = (std::ptr::from_ref(self).addr() as u64).wrapping_mul(0xd6e8_feb8_6659_fd93);
-            cpu::scramble(hasher.hash_one(key) ^ seed)
+            cpu::scramble(hasher.hash_one(key) ^ self.seed)
         } else if typeid::of::<S>() == typeid::of::<RandomState>() {
             BuildHasherDefault::<DefaultHasher>::new().hash_one(key)
         } else {
@@ -132,16 +135,17 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         hash: u64,
         key: &Q,
     ) -> Option<(NonNull<Entry<K, V>>, Path)> {
-        let mut wanted = |entry: &Entry<K, V>| entry.head.0 == hash && key.equivalent(entry.key());
+        let wanted = move |entry: &Entry<K, V>| entry.head.0 == hash && key.equivalent(entry.key());
         if link.fork().is_some() {
             std::hint::cold_path();
             // SAFETY: the link was read under this pin.
-            return unsafe { Forks::new(pin) }.find(link, &mut wanted);
+            return unsafe { Forks::new(pin) }.find(link, wanted);
         }
         // SAFETY: as above.
-        link.entry()
-            .filter(|entry| wanted(unsafe { pin.read(entry.as_ptr()) }))
-            .map(|entry| (entry, Path::HERE))
+        let entry = link
+            .entry()
+            .filter(|entry| wanted(unsafe { pin.read(entry.as_ptr()) }));
+        entry.map(|entry| (entry, Path::HERE))
     }
 
     /// The exchange in a slot that has, or will have, more than one entry.
@@ -295,8 +299,11 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
         };
         let swap = |next: Link| {
             // Release publishes the entry and its forks to the Acquire loads of the slot.
-            let write =
-                || bucket.slots[index].compare_exchange(spot.link.0, next.0, Release, Relaxed);
+            let write = || {
+                bucket
+                    .slot(index)
+                    .compare_exchange(spot.link.0, next.0, Release, Relaxed)
+            };
             operation.commit(name, [bucket], write).is_ok()
         };
         let link = new.map_or(Link::VACANT, Link::to_entry);
@@ -335,7 +342,11 @@ impl<K, V, M: Mode, Q: Equivalent<K> + ?Sized> Search<Q> for Raw<K, V, M> {
         if !control.is_ready() {
             (bucket, control) = self.forwarded(pin, table, hash);
         }
-        let link = Link(bucket.slots[Bucket::<M>::slot_of(control, hash)].load(Acquire));
+        let link = Link(
+            bucket
+                .slot(Bucket::<M>::slot_of(control, hash))
+                .load(Acquire),
+        );
         // SAFETY: the search has read the entry under this pin.
         Self::search_slot(pin, link, hash, key).map(|(entry, _)| unsafe { entry.as_ref() })
     }
@@ -352,10 +363,10 @@ impl<K, V, M: Mode, Q: Equivalent<K> + ?Sized> Search<Q> for Raw<K, V, M> {
             let bucket = table.bucket_of(hash);
             let control = Control(bucket.control.load(Acquire));
             let index = Bucket::<M>::slot_of(control, hash);
-            // With tags left to claim the last slot is not this key's, whatever is there by now.
-            let has_slot = index < Bucket::<M>::TAGS || control.claimed() == Bucket::<M>::TAGS;
+            // With tags left to claim, a slot past the claimed ones is not this key's.
+            let has_slot = Bucket::<M>::is_bound(control, index);
             let link = if has_slot {
-                Link(bucket.slots[index].load(Acquire))
+                Link(bucket.slot(index).load(Acquire))
             } else {
                 Link::UNWRITTEN
             };

@@ -1,6 +1,6 @@
 //! Growing, shrinking and rebuilding, by steps that any thread can finish.
 //!
-//! A new table is half, once or twice the size of the old. A *group* is one bucket of the smaller
+//! A new table is half, once, twice or four times the size of the old. A *group* is one bucket of the smaller
 //! of the two, with its counterparts in the other. To move a group a thread
 //!
 //! 1. seals the old buckets and freezes their slots;
@@ -22,6 +22,11 @@ use super::table::Table;
 use crate::ghost::Address;
 use crate::structures::shared::{PinOf, cpu};
 use crate::sync::Mode;
+
+pub(super) const MOST_HEIRS: usize = 4;
+
+/// Below this size a table grows fourfold, since its memory matters less than moving its entries.
+const SMALL_BITS: u32 = 12;
 
 /// One table taking over from another.
 struct Migration<'p, 'a, K, V, M: Mode> {
@@ -102,12 +107,13 @@ impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
         let mut plans = [Plan {
             control: Control(Control::READY),
             links: [Link::UNWRITTEN; MOST_SLOTS],
-        }; 2];
+        }; MOST_HEIRS];
         for &link in &frozen[..count] {
             forks.for_each(link, &mut |entry| {
                 // SAFETY: as for `forks`.
                 let hash = unsafe { pin.read(entry.as_ptr()) }.head.0;
-                let plan = &mut plans[self.table.index_of(hash) & (heirs.len() - 1) & 1];
+                let plan =
+                    &mut plans[self.table.index_of(hash) & (heirs.len() - 1) & (MOST_HEIRS - 1)];
                 let (control, slot) = Bucket::<M>::with_slot_for(plan.control, hash);
                 let (there, entry) = (plan.links[slot], Link::to_entry(entry));
                 plan.links[slot] = if there.is_empty() {
@@ -267,8 +273,9 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             })
             .is_ok()
         {
-            self.ghost
-                .reached(["shrink", "rebuild", "grow"][(bits + 1 - current.bits) as usize]);
+            self.ghost.reached(
+                ["shrink", "rebuild", "grow", "grow fourfold"][(bits + 1 - current.bits) as usize],
+            );
         } else {
             self.ghost.reached("lose publish");
             // SAFETY: no other thread has seen it.
@@ -298,7 +305,9 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             self.resize(pin, |root| {
                 // Keys that have come and gone use up tags too, and then a rebuild is enough.
                 std::ptr::eq(root, table).then(|| match self.collector.count() {
-                    live if live > capacity / 2 => table.bits + 1,
+                    live if live > capacity / 2 => {
+                        table.bits + 1 + u32::from(table.bits < SMALL_BITS && !M::TINY)
+                    }
                     live if live < capacity / 8
                         && table.bits as usize > self.least_bits.load(Relaxed) =>
                     {
@@ -310,7 +319,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         }
     }
 
-    /// Doubles or halves the table while `step` says so, with a fresh pin each time. The rounds
+    /// Resizes the table while `step` gives a size, with a fresh pin each time. The rounds
     /// are limited, since another thread may be resizing the other way.
     fn resize_while(&self, step: impl Fn(u32) -> Option<u32>) {
         let rounds = if M::TINY { 8 } else { usize::BITS };
@@ -339,7 +348,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         }
         self.least_bits.swap(wanted as usize, Relaxed);
         if grows {
-            self.resize_while(|bits| (bits < wanted).then_some(bits + 1));
+            self.resize_while(|bits| (bits < wanted).then_some(wanted.min(bits + 2)));
         }
         true
     }

@@ -4,12 +4,14 @@ use std::alloc::{self, Layout};
 use std::ops::Range;
 
 use super::bucket::{Bucket, Control};
+use crate::structures::shared::cpu;
 use crate::sync::{Atomic, AtomicPtr, Mode, Untracked};
 
 #[repr(C)]
 pub(super) struct Table<M: Mode> {
     buckets: *mut Bucket<M>,
-    /// There are `1 << bits` buckets.
+    /// `1 << bits`.
+    len: usize,
     pub bits: u32,
     /// The table that this one is taking its entries from, or null once it has them all.
     pub old: AtomicPtr<Table<M>, M>,
@@ -54,6 +56,7 @@ impl<M: Mode> Table<M> {
         let buckets = memory
             .map_addr(|address| address.next_multiple_of(align_of::<Bucket<M>>()))
             .cast::<Bucket<M>>();
+        cpu::prefer_huge_pages(memory, size_of::<Bucket<M>>() << bits);
         // Outside the tiny mode, zeroed memory is already a bucket that is not ready.
         if old.is_null() || M::TINY {
             let control = Control(if old.is_null() { Control::READY } else { 0 });
@@ -68,6 +71,7 @@ impl<M: Mode> Table<M> {
         };
         Some(Table {
             buckets,
+            len: 1 << bits,
             bits,
             old: Atomic::new(old),
             memory,
@@ -86,7 +90,7 @@ impl<M: Mode> Table<M> {
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        1 << self.bits
+        self.len
     }
 
     #[inline(always)]
@@ -98,7 +102,7 @@ impl<M: Mode> Table<M> {
     /// Buckets go by the top bits, so each has a range of hashes, and its heirs are neighbours.
     #[inline(always)]
     pub fn index_of(&self, hash: u64) -> usize {
-        (hash >> 1 >> (63 - self.bits)) as usize
+        ((u128::from(hash) * self.len as u128) >> 64) as usize
     }
 
     #[inline(always)]
@@ -112,13 +116,12 @@ impl<M: Mode> Table<M> {
         (index < self.len()).then(|| (index as u64) << 1 << (63 - self.bits))
     }
 
-    /// The buckets of `other`, which is half, once or twice this size, whose hashes meet a bucket's.
+    /// The buckets of `other` whose hashes meet a bucket's.
     #[inline(always)]
     pub fn counterparts(&self, index: usize, other: &Self) -> Range<usize> {
-        match other.bits.cmp(&self.bits) {
-            std::cmp::Ordering::Less => index / 2..index / 2 + 1,
-            std::cmp::Ordering::Equal => index..index + 1,
-            std::cmp::Ordering::Greater => 2 * index..2 * index + 2,
+        match other.bits.checked_sub(self.bits) {
+            Some(more) => index << more..(index + 1) << more,
+            None => index >> (self.bits - other.bits)..(index >> (self.bits - other.bits)) + 1,
         }
     }
 }

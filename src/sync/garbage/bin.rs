@@ -1,14 +1,14 @@
-//! One thread's garbage and spare slots. A bin belongs to whoever took it off its shelf.
+//! One thread's garbage and spare slots.
 
 use std::alloc::Layout;
 use std::collections::VecDeque;
 
-use super::Epochs;
+use super::epochs::Ticket;
 use super::pool::Magazine;
-use crate::sync::Mode;
-use crate::sync::mode::Backend;
+use crate::sync::{Mode, UnsafeCell};
 
-pub(super) type Ticket<M> = <<M as Backend>::Epochs as Epochs>::Ticket;
+/// A bin in its box.
+pub(super) type Shelved<T, M> = *mut UnsafeCell<Bin<T, M>, M>;
 
 /// A retired allocation that is not of the main type.
 pub(super) struct Part {
@@ -47,22 +47,29 @@ impl<T> Batch<T> {
     }
 }
 
-pub(super) struct Sealed<T, M: Mode> {
-    pub ticket: Ticket<M>,
+pub(super) struct Sealed<T> {
+    pub ticket: Ticket,
     pub batch: Batch<T>,
+}
+
+/// Bins that `reclaim` has taken off their shelves. Their owners may use them until the ticket passes.
+pub(super) struct Orphan<T, M: Mode> {
+    pub ticket: Ticket,
+    pub bins: Vec<Shelved<T, M>>,
 }
 
 pub(super) struct Bin<T, M: Mode> {
     pub spare: Magazine<T>,
     pub open: Batch<T>,
     /// Oldest first.
-    pub sealed: VecDeque<Sealed<T, M>>,
+    pub sealed: VecDeque<Sealed<T>>,
     /// An emptied list, kept for the next batch.
     pub blank: Vec<*mut T>,
     /// How many times the bin has been tended since a batch was sealed.
     pub age: u8,
     /// Something large is waiting.
     pub urgent: bool,
+    mode: std::marker::PhantomData<M>,
 }
 
 impl<T, M: Mode> Bin<T, M> {
@@ -83,6 +90,23 @@ impl<T, M: Mode> Bin<T, M> {
             blank: Vec::new(),
             age: 0,
             urgent: false,
+            mode: std::marker::PhantomData,
         }
+    }
+
+    /// # Safety
+    ///
+    /// The box is this thread's, and is not used again.
+    pub unsafe fn unshelve(bin: Shelved<T, M>) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe { Box::from_raw(bin).with_mut(|bin| bin.replace(Bin::new())) }
+    }
+
+    /// Gives back the room in its lists.
+    pub fn shrink(&mut self) {
+        self.blank = Vec::new();
+        self.open.values.shrink_to_fit();
+        self.open.parts.shrink_to_fit();
+        self.sealed.shrink_to_fit();
     }
 }

@@ -3,7 +3,7 @@
 use std::alloc::Layout;
 use std::fmt;
 
-use super::bin::Sealed;
+use super::bin::{Bin, Orphan, Part};
 use super::memory::{Books, deallocate};
 use super::pool::Pool;
 use super::seat::Seats;
@@ -31,8 +31,8 @@ pub struct Collector<T, M: Mode> {
 /// What threads write, each once in a batch.
 pub(super) struct Shared<T, M: Mode> {
     pub pool: Pool<T, M>,
-    /// Batches that `reclaim` could not free yet, for any thread to adopt.
-    pub orphans: Stack<Sealed<T, M>, M>,
+    /// For any thread to adopt.
+    pub orphans: Stack<Orphan<T, M>, M>,
 }
 
 // SAFETY: values are dropped on any thread, so they must be `Send`; whoever retires a box vouches
@@ -127,6 +127,18 @@ impl<T, M: Mode> Collector<T, M> {
 
     /// # Safety
     ///
+    /// Nobody can reach the part any more.
+    pub(super) unsafe fn destroy_part(&self, part: Part) {
+        self.books.freed(part.memory.into());
+        // SAFETY: the caller's promise; `retire_sized` paired the memory with its type's `drop`.
+        unsafe {
+            (part.drop)(part.memory);
+            deallocate::<M>(part.memory, part.layout);
+        }
+    }
+
+    /// # Safety
+    ///
     /// `part` holds a `U` in memory of this layout from `allocate`, and nobody can reach it.
     #[track_caller]
     pub(super) unsafe fn destroy<U>(&self, part: *mut U, layout: Layout) {
@@ -154,22 +166,23 @@ impl<T, M: Mode> Drop for Collector<T, M> {
         if self.books.has_failed() {
             return;
         }
-        let bins = self.seats.dismantle();
         let orphans = self
             .shared
             .0
             .orphans
             .drain()
             .into_iter()
-            .map(|sealed| sealed.batch);
-        let binned = bins.into_iter().flat_map(|bin| {
+            .flat_map(|orphan| orphan.bins);
+        let batches = orphans.chain(self.seats.dismantle()).flat_map(|bin| {
+            // SAFETY: a bin is in one place, and `&mut self` means that nobody is using it.
+            let bin = unsafe { Bin::unshelve(bin) };
             bin.sealed
                 .into_iter()
                 .map(|sealed| sealed.batch)
                 .chain([bin.open])
         });
         let pages = Pages(self);
-        for batch in orphans.chain(binned) {
+        for batch in batches {
             // SAFETY: all of it was retired, and `&mut self` means that no pin is left.
             unsafe {
                 batch

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 use std::thread::panicking;
 
 use super::Epochs;
-use crate::sync::world::{Running, tick};
+use crate::sync::world::Running;
 use crate::sync::{Model, Untracked, fence};
 
 #[derive(Debug)]
@@ -42,7 +42,6 @@ impl Eager {
 impl Epochs for Eager {
     type Handle = Rc<Thread>;
     type Guard = Guard;
-    type Ticket = u64;
 
     fn new() -> Self {
         Eager {
@@ -74,7 +73,6 @@ impl Epochs for Eager {
 
     fn pin(&self, thread: &Rc<Thread>) -> Guard {
         if thread.depth.get() == 0 {
-            tick();
             thread.since.set(self.now());
             fence::<Model>(SeqCst);
         }
@@ -87,7 +85,7 @@ impl Epochs for Eager {
         self.now()
     }
 
-    fn has_passed(&self, &ticket: &u64) -> bool {
+    fn has_passed(&self, ticket: u64) -> bool {
         let threads = self.threads.borrow().clone();
         if threads
             .iter()
@@ -103,6 +101,10 @@ impl Epochs for Eager {
         true
     }
 
+    fn queued(&self) -> usize {
+        0
+    }
+
     fn advance(&self, _: &Rc<Thread>) {}
 
     fn tidy(&self, _: &Rc<Thread>) {}
@@ -112,7 +114,6 @@ impl Drop for Guard {
     fn drop(&mut self) {
         let thread = &self.0;
         if thread.depth.get() == 1 && !panicking() {
-            tick();
             // Release pairs with the Acquire in `has_passed`.
             thread.unpins.fetch_add(1, Release);
             if thread.unpinned.get() == 0 {

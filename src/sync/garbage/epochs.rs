@@ -10,17 +10,19 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::{OwnLine, number};
+
+/// A moment. It has *passed* once every thread that was pinned then has unpinned.
+pub type Ticket = u64;
 
 pub trait Epochs {
     /// One thread's registration.
     type Handle;
     /// The thread is pinned until this is dropped.
     type Guard;
-    type Ticket;
 
     fn new() -> Self;
     /// The running thread's number, which is its own until the matching `leave`.
@@ -29,8 +31,10 @@ pub trait Epochs {
     fn register(&self) -> Self::Handle;
     fn pin(&self, handle: &Self::Handle) -> Self::Guard;
     /// A ticket that passes once every thread that is pinned now has unpinned.
-    fn ticket(&self, handle: &Self::Handle) -> Self::Ticket;
-    fn has_passed(&self, ticket: &Self::Ticket) -> bool;
+    fn ticket(&self, handle: &Self::Handle) -> Ticket;
+    fn has_passed(&self, ticket: Ticket) -> bool;
+    /// About how many tickets have yet to pass.
+    fn queued(&self) -> usize;
     /// Helps tickets to pass. With nobody pinned, three calls pass the oldest one.
     fn advance(&self, handle: &Self::Handle);
     /// Hands on the epochs' own garbage, so that a thread that only reads does not sit on it.
@@ -40,25 +44,29 @@ pub trait Epochs {
 #[derive(Debug)]
 pub struct Crossbeam {
     collector: crossbeam_epoch::Collector,
-    /// How many tickets there have been. Relaxed: it is only a hint for `tidy`.
-    tickets: OwnLine<AtomicUsize>,
+    tickets: Arc<OwnLine<Tickets>>,
+}
+
+#[derive(Debug, Default)]
+struct Tickets {
+    newest: AtomicU64,
+    newest_passed: AtomicU64,
 }
 
 #[derive(Debug)]
 pub struct Handle {
     local: crossbeam_epoch::LocalHandle,
-    tickets_seen: Cell<usize>,
+    tickets_seen: Cell<Ticket>,
 }
 
 impl Epochs for Crossbeam {
     type Handle = Handle;
     type Guard = crossbeam_epoch::Guard;
-    type Ticket = Arc<AtomicBool>;
 
     fn new() -> Self {
         Crossbeam {
             collector: crossbeam_epoch::Collector::new(),
-            tickets: OwnLine(AtomicUsize::new(0)),
+            tickets: Arc::new(OwnLine(Tickets::default())),
         }
     }
 
@@ -84,21 +92,27 @@ impl Epochs for Crossbeam {
         handle.local.pin()
     }
 
-    fn ticket(&self, handle: &Handle) -> Self::Ticket {
-        let ticket = Arc::new(AtomicBool::new(false));
-        let (guard, passed) = (handle.local.pin(), ticket.clone());
+    fn ticket(&self, handle: &Handle) -> Ticket {
+        // AcqRel: what was unlinked before an earlier ticket comes before this one's fence too, so
+        // when this one passes, so have they.
+        let ticket = self.tickets.0.newest.fetch_add(1, AcqRel) + 1;
+        let (guard, tickets) = (handle.local.pin(), self.tickets.clone());
         // Release pairs with the Acquire in `has_passed`, and hands on the unpins that crossbeam saw.
-        guard.defer(move || passed.store(true, Release));
+        guard.defer(move || tickets.0.newest_passed.fetch_max(ticket, Release));
         guard.flush();
-        handle
-            .tickets_seen
-            .set(self.tickets.0.fetch_add(1, Relaxed).wrapping_add(1));
+        handle.tickets_seen.set(ticket);
         ticket
     }
 
-    fn has_passed(&self, ticket: &Self::Ticket) -> bool {
+    fn has_passed(&self, ticket: Ticket) -> bool {
         // Acquire pairs with the Release in `ticket`.
-        ticket.load(Acquire)
+        ticket <= self.tickets.0.newest_passed.load(Acquire)
+    }
+
+    fn queued(&self) -> usize {
+        // Relaxed: it only limits a loop.
+        let passed = self.tickets.0.newest_passed.load(Relaxed);
+        self.tickets.0.newest.load(Relaxed).saturating_sub(passed) as usize
     }
 
     fn advance(&self, handle: &Handle) {
@@ -106,7 +120,8 @@ impl Epochs for Crossbeam {
     }
 
     fn tidy(&self, handle: &Handle) {
-        let tickets = self.tickets.0.load(Relaxed);
+        // Relaxed: it is only a hint.
+        let tickets = self.tickets.0.newest.load(Relaxed);
         if handle.tickets_seen.replace(tickets) != tickets {
             self.advance(handle);
         }
@@ -124,10 +139,10 @@ mod tests {
         let guard = epochs.pin(&reader);
         let ticket = epochs.ticket(&writer);
         (0..10).for_each(|_| epochs.advance(&writer));
-        assert!(!epochs.has_passed(&ticket));
+        assert!(!epochs.has_passed(ticket));
         drop(guard);
         (0..3).for_each(|_| epochs.advance(&writer));
-        assert!(epochs.has_passed(&ticket));
+        assert!(epochs.has_passed(ticket));
     }
 
     #[test]
@@ -142,13 +157,13 @@ mod tests {
             let guard = epochs.pin(&moved.0);
             let ticket = epochs.ticket(&moved.0);
             (0..10).for_each(|_| epochs.advance(&moved.0));
-            assert!(!epochs.has_passed(&ticket));
+            assert!(!epochs.has_passed(ticket));
             drop(guard);
             ticket
         };
         let ticket =
             std::thread::scope(|scope| scope.spawn(|| pin_for_good(moved)).join().unwrap());
         (0..3).for_each(|_| epochs.advance(&writer));
-        assert!(epochs.has_passed(&ticket));
+        assert!(epochs.has_passed(ticket));
     }
 }

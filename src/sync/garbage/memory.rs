@@ -76,6 +76,15 @@ impl<M: Mode> Books<M> {
         (M::MODEL && !std::thread::panicking()).then(Running::now)
     }
 
+    /// In `Model`, a point at which loom may run another thread.
+    #[inline]
+    pub fn tick() {
+        #[cfg(feature = "model")]
+        if let Some(running) = Self::running() {
+            running.tick();
+        }
+    }
+
     /// Whether the structure may be corrupt, so that nothing of it should be freed.
     #[inline]
     pub fn has_failed(&self) -> bool {

@@ -5,8 +5,8 @@
 //! of its own, keeps its garbage itself, and asks crossbeam only whether a grace period has passed.
 //!
 //! - Each thread has a *seat* in the collector (`seat.rs`), found by its number (`number.rs`).
-//! - A seat's garbage and spare slots are in its *bin* (`bin.rs`). Between pins the bin lies on an
-//!   atomic shelf, from which its owner or `reclaim` takes it.
+//! - A seat's garbage and spare slots are in its *bin* (`bin.rs`), which lies on an atomic shelf
+//!   from which `reclaim` can take it.
 //! - A full batch is sealed with a *ticket* (`epochs.rs`), which passes after a grace period.
 //! - Destructors run when a pin ends (`tend.rs`): outside crossbeam, and outside any lock.
 //! - Values of the structure's main type come from pages (`pool.rs`).

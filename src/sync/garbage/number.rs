@@ -61,8 +61,8 @@ fn words() -> impl Iterator<Item = &'static AtomicUsize> {
 
 struct Lease {
     number: Cell<usize>,
-    /// The thread's pins, and one more until the thread exits.
-    uses: Cell<usize>,
+    /// The thread's pins, and one more until the thread exits. Too wide to overflow.
+    uses: Cell<u64>,
 }
 
 /// Gives up the thread's own use of its number.
@@ -87,14 +87,7 @@ pub(super) fn enter() -> usize {
         if lease.uses.get() == 0 {
             take(lease);
         }
-        // Only forgotten pins can fill the count, and then the number must never be recycled.
-        lease.uses.set(
-            lease
-                .uses
-                .get()
-                .checked_add(1)
-                .unwrap_or_else(|| std::process::abort()),
-        );
+        lease.uses.set(lease.uses.get() + 1);
         lease.number.get()
     })
 }

@@ -5,11 +5,10 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
-use super::Epochs;
 use super::bin::{Bin, Part};
-use super::memory::{PinNumber, allocate, deallocate};
+use super::memory::{Books, PinNumber, allocate, deallocate};
 use super::pool::{Pool, poison};
-use super::tend::Seated;
+use super::tend::{Guard, Seated};
 use crate::sync::Mode;
 
 /// Keeps all that is retired from now on alive, from [`Collector::pin`](super::Collector::pin).
@@ -17,8 +16,8 @@ use crate::sync::Mode;
 /// Dropping a pin may run the destructors of garbage whose grace period has passed, so hold no lock
 /// then. No other call on a pin runs any, except those that free.
 pub struct Pin<'a, T, M: Mode> {
-    seated: Seated<'a, T, M>,
-    guard: ManuallyDrop<<M::Epochs as Epochs>::Guard>,
+    seated: ManuallyDrop<Seated<'a, T, M>>,
+    guard: ManuallyDrop<Guard<M>>,
     number: PinNumber<M>,
     /// A pin belongs to its thread.
     thread: PhantomData<*mut ()>,
@@ -28,10 +27,11 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[inline(always)]
     #[track_caller]
     pub(super) fn new(seated: Seated<'a, T, M>) -> Self {
-        let guard = seated.collector.epochs.pin(&seated.seat.handle);
+        Books::<M>::tick();
+        let guard = seated.guard();
         let number = seated.collector.books.pinned();
         Pin {
-            seated,
+            seated: ManuallyDrop::new(seated),
             guard: ManuallyDrop::new(guard),
             number,
             thread: PhantomData,
@@ -47,25 +47,32 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         impl<T, M: Mode> Drop for Again<'_, '_, T, M> {
             #[inline]
             fn drop(&mut self) {
-                let Seated { collector, seat } = self.0.seated;
-                self.0.guard = ManuallyDrop::new(collector.epochs.pin(&seat.handle));
+                Books::<M>::tick();
+                self.0.guard = ManuallyDrop::new(self.0.seated.guard());
             }
         }
+        let again = Again(self);
         // SAFETY: `Again` puts a new guard in place before the pin can be used or dropped.
-        unsafe { Again(self).0.unpin() };
+        if unsafe { again.0.unpin() } {
+            again.0.seated.again().tend();
+        }
+        drop(again);
         self.number = self.seated.collector.books.pinned();
     }
 
+    /// Says whether a tending is due.
+    ///
     /// # Safety
     ///
     /// The guard is not used again.
     #[inline(always)]
-    unsafe fn unpin(&mut self) {
+    unsafe fn unpin(&mut self) -> bool {
+        Books::<M>::tick();
         // In `Model` the guard's end is a scheduling point, so the ledger must hear of it first.
         self.seated.collector.books.unpinned(&self.number);
         // SAFETY: the caller's promise.
         unsafe { ManuallyDrop::drop(&mut self.guard) };
-        self.seated.unpinned();
+        self.seated.is_due()
     }
 
     /// Moves a value of the structure's main type to a place of its own, which never changes.
@@ -75,7 +82,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         let collector = self.seated.collector;
         let slot = match Pool::<T, M>::IN_USE {
             false => allocate(Layout::new::<T>()).cast(),
-            true => self.seated.with_bin(|bin| {
+            true => self.seated.with_bin(&self.guard, |bin| {
                 loop {
                     match bin.spare.pop() {
                         Some(slot) => break slot,
@@ -143,7 +150,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     pub unsafe fn retire(&self, value: *mut T) {
         self.seated.collector.books.retired(value.into());
         self.seated.seat.waiting.add(1);
-        self.seated.with_bin(|bin| {
+        self.seated.with_bin(&self.guard, |bin| {
             bin.open.values.push(value);
             if bin.open.values.len() >= Bin::<T, M>::BATCH {
                 self.seated.seal(bin);
@@ -179,7 +186,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
             unsafe { memory.cast::<U>().drop_in_place() }
         }
         self.seated.collector.books.retired(part.into());
-        self.seated.with_bin(|bin| {
+        self.seated.with_bin(&self.guard, |bin| {
             bin.open.parts.push(Part {
                 memory: part.cast(),
                 layout,
@@ -195,7 +202,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
 
     /// Says that what this thread has just retired is large, and worth freeing as soon as can be.
     pub fn hurry(&self) {
-        self.seated.with_bin(|bin| {
+        self.seated.with_bin(&self.guard, |bin| {
             self.seated.seal(bin);
             bin.urgent = true;
             self.seated.seat.countdown.set(1);
@@ -215,7 +222,8 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         let taken = unsafe { value.read() };
         if Pool::<T, M>::IN_USE {
             poison(value, true);
-            self.seated.with_bin(|bin| bin.spare.push(value));
+            self.seated
+                .with_bin(&self.guard, |bin| bin.spare.push(value));
         } else {
             // SAFETY: the caller's promise.
             unsafe { deallocate::<M>(value.cast(), Layout::new::<T>()) };
@@ -267,7 +275,9 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     /// It writes only to this thread's own cache line.
     #[inline(always)]
     pub fn count(&self, change: isize) {
-        self.seated.seat.count.add(change);
+        if change != 0 {
+            self.seated.seat.count.add(change);
+        }
     }
 
     /// Adds to a tally that is this thread's own. Once the tally is `batch` away from zero, it is
@@ -285,7 +295,10 @@ impl<T, M: Mode> Drop for Pin<'_, T, M> {
     #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: the pin is going.
-        unsafe { self.unpin() };
+        let (due, seated) = unsafe { (self.unpin(), ManuallyDrop::take(&mut self.seated)) };
+        if due {
+            seated.tend();
+        }
     }
 }
 

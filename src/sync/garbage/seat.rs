@@ -9,17 +9,15 @@ use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::Epochs;
-use super::bin::Bin;
+use super::bin::Shelved;
 use super::number::get_or_publish;
 use crate::sync::{Mode, Untracked};
 
 #[repr(align(128))]
 pub(super) struct Seat<T, M: Mode> {
     pub handle: <M::Epochs as Epochs>::Handle,
-    /// The bin while its owner is using it, or null.
-    pub in_hand: Cell<*mut Bin<T, M>>,
-    /// The bin while it is not. Only the owner puts one here.
-    pub shelf: Untracked<*mut Bin<T, M>, M>,
+    /// The seat's bin, or null. Only the owner puts one here.
+    pub shelf: Untracked<Shelved<T, M>, M>,
     /// Unpins until the next tending.
     pub countdown: Cell<u32>,
     /// Destructors are running, and must not start more.
@@ -114,7 +112,6 @@ impl<T, M: Mode> Seats<T, M> {
     fn add(&self, epochs: &M::Epochs) -> *mut Seat<T, M> {
         let seat = Box::into_raw(Box::new(Seat {
             handle: epochs.register(),
-            in_hand: Cell::new(null_mut()),
             shelf: Untracked::new(null_mut()),
             countdown: Cell::new(1),
             tending: Cell::new(false),
@@ -150,17 +147,12 @@ impl<T, M: Mode> Seats<T, M> {
     }
 
     /// Frees the seats and the table, and returns the bins.
-    pub fn dismantle(&mut self) -> Vec<Bin<T, M>> {
+    pub fn dismantle(&mut self) -> Vec<Shelved<T, M>> {
         let (mut bins, mut seat) = (Vec::new(), self.all.peek());
         while !seat.is_null() {
             // SAFETY: every seat is a box, and `&mut self` means that none is in use.
             let owned = unsafe { Box::from_raw(seat) };
-            // A forgotten pin leaves its bin in hand.
-            let bin = [owned.in_hand.get(), owned.shelf.peek()]
-                .into_iter()
-                .filter(|bin| !bin.is_null());
-            // SAFETY: every bin is a box, and is in one place.
-            bins.extend(bin.map(|bin| *unsafe { Box::from_raw(bin) }));
+            bins.extend(Some(owned.shelf.peek()).filter(|bin| !bin.is_null()));
             seat = owned.next.get().cast_mut();
         }
         let mut run = *self.runs.get_mut();

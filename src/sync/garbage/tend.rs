@@ -1,18 +1,21 @@
 //! A thread at its seat: sealing its batches, and freeing those whose grace period has passed.
 //!
-//! A destructor may call back into the structure, which may shelve the bin and let `reclaim` take
-//! it. So no reference to a bin is kept across one.
+//! A seat's owner uses its bin only while pinned, and loads it from the shelf afresh each time. So
+//! `reclaim` can take an idle thread's bin with no help from it: it clears the shelf, and a grace
+//! period later nobody is using the bin. The owner pays one plain load for that.
+//!
+//! A destructor may call back into the structure, so no reference to a bin is kept across one.
 
 use std::alloc::Layout;
 use std::ptr::null_mut;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::bin::{Batch, Bin, Part, Sealed};
+use super::bin::{Batch, Bin, Orphan, Sealed, Shelved};
 use super::memory::deallocate;
 use super::pool::{Pool, poison};
 use super::seat::Seat;
 use super::{Collector, Epochs};
-use crate::sync::Mode;
+use crate::sync::{Mode, UnsafeCell};
 
 /// Unpins between two tendings of a seat that seals nothing.
 const PERIOD: u32 = 256;
@@ -20,6 +23,8 @@ const PERIOD: u32 = 256;
 const PATIENCE: u8 = 16;
 /// With more sealed batches than this, a thread pushes the epoch on by itself.
 const BACKLOG: usize = 8;
+
+pub(super) type Guard<M> = <<M as crate::sync::mode::Backend>::Epochs as Epochs>::Guard;
 
 /// Holds the thread's number, and with it the right to use its seat.
 pub(super) struct Seated<'a, T, M: Mode> {
@@ -36,86 +41,97 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         Seated { collector, seat }
     }
 
-    /// Runs `f`, which must run no user code, on this thread's bin.
     #[inline(always)]
-    pub fn with_bin<R>(&self, f: impl FnOnce(&mut Bin<T, M>) -> R) -> R {
-        let mut bin = self.seat.in_hand.get();
+    pub fn guard(&self) -> Guard<M> {
+        self.collector.epochs.pin(&self.seat.handle)
+    }
+
+    /// Runs `f`, which must run no user code, on this thread's bin. The guard is this seat's.
+    #[inline(always)]
+    pub fn with_bin<R>(&self, _: &Guard<M>, f: impl FnOnce(&mut Bin<T, M>) -> R) -> R {
+        // Relaxed: the only bin that can be there is one that this seat made, and if `reclaim` has
+        // taken it, the fence of a later pin pairs with that of `reclaim`'s ticket.
+        let mut bin = self.seat.shelf.load(Relaxed);
         if bin.is_null() {
-            // Relaxed: the only bin that can be there is the one that this seat shelved.
-            bin = self.seat.shelf.swap(null_mut(), Relaxed);
-            if bin.is_null() {
-                bin = new_bin();
-            }
-            self.seat.in_hand.set(bin);
+            bin = Self::new_bin(self.seat);
         }
-        // SAFETY: a bin in hand is this thread's, and `f` cannot come back here.
-        f(unsafe { &mut *bin })
+        // SAFETY: no other thread uses the bin until the guard is gone, and `f` cannot come back here.
+        unsafe { (*bin).with_mut(|bin| f(&mut *bin)) }
+    }
+
+    #[cold]
+    fn new_bin(seat: &Seat<T, M>) -> Shelved<T, M> {
+        let bin = Box::into_raw(Box::new(UnsafeCell::new(Bin::new())));
+        // Relaxed: another thread looks inside only after a grace period, which orders it.
+        seat.shelf.store(bin, Relaxed);
+        bin
     }
 
     /// Closes the open batch, and has the next unpin look for batches that are ripe.
-    #[cold]
+    #[inline(always)]
     pub fn seal(&self, bin: &mut Bin<T, M>) {
-        if !bin.open.is_empty() {
-            self.seat.countdown.set(1);
-            let open = Batch {
-                values: std::mem::take(&mut bin.blank),
-                ..Batch::default()
-            };
-            let batch = std::mem::replace(&mut bin.open, open);
-            bin.sealed.push_back(Sealed {
-                ticket: self.collector.epochs.ticket(&self.seat.handle),
-                batch,
-            });
-            bin.age = 0;
+        #[cold]
+        fn seal<T, M: Mode>(epochs: &M::Epochs, seat: &Seat<T, M>, bin: &mut Bin<T, M>) {
+            if !bin.open.is_empty() {
+                let open = Batch {
+                    values: std::mem::take(&mut bin.blank),
+                    ..Batch::default()
+                };
+                let batch = std::mem::replace(&mut bin.open, open);
+                bin.sealed.push_back(Sealed {
+                    ticket: epochs.ticket(&seat.handle),
+                    batch,
+                });
+                bin.age = 0;
+                seat.countdown.set(1);
+            }
         }
+        seal(&self.collector.epochs, self.seat, bin);
     }
 
-    /// Counts an unpin, and now and then frees garbage. The pin's guard is gone by now.
+    /// Counts an unpin, and says whether it is time to `tend`.
     #[inline(always)]
-    pub fn unpinned(&self) {
+    pub fn is_due(&self) -> bool {
         let left = self.seat.countdown.get() - 1;
         self.seat.countdown.set(left);
-        if left == 0 {
-            Self::tend(self.collector, self.seat);
-        }
+        left == 0
     }
 
-    /// Takes its arguments apart, so that a pin can stay in registers.
+    /// Frees what garbage it can. The pin's own guard is gone by now.
     #[cold]
     #[inline(never)]
-    fn tend(collector: &'a Collector<T, M>, seat: &'a Seat<T, M>) {
-        let this = std::mem::ManuallyDrop::new(Seated { collector, seat });
+    pub fn tend(self) {
+        let seat = self.seat;
         seat.countdown.set(if M::TINY { 1 } else { PERIOD });
-        let Some(_tending) = Tending::start(&this) else {
+        let Some(_tending) = Tending::start(&self) else {
             return;
         };
-        collector.epochs.tidy(&seat.handle);
-        if seat.in_hand.get().is_null() && seat.shelf.peek().is_null() {
+        self.collector.epochs.tidy(&seat.handle);
+        if seat.shelf.peek().is_null() {
             return;
         }
-        let (eager, backlog) = this.with_bin(|bin| {
-            this.adopt_orphans(bin);
+        let guard = self.guard();
+        let (eager, backlog) = self.with_bin(&guard, |bin| {
+            self.adopt_orphans(bin);
             bin.age = bin.age.saturating_add(1);
             let just_sealed = bin.age == 1;
             if bin.age > PATIENCE {
-                this.seal(bin);
+                self.seal(bin);
             }
             (
                 bin.urgent || bin.sealed.len() > BACKLOG,
                 if just_sealed { bin.sealed.len() } else { 0 },
             )
         });
+        self.free_ripe(guard);
         if backlog >= 2 * BACKLOG && backlog.is_power_of_two() && !M::TINY {
             // Most likely a pinned thread has lost its core. This waits for nothing, and is rare.
             std::thread::yield_now();
         }
-        loop {
-            if eager {
-                this.advance();
-            }
-            if !(this.free_ripe() && eager) {
-                break;
-            }
+        let mut again = eager && !M::TINY;
+        while again {
+            self.advance();
+            again = self.free_ripe(self.guard());
         }
     }
 
@@ -123,35 +139,53 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         (0..3).for_each(|_| self.collector.epochs.advance(&self.seat.handle));
     }
 
-    fn adopt_orphans(&self, bin: &mut Bin<T, M>) {
-        self.collector
-            .shared
-            .0
-            .orphans
-            .take_all()
-            .into_iter()
-            .for_each(|orphan| bin.sealed.push_front(orphan));
+    /// Empties into `own` the bins that `reclaim` took, once their owners have let go of them.
+    fn adopt_orphans(&self, own: &mut Bin<T, M>) {
+        let shared = &self.collector.shared.0;
+        for orphan in shared.orphans.take_all() {
+            if !self.collector.epochs.has_passed(orphan.ticket) {
+                shared.orphans.push(orphan);
+                continue;
+            }
+            for bin in orphan.bins {
+                // SAFETY: each was a box, and a grace period has passed since it left its shelf.
+                let mut bin = unsafe { Bin::unshelve(bin) };
+                own.open.append(&mut bin.open);
+                bin.sealed
+                    .into_iter()
+                    .rev()
+                    .for_each(|sealed| own.sealed.push_front(sealed));
+                shared.pool.store(bin.spare);
+            }
+            self.seal(own);
+        }
     }
 
     /// Frees batches from the oldest on, until one is not ripe. Says whether it freed any.
-    fn free_ripe(&self) -> bool {
+    fn free_ripe(&self, mut guard: Guard<M>) -> bool {
         let ripe = |bin: &mut Bin<T, M>| {
             bin.urgent &= !bin.sealed.is_empty();
             bin.sealed
-                .pop_front_if(|sealed| self.collector.epochs.has_passed(&sealed.ticket))
+                .pop_front_if(|sealed| self.collector.epochs.has_passed(sealed.ticket))
         };
-        let mut freed = false;
-        while let Some(sealed) = self.with_bin(ripe) {
-            self.destroy(sealed.batch);
-            freed = true;
+        let mut freed = 0;
+        while let Some(sealed) = self.with_bin(&guard, ripe) {
+            self.destroy(&guard, sealed.batch);
+            freed += 1;
+            // A long backlog must not hold back other threads' garbage.
+            if freed % BACKLOG == 0 {
+                drop(guard);
+                guard = self.guard();
+            }
         }
-        freed
+        freed > 0
     }
 
     /// Runs a ripe batch's destructors, and frees its memory.
-    fn destroy(&self, batch: Batch<T>) {
+    fn destroy(&self, guard: &Guard<M>, batch: Batch<T>) {
         let mut doomed = Doomed {
             seated: self,
+            guard,
             batch,
             dropped: 0,
         };
@@ -173,16 +207,16 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     /// # Safety
     ///
     /// The slots are from `alloc`, their values are gone, and nobody can reach them.
-    unsafe fn recycle(&self, mut slots: Vec<*mut T>) {
+    unsafe fn recycle(&self, guard: &Guard<M>, mut slots: Vec<*mut T>) {
         if Pool::<T, M>::IN_USE {
             slots.iter().for_each(|&slot| poison(slot, true));
         } else {
-            // SAFETY: the caller's promise.
-            slots
-                .drain(..)
-                .for_each(|slot| unsafe { deallocate::<M>(slot.cast(), Layout::new::<T>()) });
+            for slot in slots.drain(..) {
+                // SAFETY: the caller's promise.
+                unsafe { deallocate::<M>(slot.cast(), Layout::new::<T>()) };
+            }
         }
-        self.with_bin(|bin| {
+        self.with_bin(guard, |bin| {
             if !slots.is_empty() && bin.spare.len() + slots.len() > Pool::<T, M>::CACHED {
                 return self.collector.shared.0.pool.spill(slots);
             }
@@ -194,101 +228,97 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         });
     }
 
+    /// Sits out a grace period, unless a pin stands in the way.
+    fn grace_period(&self, seats: usize) {
+        if !M::TINY {
+            let epochs = &self.collector.epochs;
+            // Once this ticket has passed, so have all that came before it.
+            let newest = epochs.ticket(&self.seat.handle);
+            (0..4 + seats + epochs.queued())
+                .take_while(|_| !epochs.has_passed(newest))
+                .for_each(|_| self.advance());
+            // Crossbeam frees its queue's nodes a grace period after the tickets in them.
+            self.advance();
+        }
+    }
+
     pub fn reclaim(&self) {
         let Some(_tending) = Tending::start(self) else {
             return;
         };
-        let (epochs, shared) = (&self.collector.epochs, &self.collector.shared.0);
+        let pool = &self.collector.shared.0.pool;
+        let seats = self.clear_shelves();
+        let wait = || self.grace_period(seats);
+        wait();
         // Destructors can retire more, hence the loop.
         loop {
-            let batches = self.gather();
-            // Once this ticket has passed, so have all that came before it.
-            let newest = epochs.ticket(&self.seat.handle);
-            let rounds = if M::TINY {
-                0
-            } else {
-                4 + batches + self.collector.seats.iter().count()
-            };
-            for _ in (0..rounds).take_while(|_| !epochs.has_passed(&newest)) {
-                self.advance();
-            }
-            // Crossbeam frees its queue's nodes a grace period after the tickets in them.
-            self.advance();
-            self.with_bin(|bin| {
-                let (ripe, held): (_, Vec<_>) = bin
-                    .sealed
-                    .drain(..)
-                    .partition(|sealed| epochs.has_passed(&sealed.ticket));
-                bin.sealed = ripe.into();
-                held.into_iter()
-                    .for_each(|sealed| shared.orphans.push(sealed));
+            self.with_bin(&self.guard(), |bin| {
+                self.adopt_orphans(bin);
+                self.seal(bin);
             });
-            self.free_ripe();
-            if self.with_bin(|bin| bin.open.is_empty() && bin.sealed.is_empty()) {
-                break;
+            wait();
+            let freed = self.free_ripe(self.guard());
+            let done = self.with_bin(&self.guard(), |bin| {
+                let done = !freed || (bin.open.is_empty() && bin.sealed.is_empty());
+                if done {
+                    pool.store(std::mem::take(&mut bin.spare));
+                    bin.shrink();
+                }
+                done
+            });
+            if done {
+                return pool.trim();
             }
         }
-        let own = self.with_bin(|bin| std::mem::replace(bin, Bin::new()));
-        shared.pool.store(own.spare);
-        shared.pool.trim();
     }
 
-    /// Empties every shelved bin into this thread's, seals it, and counts the batches.
-    fn gather(&self) -> usize {
-        self.with_bin(|own| {
-            self.adopt_orphans(own);
-            for seat in self.collector.seats.iter() {
-                // Not a swap: a null must never overwrite a bin that its owner is shelving.
-                let bin = seat.shelf.load(Relaxed);
-                // Acquire pairs with the Release in `Seated::drop`.
-                if !bin.is_null()
-                    && seat
-                        .shelf
-                        .compare_exchange(bin, null_mut(), Acquire, Relaxed)
-                        .is_ok()
-                {
-                    // SAFETY: the exchange made the box this thread's.
-                    let mut bin = *unsafe { Box::from_raw(bin) };
-                    own.open.append(&mut bin.open);
-                    own.sealed.append(&mut bin.sealed);
-                    self.collector.shared.0.pool.store(bin.spare);
-                }
+    /// Makes orphans of all the other seats' bins, and returns how many seats there are.
+    fn clear_shelves(&self) -> usize {
+        let (mut bins, mut seats) = (Vec::new(), 0);
+        for seat in self
+            .collector
+            .seats
+            .iter()
+            .filter(|&seat| !std::ptr::eq(seat, self.seat))
+        {
+            // Relaxed: the ticket orders it. Not a swap, since a null must never overwrite a bin
+            // that its owner is putting there.
+            let bin = seat.shelf.load(Relaxed);
+            if !bin.is_null()
+                && seat
+                    .shelf
+                    .compare_exchange(bin, null_mut(), Relaxed, Relaxed)
+                    .is_ok()
+            {
+                bins.push(bin);
             }
-            self.seal(own);
-            own.sealed.len()
-        })
+            seats += 1;
+        }
+        if !bins.is_empty() {
+            let ticket = self.collector.epochs.ticket(&self.seat.handle);
+            self.collector
+                .shared
+                .0
+                .orphans
+                .push(Orphan { ticket, bins });
+        }
+        seats
     }
-}
 
-#[cold]
-fn new_bin<T, M: Mode>() -> *mut Bin<T, M> {
-    Box::into_raw(Box::new(Bin::new()))
+    /// Another hold on the same seat.
+    pub fn again(&self) -> Self {
+        self.collector.epochs.enter();
+        Seated {
+            collector: self.collector,
+            seat: self.seat,
+        }
+    }
 }
 
 impl<T, M: Mode> Drop for Seated<'_, T, M> {
     #[inline(always)]
     fn drop(&mut self) {
-        let bin = self.seat.in_hand.get();
-        if !bin.is_null() {
-            self.seat.in_hand.set(null_mut());
-            // Release pairs with the Acquire in `gather`.
-            self.seat.shelf.store(bin, Release);
-        }
         self.collector.epochs.leave();
-    }
-}
-
-impl<T, M: Mode> Collector<T, M> {
-    /// # Safety
-    ///
-    /// Nobody can reach the part any more.
-    pub(super) unsafe fn destroy_part(&self, part: Part) {
-        self.books.freed(part.memory.into());
-        // SAFETY: the caller's promise; `retire_sized` paired the memory with its type's `drop`.
-        unsafe {
-            (part.drop)(part.memory);
-            deallocate::<M>(part.memory, part.layout);
-        }
     }
 }
 
@@ -315,6 +345,7 @@ impl Drop for Tending<'_> {
 /// A batch whose destructors are running. If one panics, what is left goes back into the bin.
 struct Doomed<'a, 'c, T, M: Mode> {
     seated: &'a Seated<'c, T, M>,
+    guard: &'a Guard<M>,
     batch: Batch<T>,
     dropped: usize,
 }
@@ -324,12 +355,13 @@ impl<T, M: Mode> Drop for Doomed<'_, '_, T, M> {
         let undropped = self.batch.values.split_off(self.dropped);
         let slots = std::mem::replace(&mut self.batch.values, undropped);
         if !self.batch.is_empty() {
-            self.seated.with_bin(|bin| bin.open.append(&mut self.batch));
+            self.seated
+                .with_bin(self.guard, |bin| bin.open.append(&mut self.batch));
         }
         if !slots.is_empty() {
             self.seated.seat.waiting.add(-(slots.len() as isize));
             // SAFETY: these are the values that `destroy` has dropped.
-            unsafe { self.seated.recycle(slots) };
+            unsafe { self.seated.recycle(self.guard, slots) };
         }
     }
 }
