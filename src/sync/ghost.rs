@@ -358,6 +358,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     }
 
     #[track_caller]
+    #[inline(never)]
     fn open_step(&self) -> OpenStep<impl Sized, M> {
         #[cfg(feature = "model")]
         if M::MODEL {
@@ -377,6 +378,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     }
 
     #[track_caller]
+    #[inline(never)]
     fn close_step(
         &self,
         operation: Option<u64>,

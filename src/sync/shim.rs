@@ -59,6 +59,7 @@ impl Word {
     }
 
     #[track_caller]
+    #[inline(never)]
     pub(super) fn load<T: super::Word>(&self, real: &T::Real, order: Ordering) -> T {
         let location = Location::caller();
         match self.enter("loads a word") {
@@ -68,6 +69,7 @@ impl Word {
     }
 
     #[track_caller]
+    #[inline(never)]
     pub(super) fn write<T: super::Word>(
         &self,
         real: &T::Real,

@@ -12,6 +12,7 @@ use crate::ghost::{Audit, Step};
 use crate::report::{Kind, Summary, Violation};
 
 type Place = &'static Location<'static>;
+type Check<'a, A> = &'a mut dyn FnMut(&mut A, usize) -> Result<(), Violation>;
 
 /// An auditor behind the ghost lock. The lock is reentrant so that a step's write may read nodes.
 pub struct Watch<A: ?Sized = dyn Audit>(Arc<ReentrantMutex<RefCell<A>>>);
@@ -39,6 +40,7 @@ impl<A: Audit + ?Sized> Watch<A> {
     }
 
     /// Bookkeeping that cannot fail and runs no user code.
+    #[inline(never)]
     pub(super) fn note<R>(&self, f: impl FnOnce(&mut A) -> R) -> R {
         f(&mut self.0.lock().borrow_mut())
     }
@@ -60,6 +62,15 @@ impl<A: Audit + ?Sized> Watch<A> {
         location: Place,
         check: impl FnOnce(&mut A, usize) -> Result<(), Violation>,
     ) -> Result<(), Violation> {
+        let mut check = Some(check);
+        self.attempt_dyn::<M>(location, &mut |audit, thread| {
+            check.take().map_or(Ok(()), |check| check(audit, thread))
+        })
+    }
+
+    /// Compiled once for each mode, and not for each check.
+    #[inline(never)]
+    fn attempt_dyn<M: Mode>(&self, location: Place, check: Check<'_, A>) -> Result<(), Violation> {
         let (id, name) = context::with::<M, _>(|context| (context.id, context.name.get()));
         let lock = self.0.lock();
         let audit = &mut *lock.borrow_mut();
@@ -95,6 +106,7 @@ impl<A: Audit + ?Sized> Watch<A> {
     }
 
     /// As `attempt`, but a violation stops the thread, unless it is unwinding already.
+    #[inline(never)]
     pub(super) fn check<M: Mode>(
         &self,
         location: Place,

@@ -7,6 +7,7 @@ use std::ptr::NonNull;
 use super::{
     Change, Entry, EntryOf, Exchange, Occupied, Op, OperationOf, PinOf, Search, Structure,
 };
+use crate::sync::Mode;
 
 /// A map and a pin on it.
 pub(crate) struct Access<'a, R: Structure> {
@@ -42,7 +43,36 @@ impl<'a, R: Structure> Access<'a, R> {
     }
 }
 
+/// Calls `f` from one place, so that its code is not repeated at each of its caller's uses.
+#[inline(never)]
+fn out_of_line<T>(f: impl FnOnce() -> T) -> T {
+    f()
+}
+
+/// Inlines `f` in `Plain` only. With its checks it is long, and would take minutes to compile.
+#[inline(always)]
+fn inline_if_plain<M: Mode, T>(f: impl FnOnce() -> T) -> T {
+    if M::AUDITED { out_of_line(f) } else { f() }
+}
+
 impl<R: Exchange> Access<'_, R> {
+    /// # Safety
+    ///
+    /// As for [`Exchange::exchange`].
+    #[inline(always)]
+    unsafe fn exchange(
+        &self,
+        operation: &OperationOf<'_, R>,
+        spot: &R::Spot,
+        new: Option<NonNull<EntryOf<R>>>,
+    ) -> bool {
+        inline_if_plain::<R::Mode, _>(
+            #[inline(always)]
+            // SAFETY: the caller's promise.
+            || unsafe { self.raw.exchange(&self.pin, operation, spot, new) },
+        )
+    }
+
     #[inline(always)]
     pub(super) fn entry(&self, spot: &R::Spot) -> Option<&EntryOf<R>> {
         // SAFETY: every spot here was filled under this pin.
@@ -59,10 +89,15 @@ impl<R: Exchange> Access<'_, R> {
     ) where
         R: Search<Q>,
     {
-        self.raw.locate(&self.pin, hint, key, spot);
-        operation.found(
-            |other| R::probe(hint, key, other),
-            R::entry_at(spot).map(NonNull::as_ptr),
+        inline_if_plain::<R::Mode, _>(
+            #[inline(always)]
+            || {
+                self.raw.locate(&self.pin, hint, key, spot);
+                operation.found(
+                    |other| R::probe(hint, key, other),
+                    R::entry_at(spot).map(NonNull::as_ptr),
+                );
+            },
         );
     }
 
@@ -82,9 +117,14 @@ impl<R: Exchange> Access<'_, R> {
     ) -> bool {
         let old = R::entry_at(spot);
         // SAFETY: the caller's promise.
-        while !unsafe { self.raw.exchange(&self.pin, operation, spot, new) } {
+        while !unsafe { self.exchange(operation, spot, new) } {
             std::hint::cold_path();
-            locate(spot);
+            // Through a spot of its own, so that the caller's can stay in registers.
+            *spot = out_of_line(|| {
+                let mut fresh = R::Spot::default();
+                locate(&mut fresh);
+                fresh
+            });
             if R::entry_at(spot) != old {
                 return false;
             }

@@ -55,6 +55,7 @@ pub(super) trait Particular {
 }
 
 /// A new map, with the type of key that the set-up chooses.
+#[inline]
 pub(super) fn build(structure: Structure, setup: &[Op]) -> Box<dyn Map> {
     fn tree<K: Key>(long: bool) -> Box<dyn Map> {
         Box::new(Keyed(TreeMap::<K, Value, Model>::audited(), long))

@@ -1,6 +1,9 @@
 //! The three maps as subjects of the model checker. This is what `flowkeep check` runs.
 //!
 //! It is public for the binary, the tests and the fuzzer, and is no part of the stable API.
+//!
+//! Every function on the way to `calls::build` is `#[inline]`. The maps are then compiled in `Model`
+//! mode by the crate that checks them, and not by everyone who turns the feature on.
 
 mod calls;
 mod keys;
@@ -26,6 +29,7 @@ use op::Verb;
 ///
 /// Loom searches a scenario that holds a pin twice. The second time there is no fence between
 /// calls, as there is none in `Plain`, and each key's history is judged in program order alone.
+#[inline]
 pub fn check(
     structure: Structure,
     scenario: &Scenario<Op>,
@@ -56,6 +60,7 @@ pub fn check(
 }
 
 /// An HTML page that steps through the scenario's busiest execution.
+#[inline]
 pub fn illustrate(structure: Structure, scenario: &Scenario<Op>, plan: Plan) -> String {
     let found = execution::search(&structure, scenario, plan, Target::AtMost(u64::MAX));
     let (execution, _) = found.busiest;
@@ -111,6 +116,7 @@ impl Recording {
 
     /// Whether the execution ran again step for step, and then as for [`check`]. If it did not,
     /// the scenario was searched again.
+    #[inline]
     pub fn replay(&self) -> (bool, Coverage, Option<Violation>) {
         search::replay(&self.structure, self.scenario.clone(), &self.token)
     }

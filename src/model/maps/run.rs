@@ -25,6 +25,7 @@ impl Subject for Structure {
         format!("flowkeep check --replay {token}")
     }
 
+    #[inline]
     fn program(&self, scenario: &Scenario<Op>) -> Program {
         let inserts = scenario.ops().filter(|op| op.verb.inserts());
         let mut keys: Vec<u32> = inserts.map(|op| op.args[0]).collect();
