@@ -15,3 +15,7 @@ pub mod sets;
 pub mod tree;
 
 pub use shared::{Change, Occupied, Op};
+
+#[cfg(doctest)]
+#[doc = include_str!("compile_fail.md")]
+struct CompileFail;

@@ -1,0 +1,14 @@
+//! The three maps, used as their users use them.
+//!
+//! The tests in `every` are compiled once for each map, and those in `ordered.rs` for the tree and
+//! the list. What needs a counting allocator is in `tests/memory`.
+
+#![cfg(feature = "audit")]
+#![allow(clippy::duplicate_mod)]
+
+mod driver;
+mod hash;
+mod list;
+mod markers;
+mod support;
+mod tree;
