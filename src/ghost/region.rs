@@ -109,7 +109,14 @@ impl<D: Domain> Region<D> {
             let sources: Vec<_> = (0..inside)
                 .filter(|&index| !inflow[index].is_zero())
                 .collect();
-            let changed = solve::changed_sinks(inside, inside + sinks.len(), &sources, &old, &new);
+            let mut changed =
+                solve::changed_sinks(inside, inside + sinks.len(), &sources, &old, &new);
+            // In a product, a node may be a source in one part only. A capacity that carries none
+            // of its inflow, before or after, is no reason to widen.
+            changed.retain(|change| {
+                let carries = |capacity| !inflow[change.source].times(capacity).is_zero();
+                carries(&change.old) || carries(&change.new)
+            });
             if changed.is_empty() {
                 new.retain(|&(_, target, _)| target < inside);
                 break solve::flow(inflow, &new);
