@@ -1,7 +1,8 @@
-//! The binary, run as a user runs it: the command line as a whole, and `check`.
+//! The binary, run as a user runs it: the command line as a whole, `check` and `stress`.
 #![cfg(feature = "cli")]
 
 mod check;
+mod stress;
 mod terminal;
 
 use std::process::Command;

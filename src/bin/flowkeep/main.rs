@@ -3,6 +3,7 @@
 mod check;
 mod flow;
 mod output;
+mod stress;
 
 use std::process::ExitCode;
 
@@ -31,6 +32,7 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     Check(check::Args),
+    Stress(stress::Args),
     /// Compute a graph's flows, and judge the replacement of a region
     Flow(flow::Args),
     /// Print a completion script for a shell
@@ -47,6 +49,7 @@ fn main() -> ExitCode {
     output::exit_code(match Cli::parse().command {
         Command::Flow(args) => flow::run(args),
         Command::Check(args) => check::run(&args),
+        Command::Stress(args) => stress::run(&args),
         Command::Completions { shell } => completions(shell),
         Command::Worker => check::worker::run(),
     })

@@ -15,6 +15,7 @@ mod suite;
 mod value;
 
 pub use super::execution::{Method, Plan};
+pub use super::rng::Rng;
 pub use op::{Op, Structure};
 pub use parse::{ParseError, parse};
 pub use suite::{made_up, suite};

@@ -105,7 +105,22 @@ pub struct Args {
     no_flows: bool,
 }
 
-fn structure_parser() -> impl TypedValueParser<Value = Structure> {
+/// The maps named, once each, or all of them if none is.
+pub fn chosen(named: &[Structure]) -> Vec<Structure> {
+    let mut structures = Vec::new();
+    for &structure in if named.is_empty() {
+        &Structure::ALL
+    } else {
+        named
+    } {
+        if !structures.contains(&structure) {
+            structures.push(structure);
+        }
+    }
+    structures
+}
+
+pub fn structure_parser() -> impl TypedValueParser<Value = Structure> {
     PossibleValuesParser::new(Structure::ALL.map(Structure::name))
         .map(|name| Structure::named(&name.to_ascii_lowercase()).expect("it is a possible value"))
 }
@@ -175,17 +190,7 @@ impl Args {
         if let Some(token) = &self.replay {
             return Ok(vec![vec![self.replay_job(token)?]]);
         }
-        let mut structures = Vec::new();
-        for &structure in if self.structures.is_empty() {
-            &Structure::ALL
-        } else {
-            &self.structures[..]
-        } {
-            if !structures.contains(&structure) {
-                structures.push(structure);
-            }
-        }
-        let batches = structures
+        let batches = chosen(&self.structures)
             .into_iter()
             .map(|structure| self.batch(structure));
         if self.structures.is_empty() && batches.clone().any(|batch| batch.is_ok()) {
