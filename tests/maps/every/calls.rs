@@ -145,11 +145,11 @@ fn maps_differ_by_a_key_or_a_value_and_print_as_std_does() {
     for (key, value) in [(0, 1), (1, 0)] {
         let other = map.clone();
         other.pin().insert(key, value);
-        assert!(map != other && other != map);
+        assert_eq!([map == other, other == map], [false; 2]);
     }
-    assert!(map != unused && unused != map);
+    assert_eq!([map == unused, unused == map], [false; 2]);
     map.pin().clear();
-    assert!(map == unused && unused == map);
+    assert_eq!([map == unused, unused == map], [true; 2]);
 }
 
 #[test]

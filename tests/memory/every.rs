@@ -1,0 +1,181 @@
+//! What holds of every map. The parent module says which `Map`, and how to `shrink` it.
+
+use super::{LIVE, Map, WRITES_ARE_LOCK_FREE, shrink};
+use crate::heap::{self, KIB, MIB};
+use crate::support::{elsewhere, together};
+
+pub const MILLION: u64 = 1_000_000;
+
+/// Built from the greatest key down, which is quick for a list too.
+pub fn filled(keys: u64) -> Map<u64, u64> {
+    let mut map = Map::new();
+    map.extend((0..keys).rev().map(|key| (key, key)));
+    map
+}
+
+/// The most that the heap holds in each fifth of `calls` calls.
+pub fn peaks(heap: &heap::Heap, calls: u64, mut call: impl FnMut(u64)) -> [isize; 5] {
+    std::array::from_fn(|fifth| {
+        let sample = |index| {
+            call(fifth as u64 * calls / 5 + index);
+            heap.own()
+        };
+        (0..calls / 5).map(sample).max().unwrap()
+    })
+}
+
+#[test]
+fn a_new_map_allocates_nothing_and_one_entry_takes_under_8_kib() {
+    let heap = heap::alone();
+    let map = Map::<u64, u64>::new();
+    assert_eq!((map.len(), map.get_cloned(&0), map.reclaim()), (0, None, 0));
+    let clone = map.clone();
+    shrink(&map);
+    assert_eq!((heap.own(), map == clone), (0, true));
+    map.pin().insert(1, 1);
+    assert!(heap.own() < 8 * KIB, "{} bytes", heap.own());
+}
+
+#[test]
+fn a_dropped_map_leaves_nothing() {
+    let heap = heap::alone();
+    for keys in [
+        MILLION, 0, 1, 7, 100, 1_000, 10_000, 50_000, 100_000, MILLION,
+    ] {
+        let map = filled(keys);
+        (0..keys / 10).for_each(|key| _ = map.pin().remove(&key));
+        drop(map);
+        assert_eq!(heap.own(), 0);
+    }
+}
+
+#[test]
+fn keys_that_come_and_go_do_not_grow_the_heap() {
+    let heap = heap::alone();
+    let map = filled(LIVE);
+    let peaks = peaks(&heap, 5 * MILLION, |call| {
+        let pinned = map.pin();
+        pinned.insert(call + LIVE, 0);
+        pinned.remove(&call).unwrap();
+    });
+    assert!(peaks[4] <= peaks[0] * 3 / 2 && peaks[0] < MIB, "{peaks:?}");
+}
+
+#[test]
+fn threads_that_come_and_go_do_not_grow_the_heap() {
+    let heap = heap::alone();
+    let map = filled(10);
+    let visit = |_| elsewhere(|| (0..40).for_each(|call| _ = map.pin().insert(call % 10, call)));
+    (0..200).for_each(visit);
+    let early = heap.all();
+    (0..1_500).for_each(visit);
+    assert!(
+        heap.all() < early + 64 * KIB,
+        "{early} bytes, then {}",
+        heap.all()
+    );
+}
+
+/// A thread that loses its core while pinned holds garbage back for as long as the scheduler
+/// pleases, so this looks at the lower quartile of the heap and not at its peak.
+#[test]
+fn garbage_does_not_follow_what_is_written() {
+    let heap = heap::alone();
+    let (map, all) = (Map::<u64, [u8; 1024]>::new(), heap.sampler());
+    let overwrite = |_| {
+        let sample = |_| {
+            (0..10_000).for_each(|call| _ = map.pin().insert(call % 16, [call as u8; _]));
+            all()
+        };
+        (0..100).map(sample).skip(50).collect::<Vec<_>>()
+    };
+    let mut samples = together(2, overwrite).concat();
+    samples.sort_unstable();
+    assert!(samples[25] < 64 * MIB, "{samples:?}");
+}
+
+#[test]
+fn an_emptied_map_keeps_a_twentieth_and_a_thinned_one_half() {
+    let heap = heap::alone();
+    for keys in [100, 20_000, MILLION] {
+        let map = filled(keys);
+        let full = heap.own();
+        let kept = |keep: fn(&u64, &u64) -> bool| {
+            map.pin().retain(keep);
+            shrink(&map);
+            assert_eq!(map.reclaim(), 0);
+            heap.own()
+        };
+        let (thinned, emptied) = (kept(|key, _| key % 1_000 == 0), kept(|_, _| false));
+        assert!(thinned <= full / 2 + 64 * KIB, "{thinned} of {full} bytes");
+        assert!(emptied <= full / 20 + 68 * KIB, "{emptied} of {full} bytes");
+    }
+}
+
+#[test]
+fn a_map_that_many_threads_emptied_keeps_4_kib_for_each() {
+    let heap = heap::alone();
+    let (map, threads) = (filled(LIVE), 64);
+    let (full, barrier) = (heap.all(), std::sync::Barrier::new(threads as usize));
+    together(threads, |thread| {
+        (0..2_000).for_each(|call| _ = map.pin().insert((thread + call) % LIVE, call));
+        barrier.wait();
+        map.pin().clear();
+    });
+    shrink(&map);
+    assert_eq!(map.reclaim(), 0);
+    let allowed = full / 20 + (64 + 4 * (threads as isize + 1)) * KIB;
+    assert!(heap.all() <= allowed, "{} bytes, not {allowed}", heap.all());
+}
+
+#[test]
+fn a_thread_that_only_reads_holds_no_memory_back() {
+    let heap = heap::alone();
+    let map = filled(10);
+    let round = |_| {
+        elsewhere(|| (0..2_000).for_each(|call| _ = map.pin().insert(call % 10, call)));
+        (0..2_000).for_each(|call| assert!(map.contains_key(&(call % 10))));
+    };
+    (0..20).for_each(round);
+    let early = heap.all();
+    (0..200).for_each(round);
+    assert!(
+        heap.all() < early + 128 * KIB,
+        "{early} bytes, then {}",
+        heap.all()
+    );
+}
+
+/// The allocator is called in the middle of resizes, splits, drains and collections.
+#[test]
+fn a_thread_that_stalls_in_the_allocator_stops_no_other() {
+    let _heap = heap::alone();
+    for nth in std::iter::successors(Some(1), |nth| Some(nth + 1 + nth / 32)) {
+        let map = filled(1);
+        let fill_and_empty = |first: u64| {
+            let keys = || (first..1_200).filter(|key| key % 2 == first % 2);
+            keys()
+                .rev()
+                .for_each(|key| assert_eq!(map.pin().insert(key, key), None));
+            keys().for_each(|key| assert_eq!(map.pin().remove(&key), Some(&key)));
+            shrink(&map);
+            map.reclaim();
+        };
+        let others = || {
+            if WRITES_ARE_LOCK_FREE {
+                fill_and_empty(2);
+            }
+            assert!(
+                (0..1_200)
+                    .step_by(2)
+                    .all(|key| map.contains_key(&key) == (key == 0))
+            );
+            assert_eq!(map.pin().keys().filter(|&key| key % 2 == 0).count(), 1);
+        };
+        if !heap::stall(nth, || fill_and_empty(1), others) {
+            assert!(nth > 30, "there were only {nth} calls to stall in");
+            break;
+        }
+        assert_eq!((map.len(), map.reclaim()), (1, 0));
+    }
+}
