@@ -11,7 +11,8 @@ pub(crate) mod tree;
 use std::process::ExitCode;
 
 use flowkeep::Model;
-use flowkeep::audit::history::MapOp::{Insert, Remove};
+use flowkeep::audit::history::MapOp::{Get, Insert, Remove};
+use flowkeep::model::Scenario;
 use flowkeep::report::Kind;
 use printed::Slip;
 use shared::{MapChecker, catches, checker, passes, races};
@@ -46,7 +47,11 @@ fn printed_checker(slip: Slip) -> MapChecker {
         |tree, key, value| tree.insert(&key, value).expect("no leaf fills up"),
         |tree, key| tree.remove(key),
     );
-    races(printed, &[1], &[Remove(1)], &[2, 3])
+    printed.scenario(
+        Scenario::new([Insert(1, 10)])
+            .thread([Remove(1)])
+            .thread([Get(3)]),
+    )
 }
 
 pub(crate) fn main() -> ExitCode {

@@ -36,7 +36,7 @@ impl<D: Domain> Engine<D> {
         }
     }
 
-    fn picture_now(&self, address: Address) -> Node {
+    pub(super) fn picture_now(&self, address: Address) -> Node {
         let record = self.graph.at(address);
         self.picture(record, &record.flow, &record.out, &record.declared)
     }

@@ -32,8 +32,20 @@ impl<D: Domain> View<'_, D> {
         self.0.graph.linked()
     }
 
-    /// A violation whose message starts with the node's name.
+    /// A violation whose message starts with the node's name, with a note on how the node stands.
     pub fn broken(&self, node: Address, kind: Kind, what: impl Display) -> Violation {
-        self.0.graph.at(node).broken(kind, what)
+        let mut violation = self.0.graph.at(node).broken(kind, what);
+        if !self.flow(node).is_zero() {
+            let it = self.0.picture_now(node);
+            let mut note = format!("{} has flow {}", it.name, it.flow);
+            if !it.label.is_empty() {
+                note += &format!(", holds {}", it.label);
+            }
+            for edge in &it.edges {
+                note += &format!(", sends {} to {}", edge.label, edge.to);
+            }
+            violation.0.notes.push(note + ".");
+        }
+        violation
     }
 }

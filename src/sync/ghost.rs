@@ -351,6 +351,21 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
         })
     }
 
+    /// Shows in a model's trace that this thread reads a node, as a pin does for its own memory.
+    #[track_caller]
+    #[cfg_attr(not(feature = "model"), allow(unused_variables))]
+    pub(crate) fn trace_read(&self, node: Address) {
+        #[cfg(feature = "model")]
+        if M::MODEL
+            && !std::thread::panicking()
+            && let Some(watch) = self.watch()
+        {
+            let (kind, place) = (crate::report::EventKind::Read, Location::caller());
+            let name = || watch.note(|engine| engine.name(node)).unwrap_or_default();
+            super::world::Running::now().record(kind, Some(place), || format!("reads {}", name()));
+        }
+    }
+
     /// Keeps other real threads' steps out until the result is dropped.
     pub(crate) fn exclude(&self) -> impl Sized {
         // A model's threads share one real thread, where the lock would keep nobody out.

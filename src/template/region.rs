@@ -77,6 +77,7 @@ impl<'a, N: Node, M: Mode> Region<'a, N, M> {
         if self.store.arena.may_have(id)
             && let Ok(held) = self.store.arena.lock(id)
         {
+            audited!(self.store, |it| it.locked(id));
             let changed = false;
             self.members.insert(id, Member { held, changed });
             return true;

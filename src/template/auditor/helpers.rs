@@ -25,8 +25,8 @@ pub(crate) struct Trail {
 fn blame<N: Node>(graph: &Graph<'_>, at: &Label<N>, helper: &str, what: String) -> Violation {
     let name = graph.name(at.address());
     let message = format!("`{helper}` breaks its specification: at {name} it {what}");
-    let mut violation = Violation::new(Kind::Helper, message);
-    violation.0.node = Some(name);
+    let mut violation = graph.broken(at.address(), Kind::Helper, "");
+    violation.0.message = message;
     violation
 }
 
@@ -38,6 +38,7 @@ impl<N: Node, M: Mode> Auditor<N, M> {
     /// A search that comes back to a node, when nothing has moved, will do so for ever.
     #[track_caller]
     pub fn arrived(&self, trail: &mut Trail, id: NodeId, key: &N::Key) {
+        self.locked(id);
         self.verify(Location::caller(), |books, graph| {
             if trail.rearrangements != books.rearrangements {
                 *trail = Trail::default();

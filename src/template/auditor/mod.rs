@@ -111,6 +111,12 @@ impl<N: Node, M: Mode> Auditor<N, M> {
         unsafe { self.ghost.mark_as(address, || shadow) };
     }
 
+    /// Names, in a model's trace, the node that this thread has just locked.
+    #[track_caller]
+    pub fn locked(&self, id: NodeId) {
+        self.ghost.trace_read(self.address(id));
+    }
+
     fn address(&self, id: NodeId) -> Address {
         self.books.lock().labels.of(id).address()
     }
