@@ -242,9 +242,9 @@ impl<D: Domain> Engine<D> {
     fn inspect_region(&mut self, step: &Step, region: &mut Region<D>) -> Checked {
         for member in &mut region.members {
             let record = self.graph.at(member.address);
-            let declared = match member.leaving {
-                false => self.inspect(record, step)?,
-                true if record.flow.is_zero() => Declared::default(),
+            let (declared, verdict) = match member.leaving {
+                false => self.inspect(record, step),
+                true if record.flow.is_zero() => (Declared::default(), Ok(())),
                 true => {
                     let what = format!(
                         "is taken for unlinked, but flow {:?} still reaches it",
@@ -260,6 +260,7 @@ impl<D: Domain> Engine<D> {
                 &mut self.graph.at_mut(member.address).declared,
                 declared,
             ));
+            verdict?;
         }
         Ok(())
     }

@@ -18,12 +18,18 @@ impl<D> Record<D> {
 
 impl<D: Domain> Engine<D> {
     /// Checks a node against the flow that it has now, and returns what it declares.
-    pub(super) fn inspect(&self, record: &Record<D>, step: &Step) -> Result<Declared, Violation> {
+    /// That comes back even if it fails, so that the report shows the node as it is now.
+    pub(super) fn inspect(
+        &self,
+        record: &Record<D>,
+        step: &Step,
+    ) -> (Declared, Result<(), Violation>) {
         if record.flow.is_zero() && !record.node.may_be_unreached() {
-            return Err(record.broken(
-                Kind::LostNode,
-                "is lost: no path reaches it, and no step unlinked it on purpose",
-            ));
+            let what = "is lost: no path reaches it, and no step unlinked it on purpose";
+            return (
+                record.declared.clone(),
+                Err(record.broken(Kind::LostNode, what)),
+            );
         }
         let mut at = Inspection {
             flow: &record.flow,
@@ -37,12 +43,17 @@ impl<D: Domain> Engine<D> {
                 ..Declared::default()
             },
         };
-        let verdict = record.node.check(&mut at);
-        verdict.map_err(|fault| {
-            record.broken(Kind::GoodCondition, format!("is not good: {}", fault.0))
-        })?;
-        self.check_edgesets(record, &at.declared)?;
-        Ok(at.declared)
+        let verdict = match record.node.check(&mut at) {
+            Ok(()) => self.check_edgesets(record, &at.declared),
+            Err(fault) => {
+                // It may have stopped before it came to its contents.
+                if at.declared.items.is_empty() {
+                    at.declared.items.clone_from(&record.declared.items);
+                }
+                Err(record.broken(Kind::GoodCondition, format!("is not good: {}", fault.0)))
+            }
+        };
+        (at.declared, verdict)
     }
 
     fn check_edgesets(&self, record: &Record<D>, declared: &Declared) -> Result<(), Violation> {

@@ -43,7 +43,8 @@ impl<D: Domain> Engine<D> {
                 );
                 return Err(record.broken(Kind::OutOfSync, what));
             }
-            let declared = self.inspect(record, step)?;
+            let (declared, verdict) = self.inspect(record, step);
+            verdict?;
             if !declared.reaches().eq(record.declared.reaches()) {
                 return Err(record.broken(
                     Kind::OutOfSync,
