@@ -27,7 +27,7 @@ const SETUP: usize = 3;
 /// use flowkeep::audit::history::Spec;
 /// use flowkeep::model::Checker;
 /// use flowkeep::report::Kind;
-/// use flowkeep::sync::{Atomic, Model};
+/// use flowkeep::sync::{Model, Untracked};
 ///
 /// #[derive(Clone, Debug)]
 /// struct Next;
@@ -44,12 +44,12 @@ const SETUP: usize = 3;
 ///     }
 /// }
 ///
-/// let next = |word: &Atomic<usize, Model>, _: &Next| {
+/// let next = |word: &Untracked<usize, Model>, _: &Next| {
 ///     let value = word.load(Acquire) + 1;
 ///     word.store(value, Release); // Wrong: another thread may have stored since the load.
 ///     value
 /// };
-/// let checker = Checker::new(Counter(0), || Atomic::new(0), next).operations(|_| [Next]);
+/// let checker = Checker::new(Counter(0), || Untracked::new(0), next).operations(|_| [Next]);
 /// let violation = checker.check().unwrap_err();
 /// assert_eq!(violation.kind(), Kind::NotLinearizable);
 /// assert_eq!(violation.scenario(), Some("Next | Next"));
