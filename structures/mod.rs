@@ -19,3 +19,11 @@ pub use shared::{Change, Occupied, Op};
 #[cfg(doctest)]
 #[doc = include_str!("compile_fail.md")]
 struct CompileFail;
+
+#[cfg(all(doctest, feature = "rayon"))]
+#[doc = include_str!("../docs/maps.md")]
+struct Guide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/migrating.md")]
+struct Migrating;
