@@ -1,7 +1,7 @@
 //! Each promised signature, with no more bounds than it promises. These functions are generic, so
 //! they fail to compile if a call asks for more or gives another type.
 
-#![allow(dead_code, clippy::extra_unused_type_parameters)]
+#![allow(dead_code, clippy::extra_unused_type_parameters, clippy::type_complexity)]
 
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash, RandomState};
