@@ -1,27 +1,27 @@
 //! The maps' short forms: upserts, `remove_entry`, the owning iterators and `try_reserve`.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::sorted;
 
 for_each_map! {
     #[test]
     fn get_or_insert_keeps_what_is_there() {
-        let map = Map::new();
+        let map = <Map>::new();
         let pinned: module::Pinned<'_, _, _> = map.pin();
-        assert_eq!([pinned.get_or_insert("a", 1), pinned.get_or_insert("a", 2)], [&1; 2]);
-        assert_eq!(pinned[&"a"], 1);
+        assert_eq!([pinned.get_or_insert(7, 1), pinned.get_or_insert(7, 2)], [&1; 2]);
+        assert_eq!(pinned[&7], 1);
     }
 
     #[test]
     #[should_panic = "the key is not in the map"]
     fn indexing_by_an_absent_key_panics() {
-        _ = std::hint::black_box(Map::from([(1, 1)]).pin()[&2]);
+        _ = std::hint::black_box(<Map>::from([(1, 1)]).pin()[&2]);
     }
 
     #[test]
     fn update_or_insert_loses_no_count() {
-        let (map, threads, rounds) = (Map::new(), 4, 5000);
+        let (map, threads, rounds) = (<Map>::new(), 4, 5000);
         // Removals make the threads race on absent keys too.
         let count = || {
             let removed = (0..rounds).filter_map(|round| {
@@ -40,10 +40,10 @@ for_each_map! {
 
     #[test]
     fn a_made_value_that_loses_a_race_is_kept_for_the_next_try() {
-        let map = Map::new();
+        let map = <Map>::new();
         let pinned = map.pin();
         let make = || *pinned.get_or_insert(1, 10) + 1;
-        let update = |_: &i32| *pinned.remove(&1).unwrap() + 2;
+        let update = |_: &u32| *pinned.remove(&1).unwrap() + 2;
         assert_eq!(pinned.update_or_insert_with(1, update, make), &11);
         assert_eq!(pinned.update_or_insert_with(1, |old| old * 2, || unreachable!()), &22);
         assert_eq!(map.len(), 1);
@@ -51,9 +51,9 @@ for_each_map! {
 
     #[test]
     fn remove_entry_gives_the_stored_key() {
-        let stored: Box<str> = "key".into();
+        let stored: String = "key".into();
         let address = stored.as_ptr();
-        let map = Map::from([(stored, 1)]);
+        let map = Map::<_, u32>::from([(stored, 1)]);
         let pinned = map.pin();
         let (key, value) = pinned.remove_entry("key").unwrap();
         assert_eq!((key.as_ptr(), value), (address, &1));
@@ -62,7 +62,7 @@ for_each_map! {
 
     #[test]
     fn retain_and_clear_need_no_pin() {
-        let map = Map::from_iter((0..6).map(|n| (n, n * n)));
+        let map = <Map>::from_iter((0..6).map(|n| (n, n * n)));
         map.retain(|key, value| key % 2 == 1 && *value > 1);
         assert_eq!(sorted(map.clone().into_keys()), [3, 5]);
         assert_eq!(sorted(map.clone().into_values()), [9, 25]);
@@ -72,18 +72,18 @@ for_each_map! {
 
     #[test]
     fn owning_iterators_drop_what_they_do_not_give() {
-        let value = Rc::new(());
-        let mut keys = Map::from_iter((0..5).map(|n| (n, value.clone()))).into_keys();
+        let value = Arc::new(());
+        let mut keys = Map::from_iter((0..5u32).map(|n| (n, value.clone()))).into_keys();
         assert_ne!(keys.next(), keys.next_back());
-        assert_eq!((keys.len(), Rc::strong_count(&value)), (3, 4));
+        assert_eq!((keys.len(), Arc::strong_count(&value)), (3, 4));
         drop(keys);
-        assert_eq!(Rc::strong_count(&value), 1);
+        assert_eq!(Arc::strong_count(&value), 1);
     }
 }
 
 #[test]
 fn try_reserve_makes_room_or_leaves_the_map_as_it_was() {
-    let map = flowkeep::HashMap::new();
+    let map = flowkeep::HashMap::<u32, u32>::new();
     assert_eq!((map.try_reserve(0), map.capacity()), (Ok(()), 0));
     map.pin().insert(1, 1);
     map.try_reserve(1000).unwrap();

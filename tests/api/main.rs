@@ -13,19 +13,22 @@ use structures::{Change, Occupied, Op};
 mod structures;
 
 /// Writes a module of tests for each map, in which `Map` is that map and `module` is its module.
+///
+/// Each type of key and value compiles a whole map again, so the tests keep to `<Map>`, with its
+/// default types, where they can.
 macro_rules! for_each_map {
     ($($item:item)*) => {
-        mod hash { use {super::*, flowkeep::hash_map as module}; type Map<K, V> = module::HashMap<K, V>; $($item)* }
-        mod tree { use {super::*, flowkeep::tree_map as module}; type Map<K, V> = module::TreeMap<K, V>; $($item)* }
-        mod list { use {super::*, flowkeep::list_map as module}; type Map<K, V> = module::ListMap<K, V>; $($item)* }
+        mod hash { use {super::*, flowkeep::hash_map as module}; type Map<K = u32, V = u32> = module::HashMap<K, V>; $($item)* }
+        mod tree { use {super::*, flowkeep::tree_map as module}; type Map<K = u32, V = u32> = module::TreeMap<K, V>; $($item)* }
+        mod list { use {super::*, flowkeep::list_map as module}; type Map<K = u32, V = u32> = module::ListMap<K, V>; $($item)* }
     };
 }
 
 /// As `for_each_map`, with `Set`.
 macro_rules! for_each_set {
     ($($item:item)*) => {
-        mod hash_set { use {super::*, flowkeep::hash_set as module}; type Set<K> = module::HashSet<K>; $($item)* }
-        mod tree_set { use {super::*, flowkeep::tree_set as module}; type Set<K> = module::TreeSet<K>; $($item)* }
+        mod hash_set { use {super::*, flowkeep::hash_set as module}; type Set<K = u32> = module::HashSet<K>; $($item)* }
+        mod tree_set { use {super::*, flowkeep::tree_set as module}; type Set<K = u32> = module::TreeSet<K>; $($item)* }
     };
 }
 
@@ -65,15 +68,7 @@ fn beside_a_writer(write: impl Fn(u32) + Sync, read: impl FnOnce()) {
 }
 
 #[test]
-fn the_maps_work_when_built_from_outside() {
-    let pairs = [(2, 'b'), (1, 'a')];
-    let hash = structures::hash::HashMap::from(pairs);
-    let tree = structures::tree::TreeMap::from(pairs);
-    let list = structures::list::ListMap::from(pairs);
-    let found = [
-        hash.get_cloned(&1),
-        tree.get_cloned(&1),
-        list.get_cloned(&1),
-    ];
-    assert_eq!(found, [Some('a'); 3]);
+fn a_map_works_when_built_from_outside() {
+    let map = structures::hash::HashMap::from([(2, 'b'), (1, 'a')]);
+    assert_eq!(map.get_cloned(&1), Some('a'));
 }

@@ -16,14 +16,14 @@ for_each_map! {
     fn a_scan_splits_evenly_and_gives_each_entry_once() {
         on_four_threads(|| {
             for len in [0, 1, 2, 65, 1000, 50_000] {
-                let map = Map::from_iter((0..len).map(|n| (n, !n)));
+                let map = <Map>::from_iter((0..len).map(|n| (n, !n)));
                 let pinned = map.pin();
-                let scan: module::ParIter<'_, usize, usize> = pinned.par_iter();
-                let shares: Vec<usize> = scan.fold(|| 0, |count, _| count + 1).collect();
+                let scan: module::ParIter<'_, u32, u32> = pinned.par_iter();
+                let shares: Vec<u32> = scan.fold(|| 0, |count, _| count + 1).collect();
                 assert!(len < 1000 || shares.iter().all(|&share| share < len / 2), "{shares:?}");
                 let found: Vec<_> = pinned.par_iter().collect();
                 assert_eq!(found, Vec::from_iter(&pinned));
-                assert_eq!(found.len(), len);
+                assert_eq!(found.len(), len as usize);
             }
         });
     }
@@ -32,12 +32,12 @@ for_each_map! {
     fn references_outlive_the_workers_pins() {
         on_four_threads(|| {
             let token = Arc::new(());
-            let map = Map::from_iter((0..1000).map(|n| (n, (n, token.clone()))));
+            let map = Map::from_iter((0..1000u32).map(|n| (n, token.clone())));
             let pinned = map.pin();
             let found: Vec<_> = pinned.par_iter().inspect(|(key, _)| _ = map.pin().remove(*key)).collect();
             rayon::broadcast(|_| map.reclaim());
             assert_eq!((map.len(), found.len(), Arc::strong_count(&token)), (0, 1000, 1001));
-            assert!(found.iter().all(|(key, value)| **key == value.0));
+            assert!(sorted(found).into_iter().map(|entry| *entry.0).eq(0..1000));
             drop(pinned);
             assert_eq!((map.reclaim(), Arc::strong_count(&token)), (0, 1));
         });

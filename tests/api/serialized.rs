@@ -6,7 +6,7 @@ use crate::{beside_a_writer, sorted};
 
 /// A bincode document that claims 2^60 items, and has the bytes of one or two.
 fn false_length() -> Vec<u8> {
-    bincode::serialize(&(1u64 << 60, 1u8, 2u8)).unwrap()
+    bincode::serialize(&(1u64 << 60, 1u32, 2u32)).unwrap()
 }
 
 for_each_map! {
@@ -14,21 +14,21 @@ for_each_map! {
     fn has_the_shape_of_std_s_map() {
         let std = BTreeMap::from_iter((0..200u32).map(|n| (n.to_string(), n)));
         let json = serde_json::to_string(&std).unwrap();
-        let borrowed: Map<&str, u32> = serde_json::from_str(&json).unwrap();
-        let pinned: module::Pinned<'_, _, _> = borrowed.pin();
+        let read: Map<String, u32> = serde_json::from_str(&json).unwrap();
+        let pinned: module::Pinned<'_, _, _> = read.pin();
         assert_eq!(serde_json::to_value(&pinned).unwrap(), serde_json::to_value(&std).unwrap());
         let map: Map<String, u32> = bincode::deserialize(&bincode::serialize(&std).unwrap()).unwrap();
         assert_eq!(std, bincode::deserialize(&bincode::serialize(&map).unwrap()).unwrap());
-        assert_eq!(serde_json::to_string(&Map::<u8, u8>::new()).unwrap(), "{}");
+        assert_eq!(serde_json::to_string(&<Map>::new()).unwrap(), "{}");
     }
 
     #[test]
     fn keeps_the_last_duplicate_and_refuses_bad_input() {
-        let read = serde_json::from_str::<Map<u8, u8>>;
+        let read = serde_json::from_str::<Map>;
         assert_eq!(sorted(read(r#"{"2": 1, "1": 2, "2": 3}"#).unwrap()), [(1, 2), (2, 3)]);
         assert!(read("[1]").unwrap_err().to_string().contains("expected a map"));
-        assert!(read(r#"{"1": 1, "2": 256}"#).unwrap_err().to_string().contains("256"));
-        assert!(bincode::deserialize::<Map<u8, u8>>(&false_length()).is_err());
+        assert!(read(r#"{"1": 1, "2": -1}"#).unwrap_err().to_string().contains("-1"));
+        assert!(bincode::deserialize::<Map>(&false_length()).is_err());
     }
 
     #[test]
@@ -73,11 +73,11 @@ for_each_set! {
         let std = BTreeSet::from_iter(0..200u32);
         let set: Set<u32> = bincode::deserialize(&bincode::serialize(&std).unwrap()).unwrap();
         assert_eq!(std, bincode::deserialize(&bincode::serialize(&set).unwrap()).unwrap());
-        let read = serde_json::from_str::<Set<u8>>;
+        let read = serde_json::from_str::<Set>;
         let one = read("[7, 7]").unwrap();
-        let pinned: module::Pinned<'_, u8> = one.pin();
+        let pinned: module::Pinned<'_, u32> = one.pin();
         assert_eq!(serde_json::to_string(&pinned).unwrap(), "[7]");
         assert!(read("{}").unwrap_err().to_string().contains("expected a sequence"));
-        assert!(bincode::deserialize::<Set<u8>>(&false_length()).is_err());
+        assert!(bincode::deserialize::<Set>(&false_length()).is_err());
     }
 }

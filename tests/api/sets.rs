@@ -67,7 +67,7 @@ for_each_set! {
 
     #[test]
     fn relations_are_as_std_has_them() {
-        let members = |mask: u8| (0..4).filter(move |bit| mask >> bit & 1 == 1);
+        let members = |mask: u8| (0..4u32).filter(move |bit| mask >> bit & 1 == 1);
         for masks in (0..=255).map(|both| [both / 16, both % 16]) {
             let [a, b] = masks.map(members).map(Set::from_iter);
             let [std_a, std_b] = masks.map(members).map(BTreeSet::from_iter);
@@ -117,7 +117,7 @@ fn the_ordered_calls_answer_as_std_does() {
 
 #[test]
 fn a_hash_set_has_its_map_s_capacity_calls() {
-    let set = flowkeep::HashSet::<u8>::with_capacity(100);
+    let set = flowkeep::HashSet::<u32>::with_capacity(100);
     assert!(set.capacity() >= 100);
     set.reserve(1000);
     assert!(set.capacity() >= 1000 && set.try_reserve(usize::MAX).is_err());

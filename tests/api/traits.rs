@@ -64,10 +64,10 @@ for_each_map! {
 
     #[test]
     fn every_type_is_debug() {
-        let map = Map::from([(1, 'a')]);
+        let map = <Map>::from([(1, 2)]);
         let pinned = map.pin();
-        assert_eq!([shown(&map), shown(&pinned)], ["{1: 'a'}"; 2]);
-        assert_eq!(shown(Map::<u8, u8>::new()), "{}");
+        assert_eq!([shown(&map), shown(&pinned)], ["{1: 2}"; 2]);
+        assert_eq!(shown(<Map>::new()), "{}");
         let scans = [shown(pinned.iter()), shown(pinned.keys()), shown(pinned.values())];
         assert_eq!(scans, ["Iter { .. }", "Keys { .. }", "Values { .. }"]);
         assert_eq!(shown(map.clone().into_iter()), "IntoIter { len: 1, .. }");
@@ -79,13 +79,13 @@ for_each_map! {
 
     #[test]
     fn from_and_extend_keep_the_last_duplicate() {
-        let mut map = Map::from([(1, 'a'), (2, 'b'), (1, 'c')]);
-        assert_eq!(sorted(map.clone()), [(1, 'c'), (2, 'b')]);
-        map.extend([(3, 'd'), (3, 'e')]);
-        map.extend(&BTreeMap::from([(2, 'f')]));
-        (&map).extend([(4, 'g')]);
-        (&map).extend(&Map::from([(5, 'h')]).pin());
-        assert_eq!(String::from_iter(sorted(map).iter().map(|pair| pair.1)), "cfegh");
+        let mut map = <Map>::from([(1, 10), (2, 20), (1, 30)]);
+        assert_eq!(sorted(map.clone()), [(1, 30), (2, 20)]);
+        map.extend([(3, 40), (3, 50)]);
+        map.extend(&BTreeMap::from([(2, 60)]));
+        (&map).extend([(4, 70)]);
+        (&map).extend(&Map::from([(5, 80)]).pin());
+        assert_eq!(sorted(map), [(1, 30), (2, 60), (3, 50), (4, 70), (5, 80)]);
     }
 }
 
@@ -102,7 +102,7 @@ for_each_set! {
 
     #[test]
     fn every_type_is_debug() {
-        let set = Set::from([1]);
+        let set = <Set>::from([1]);
         assert_eq!([shown(&set), shown(set.pin())], ["{1}"; 2]);
         assert_eq!(shown(set.pin().iter()), "Iter { .. }");
         #[cfg(feature = "rayon")]
@@ -112,7 +112,7 @@ for_each_set! {
 
     #[test]
     fn extend_clone_and_compare() {
-        let mut set = Set::<u8>::default();
+        let mut set = <Set>::default();
         set.extend([1, 2, 1]);
         set.extend(&[3]);
         let before = set.clone();
@@ -126,14 +126,17 @@ for_each_set! {
 
 #[test]
 fn the_other_types_are_debug() {
-    let (hash, tree) = (HashMap::from([(1, 1)]), TreeMap::from([(1, 1)]));
+    let (hash, tree) = (HashMap::from([(1u32, 1u32)]), TreeMap::from([(1u32, 1u32)]));
     assert_eq!(shown(hash.pin().get_many(&[1])), "GetMany { .. }");
     assert_eq!(shown(tree.pin().range(1..)), "Range { .. }");
     assert_eq!(
-        shown(ListMap::from([(1, 1)]).pin().range(1..)),
+        shown(ListMap::from([(1u32, 1u32)]).pin().range(1..)),
         "Range { .. }"
     );
-    assert_eq!(shown(TreeSet::from([1]).pin().range(1..)), "Range { .. }");
+    assert_eq!(
+        shown(TreeSet::from([1u32]).pin().range(1..)),
+        "Range { .. }"
+    );
     let change = shown(hash.pin().compute(1, |_| flowkeep::Op::Remove));
     assert_eq!(change, "Change { old: Some(1), new: None }");
     assert_eq!(shown(flowkeep::Op::Put(1)), "Put(1)");
@@ -144,10 +147,10 @@ fn errors_implement_error_and_name_their_cause() {
     fn message(error: impl Error + Send + Sync) -> String {
         error.to_string()
     }
-    let map = HashMap::from([(1, 1)]);
+    let map = HashMap::from([(1u32, 1u32)]);
     assert!(message(map.pin().try_insert(1, 2).unwrap_err()).contains("already in the map"));
     assert!(message(map.try_reserve(usize::MAX).unwrap_err()).contains("cannot be allocated"));
-    assert!(message(TreeSet::from_sorted([1, 2, 2]).unwrap_err()).contains("index 2"));
+    assert!(message(TreeSet::from_sorted([1u32, 2, 2]).unwrap_err()).contains("index 2"));
     #[cfg(feature = "audit")]
     assert_eq!([true], [implements!(flowkeep::Violation: Error)]);
 }
@@ -157,32 +160,33 @@ fn sorted_maps_compare_and_hash_as_std_does() {
     let (mut random, hasher) = (fastrand::Rng::with_seed(1), RandomState::new());
     for _ in 0..300 {
         let pairs = [(); 2].map(|()| {
-            Vec::from_iter((0..random.u8(..3)).map(|_| (random.u8(..2), random.u8(..2))))
+            Vec::from_iter((0..random.u8(..3)).map(|_| (random.u32(..2), random.u32(..2))))
         });
         macro_rules! agrees {
-            ($Ours:ident, $Std:ident) => {
-                let [a, b] = pairs.clone().map($Ours::from_iter);
-                let [std_a, std_b] = pairs.clone().map($Std::from_iter);
+            ($Ours:ident, $Std:ident, $items:expr) => {
+                let [a, b] = $items.map($Ours::from_iter);
+                let [std_a, std_b] = $items.map($Std::from_iter);
                 assert_eq!(a.cmp(&b), std_a.cmp(&std_b));
                 assert_eq!(a.partial_cmp(&b), std_a.partial_cmp(&std_b));
                 assert_eq!(hasher.hash_one(a) == hasher.hash_one(b), std_a == std_b);
             };
         }
-        agrees!(TreeMap, BTreeMap);
-        agrees!(ListMap, BTreeMap);
-        agrees!(TreeSet, BTreeSet);
+        agrees!(TreeMap, BTreeMap, pairs.clone());
+        agrees!(ListMap, BTreeMap, pairs.clone());
+        let keys = pairs.map(|pairs| Vec::from_iter(pairs.iter().map(|(a, b)| 2 * a + b)));
+        agrees!(TreeSet, BTreeSet, keys.clone());
     }
 }
 
 #[test]
 fn maps_and_sets_live_in_statics() {
     type Fixed = BuildHasherDefault<DefaultHasher>;
-    static HASH: HashMap<u8, u8, Fixed> = HashMap::with_hasher(Fixed::new());
-    static RANDOM: LazyLock<HashMap<u8, u8>> = LazyLock::new(HashMap::new);
-    static TREE: TreeMap<u8, u8> = TreeMap::new();
-    static LIST: ListMap<u8, u8> = ListMap::new();
-    static HASH_SET: HashSet<u8, Fixed> = HashSet::with_hasher(Fixed::new());
-    static TREE_SET: TreeSet<u8> = TreeSet::new();
+    static HASH: HashMap<u32, u32, Fixed> = HashMap::with_hasher(Fixed::new());
+    static RANDOM: LazyLock<HashMap<u32, u32>> = LazyLock::new(HashMap::new);
+    static TREE: TreeMap<u32, u32> = TreeMap::new();
+    static LIST: ListMap<u32, u32> = ListMap::new();
+    static HASH_SET: HashSet<u32, Fixed> = HashSet::with_hasher(Fixed::new());
+    static TREE_SET: TreeSet<u32> = TreeSet::new();
 
     let threads = [0, 1, 2, 3].map(|n| {
         std::thread::spawn(move || {
