@@ -1,4 +1,41 @@
-//! Concurrent maps whose shipped code is checked against a ghost flow graph.
+//! Concurrent maps and sets whose shipped code is checked against a ghost flow graph.
+//!
+//! | type | what it is | reads | writes |
+//! | --- | --- | --- | --- |
+//! | [`HashMap`], [`HashSet`] | a hash table | lock-free | lock-free |
+//! | [`TreeMap`], [`TreeSet`] | a B+ tree | lock-free | lock single nodes |
+//! | [`ListMap`] | a Harris list, O(n) | lock-free | lock-free |
+//!
+//! A map is used through a *pin*. References from it stay valid until the pin is dropped, whatever
+//! other threads do, and hold no lock.
+//!
+//! ```
+//! let visits = flowkeep::HashMap::new();
+//! std::thread::scope(|scope| {
+//!     for _ in 0..4 {
+//!         scope.spawn(|| {
+//!             let pinned = visits.pin();
+//!             pinned.compute("/", |count| flowkeep::Op::Put(count.unwrap_or(&0) + 1));
+//!         });
+//!     }
+//! });
+//! assert_eq!(visits.get_cloned("/"), Some(4));
+//! ```
+//!
+//! # Checking
+//!
+//! Each map is generic over a [`Mode`]. In [`Plain`], the default, nothing is checked and nothing is
+//! paid. In the audited modes the same code keeps the flow graph of "Go with the Flow" (Krishna,
+//! Shasha and Wies, POPL 2018), and every write is checked against the structure's invariant. Your
+//! own structures can do the same: see [`sync`], [`ghost`] and [`flow`], or [`template`] for a
+//! dictionary made of sequential nodes.
+//!
+//! | feature | adds |
+//! | --- | --- |
+//! | `audit` | the flow algebra, `audit()`, the `Threads` mode and the history checker |
+//! | `model` | the `Model` mode and the model checker, on loom |
+//! | `cli` | the `flowkeep` binary |
+//! | `serde`, `rayon` | their traits for the maps and sets |
 
 pub mod audit;
 pub mod flow;

@@ -78,6 +78,8 @@ pub trait Subject<K> {
     fn clear(&mut self);
     /// Inserts the keys into a new map, the threads taking them in turn.
     fn fill(&mut self, keys: &[K], threads: usize) -> Run;
+    /// Runs through a stream once, so that a map's size has settled before it is timed.
+    fn settle(&self, workload: Workload, stream: &[K]);
     /// Runs a workload for about `time`, after a short warm-up.
     fn run(
         &self,
@@ -196,6 +198,10 @@ impl<K: Key, M: Map<K>> Subject<K> for M {
             put_all(self, own);
             (count, start)
         })
+    }
+
+    fn settle(&self, workload: Workload, stream: &[K]) {
+        burst(self, workload, stream, 1);
     }
 
     fn run(

@@ -116,6 +116,20 @@ map!(Mutex<BTreeMap<K, u64>>, Self::default(), MutexGuard<'a, BTreeMap<K, u64>>,
     get map.get(key).copied(); put map.insert(key, value); remove map.remove(key);
     scan total(map.range(key..).map(|entry| *entry.1)););
 
+#[path = "../../examples/give_up/tree.rs"]
+mod give_up;
+
+map!(give_up::Tree<K, u64> where K: std::fmt::Debug, Self::new(), |map, key, value|
+    get map.get(key); put map.insert(key, value); remove map.remove(key););
+
+/// `TreeMap` beside the paper's algorithm to the letter.
+pub fn two_give_up_trees() -> Vec<Contender<u64>> {
+    vec![
+        contender::<u64, flowkeep::TreeMap<u64, u64>>("TreeMap", Role::Ours),
+        contender::<u64, give_up::Tree<u64, u64>>("the give_up example", Role::Peer),
+    ]
+}
+
 pub fn hash_maps<K: Key>() -> Vec<Contender<K>> {
     vec![
         contender::<K, flowkeep::HashMap<K, u64, Hasher>>("flowkeep", Role::Ours),

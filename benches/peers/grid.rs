@@ -42,7 +42,17 @@ pub fn filled<K: Key>(
                     .iter_mut()
                     .for_each(|contender| _ = contender.subject.fill(&keys, 1));
             }
-            let stream = stream.get_or_insert_with(|| workload.stream(size));
+            let stream = stream.get_or_insert_with(|| {
+                let stream = workload.stream(size);
+                if workload == Workload::Mixed {
+                    contenders.iter().for_each(|contender| {
+                        contender
+                            .subject
+                            .settle(workload, &stream[..stream.len() / 2])
+                    });
+                }
+                stream
+            });
             // More threads than cores need several time slices each.
             let time = SLICE * threads.div_ceil(crate::harness::cores()) as u32;
             table.cell(&cell, &columns, table.options.rounds, |column, round| {

@@ -74,6 +74,9 @@ fn run() -> Result<(), String> {
     grid::points(&mut keys, 200_000, &mut maps::two_trees::<Reversed>());
     grid::points(&mut keys, 200_000, &mut maps::two_trees::<Url>());
     keys.finish();
+    let mut paper = Table::new("paper", options);
+    grid::points(&mut paper, 200_000, &mut maps::two_give_up_trees());
+    paper.finish();
     uses::all(options);
     footprint::all(options);
 

@@ -1,0 +1,141 @@
+"""Builds a scratch copy of the crate with every fault and every weakened ordering in it.
+
+Building once for each would take hours. So in the copy, and only there, each edit sits behind a
+switch, and the environment variable PLANTED picks one.
+
+A fault in hash.toml, list.toml or tree.toml has a `name`, the `scenario` of the default suite that
+catches it, the `kind` of violation, and edits. An edit's `old` must occur once in its `file`, spacing
+aside. It is an expression, or has one between « and », and `new` takes that expression's place.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+MAPS = ("hash", "list", "tree")
+
+# The code that `Model` runs, and the map whose suite is asked about it.
+ORDERED = {f"structures/{name}/*.rs": name for name in MAPS} | {
+    f"src/sync/garbage/{name}.rs": "list" for name in ("pool", "seat", "stack", "tend")
+}
+WEAKER = {"Acquire": ["Relaxed"], "Release": ["Relaxed"], "AcqRel": ["Acquire", "Release"]}
+
+SWITCH = """
+#[inline(never)]
+fn planted(number: usize) -> bool {
+    static PLANTED: std::sync::LazyLock<Option<usize>> =
+        std::sync::LazyLock::new(|| std::env::var("PLANTED").ok()?.parse().ok());
+    *PLANTED == Some(number)
+}
+"""
+
+
+@dataclass(frozen=True)
+class Edit:
+    file: str
+    start: int
+    end: int
+    new: str
+    number: int
+
+
+@dataclass(frozen=True)
+class Fault:
+    number: int
+    map: str
+    name: str
+    scenario: str
+    kind: str
+
+
+@dataclass(frozen=True)
+class Weakening:
+    number: int
+    map: str
+    name: str
+    # Its comment says why loom cannot see the need for it.
+    excused: bool
+
+
+def locate(file: str, old: str) -> tuple[int, int]:
+    """The span of the expression that `old` names."""
+    if "«" not in old:
+        old = f"«{old}»"
+    # rustfmt may break a line, add a comma before a bracket, or put a comment between two tokens.
+    gap = r"(?:\s|//[^\n]*\n)*"
+    special = {"«": "(", "»": ")", ")": rf"(?:,{gap})?\)", "}": rf"(?:,{gap})?\}}"}
+    pattern = ""
+    for token in re.findall(r"\w+|\S", old):
+        pattern += ("" if token == "»" or not pattern or pattern == "(" else gap) + special.get(token, re.escape(token))
+    found = list(re.finditer(pattern, (ROOT / file).read_text()))
+    if len(found) != 1:
+        sys.exit(f"an edit no longer applies: {old} occurs {len(found)} times in {file}")
+    return found[0].span(1)
+
+
+def read_faults(edits: list[Edit]) -> list[Fault]:
+    faults: list[Fault] = []
+    for name in MAPS:
+        for entry in tomllib.loads((ROOT / f".ci/faults/{name}.toml").read_text())["fault"]:
+            fault = Fault(len(faults), name, entry["name"], entry["scenario"], entry["kind"])
+            for edit in entry["edit"]:
+                edits.append(Edit(edit["file"], *locate(edit["file"], edit["old"]), edit["new"], fault.number))
+            faults.append(fault)
+    return faults
+
+
+def read_weakenings(edits: list[Edit], first: int) -> list[Weakening]:
+    weakenings: list[Weakening] = []
+    for pattern, name in ORDERED.items():
+        for path in sorted(ROOT.glob(pattern)):
+            file, text = str(path.relative_to(ROOT)), path.read_text()
+            for word in re.finditer(r"//[^\n]*|\buse [^;]*;|\b(Acquire|Release|AcqRel)\b", text):
+                before = text[: word.start()]
+                comments = re.findall(r"(?:^[ ]*//[^\n]*\n)+", before, re.MULTILINE)
+                excused = bool(comments) and "Loom" in comments[-1]
+                line = before.count("\n") + 1
+                for weaker in WEAKER.get(word[1], []):
+                    number = first + len(weakenings)
+                    edits.append(Edit(file, *word.span(), f"std::sync::atomic::Ordering::{weaker}", number))
+                    label = f"{file}:{line}:{word.start() - before.rfind(chr(10))} {word[1]} to {weaker}"
+                    weakenings.append(Weakening(number, name, label, excused))
+    return weakenings
+
+
+def render(text: str, start: int, end: int, edits: list[Edit]) -> str:
+    """`text[start:end]` with the edits, which are sorted outermost first and may nest."""
+    if not edits:
+        return text[start:end]
+    edit, rest = edits[0], edits[1:]
+    inner = [other for other in rest if other.start < edit.end]
+    if any(other.end > edit.end for other in inner):
+        sys.exit(f"two edits overlap in {edit.file}")
+    kept = render(text, edit.start, edit.end, inner)
+    switch = f"(if crate::planted({edit.number}) {{ {edit.new} }} else {{ {kept} }})"
+    return text[start : edit.start] + switch + render(text, edit.end, end, rest[len(inner) :])
+
+
+def build() -> tuple[Path, list[Fault], list[Weakening]]:
+    """The scratch copy's binary, and what can be switched on in it."""
+    edits: list[Edit] = []
+    faults = read_faults(edits)
+    weakenings = read_weakenings(edits, len(faults))
+    scratch = ROOT / "target/planted"
+    copy = scratch / "source"
+    shutil.rmtree(copy, ignore_errors=True)
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns("target", ".git", "fuzz"))
+    for file in {edit.file for edit in edits}:
+        text = (ROOT / file).read_text()
+        own = sorted((edit for edit in edits if edit.file == file), key=lambda edit: (edit.start, -edit.end))
+        (copy / file).write_text(render(text, 0, len(text), own))
+    lints = "#![allow(warnings, unsafe_op_in_unsafe_fn)]\n"
+    (copy / "src/lib.rs").write_text(lints + (ROOT / "src/lib.rs").read_text() + SWITCH)
+    command = ["cargo", "build", "--quiet", "--release", "--features", "cli", "--bin", "flowkeep"]
+    subprocess.run(command, cwd=copy, env=os.environ | {"CARGO_TARGET_DIR": str(scratch)}, check=True)
+    return scratch / "release/flowkeep", faults, weakenings
