@@ -33,7 +33,8 @@ pub trait Epochs {
     /// A ticket that passes once every thread that is pinned now has unpinned.
     fn ticket(&self, handle: &Self::Handle) -> Ticket;
     fn has_passed(&self, ticket: Ticket) -> bool;
-    /// About how many tickets have yet to pass.
+    /// About how much stands before a new ticket: those that have yet to pass, and what a backlog
+    /// of them has left behind.
     fn queued(&self) -> usize;
     /// Helps tickets to pass. With nobody pinned, three calls pass the oldest one.
     fn advance(&self, handle: &Self::Handle);
@@ -51,6 +52,9 @@ pub struct Crossbeam {
 struct Tickets {
     newest: AtomicU64,
     newest_passed: AtomicU64,
+    /// The most tickets that have waited at once, less one for each ticket since. Running their
+    /// bags queues an eighth as many again, with no tickets in them. Relaxed: it only limits a loop.
+    backlog: AtomicU64,
 }
 
 #[derive(Debug)]
@@ -101,6 +105,16 @@ impl Epochs for Crossbeam {
         guard.defer(move || tickets.0.newest_passed.fetch_max(ticket, Release));
         guard.flush();
         handle.tickets_seen.set(ticket);
+        let Tickets {
+            newest_passed,
+            backlog,
+            ..
+        } = &self.tickets.0;
+        let waiting = ticket.saturating_sub(newest_passed.load(Relaxed));
+        backlog.store(
+            waiting.max(backlog.load(Relaxed).saturating_sub(1)),
+            Relaxed,
+        );
         ticket
     }
 
@@ -112,7 +126,8 @@ impl Epochs for Crossbeam {
     fn queued(&self) -> usize {
         // Relaxed: it only limits a loop.
         let passed = self.tickets.0.newest_passed.load(Relaxed);
-        self.tickets.0.newest.load(Relaxed).saturating_sub(passed) as usize
+        let waiting = self.tickets.0.newest.load(Relaxed).saturating_sub(passed);
+        (waiting + self.tickets.0.backlog.load(Relaxed) / 32) as usize
     }
 
     fn advance(&self, handle: &Handle) {

@@ -52,6 +52,15 @@ fn one_reclaim_frees_all_that_a_long_pin_held_back() {
 }
 
 #[test]
+fn one_reclaim_is_enough_after_a_long_pin_that_freed_its_own_backlog() {
+    let map = super::filled(1);
+    let pinned = map.pin();
+    (0..1_000_001).for_each(|call| _ = pinned.insert(0, call));
+    drop(pinned);
+    assert_eq!(map.reclaim(), 0);
+}
+
+#[test]
 fn calls_on_one_map_drop_nothing_of_another() {
     let (census, map, other) = (
         Census::default(),
