@@ -4,7 +4,7 @@ use std::alloc::Layout;
 use std::fmt;
 
 use super::bin::{Bin, Orphan, Part};
-use super::memory::{Books, deallocate};
+use super::memory::{Books, deallocate, drop_and_deallocate};
 use super::pool::Pool;
 use super::seat::Seats;
 use super::stack::Stack;
@@ -131,10 +131,7 @@ impl<T, M: Mode> Collector<T, M> {
     pub(super) unsafe fn destroy_part(&self, part: Part) {
         self.books.freed(part.memory.into());
         // SAFETY: the caller's promise; `retire_sized` paired the memory with its type's `drop`.
-        unsafe {
-            (part.drop)(part.memory);
-            deallocate::<M>(part.memory, part.layout);
-        }
+        unsafe { drop_and_deallocate::<M>(part.memory, part.layout, || (part.drop)(part.memory)) }
     }
 
     /// # Safety
@@ -144,10 +141,7 @@ impl<T, M: Mode> Collector<T, M> {
     pub(super) unsafe fn destroy<U>(&self, part: *mut U, layout: Layout) {
         self.books.freed(part.into());
         // SAFETY: the caller's promise.
-        unsafe {
-            part.drop_in_place();
-            deallocate::<M>(part.cast(), layout);
-        }
+        unsafe { drop_and_deallocate::<M>(part.cast(), layout, || part.drop_in_place()) }
     }
 }
 

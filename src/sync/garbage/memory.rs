@@ -50,6 +50,29 @@ pub(super) unsafe fn deallocate<M: Mode>(memory: *mut u8, layout: Layout) {
     unsafe { alloc::dealloc(memory, nonzero(layout)) };
 }
 
+/// Runs a destructor, and then frees its memory even if it panics, as a `Box` would.
+///
+/// # Safety
+///
+/// As for `deallocate`, once `destructor` has run.
+#[inline]
+pub(super) unsafe fn drop_and_deallocate<M: Mode>(
+    memory: *mut u8,
+    layout: Layout,
+    destructor: impl FnOnce(),
+) {
+    struct Afterwards(unsafe fn(*mut u8, Layout), *mut u8, Layout);
+    impl Drop for Afterwards {
+        #[inline]
+        fn drop(&mut self) {
+            // SAFETY: the caller's promise.
+            unsafe { (self.0)(self.1, self.2) }
+        }
+    }
+    let _afterwards = Afterwards(deallocate::<M>, memory, layout);
+    destructor();
+}
+
 /// A collector's line to the auditor. In `Plain` it has no size and does nothing.
 pub(super) struct Books<M: Mode>(M::IfAudited<Option<Watch>>);
 
