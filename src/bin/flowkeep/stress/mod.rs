@@ -179,12 +179,8 @@ fn text(
             if audit { " --audit" } else { "" },
         );
     }
-    let latencies = PERCENTILES.map(|(name, share)| {
-        format!(
-            "{name} {:.1?}",
-            Duration::from_nanos(tally.latencies.within(share))
-        )
-    });
+    let latencies = PERCENTILES
+        .map(|(name, share)| format!("{name} {} ns", count(tally.latencies.within(share))));
     let checked = match (audit, tally.undecided) {
         (true, _) => format!("{} syncs", count(tally.summary.syncs.values().sum())),
         (false, 0) => format!("the histories of {} calls", count(tally.recorded)),
