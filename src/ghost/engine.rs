@@ -36,6 +36,8 @@ pub(crate) struct Books {
     pub event: Option<Event>,
     /// The structure is being dropped, and its nodes may no longer be read.
     pub closed: bool,
+    /// The structure may have been forgotten, and what its keys borrow be gone.
+    pub may_dangle: bool,
     /// A check is running. If the next one finds this set, it panicked half way.
     pub busy: bool,
     /// A model's thread has unwound past checks, so the ledger is not complete.
@@ -56,6 +58,7 @@ impl Books {
 pub(crate) trait Audit {
     fn books(&mut self) -> &mut Books;
     /// What to call a node or an allocation in a report.
+    #[cfg(feature = "model")]
     fn name(&self, address: Address) -> Option<String>;
     /// Forgets the node at `address`, if there is one. It must have no flow.
     fn unmark(&mut self, address: Address, verb: &str) -> Checked;
@@ -305,6 +308,7 @@ impl<D: Domain> Audit for Engine<D> {
         &mut self.books
     }
 
+    #[cfg(feature = "model")]
     fn name(&self, address: Address) -> Option<String> {
         self.graph.get(address).map(|record| record.name())
     }
@@ -349,6 +353,8 @@ impl<D: Domain> Audit for Engine<D> {
     fn close(&mut self) {
         if !std::mem::replace(&mut self.books.closed, true) {
             self.books.ledger.close();
+            // Its keys may borrow from something that goes when the structure does.
+            self.books.operations = Operations::default();
             self.graph.clear();
         }
     }

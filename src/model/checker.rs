@@ -365,7 +365,7 @@ impl<S: Spec<Op: Clone>> Instance for Run<S> {
     }
 
     fn conclude(&self, stage: &Stage) -> Result<(), Violation> {
-        stage.world.sweep();
+        stage.world.sweep(false);
         self.perform(stage, 0, &self.script.finally);
         stage.judge(&self.history.borrow(), &self.script.spec)?;
         drop(self.structure.take());

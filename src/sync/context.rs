@@ -39,8 +39,8 @@ pub(super) fn with<M: Mode, R>(f: impl FnOnce(&Context) -> R) -> R {
         // Relaxed: the numbers only have to differ. No destructor, so it works during thread exit.
         static REAL: Context = Context::new(THREADS.fetch_add(1, Relaxed));
     }
-    #[cfg(feature = "model")]
     if M::MODEL {
+        #[cfg(feature = "model")]
         return f(&super::world::Running::now().context);
     }
     REAL.with(f)
@@ -49,8 +49,8 @@ pub(super) fn with<M: Mode, R>(f: impl FnOnce(&Context) -> R) -> R {
 /// Stops the thread with a violation. A model checker picks it up from the world.
 #[cold]
 pub(super) fn raise<M: Mode>(violation: Violation) -> ! {
-    #[cfg(feature = "model")]
     if M::MODEL {
+        #[cfg(feature = "model")]
         super::world::Running::now().fail(violation);
     }
     panic!("{violation}");

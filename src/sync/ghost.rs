@@ -20,9 +20,22 @@ use {
 };
 
 #[cfg(feature = "audit")]
-type Auditor<D> = Option<Watch<Engine<D>>>;
+type Auditor<D> = (Option<Watch<Engine<D>>>, CloseOnDrop);
 #[cfg(not(feature = "audit"))]
 type Auditor<D> = PhantomData<D>;
+
+/// A model's world keeps the auditor after the ghost is gone, and must find no node or key in it.
+#[cfg(feature = "audit")]
+struct CloseOnDrop(Option<Watch>);
+
+#[cfg(feature = "audit")]
+impl Drop for CloseOnDrop {
+    fn drop(&mut self) {
+        self.0
+            .iter()
+            .for_each(|watch| watch.note(|audit| audit.close()));
+    }
+}
 
 /// One structure's ghost flow graph, in the domain `D`.
 ///
@@ -93,7 +106,11 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     #[inline]
     fn with_keys(keys: Option<fn(&D) -> &KeySet<Key>>) -> Self {
         #[cfg(feature = "audit")]
-        let auditor = Maybe::new(|| Self::auditor(Engine::new(keys)));
+        let auditor = Maybe::new(|| {
+            let watch = Self::auditor(Engine::new(keys));
+            let close = CloseOnDrop(watch.as_ref().map(Watch::erased));
+            (watch, close)
+        });
         #[cfg(not(feature = "audit"))]
         let auditor = Maybe::new(|| PhantomData);
         Ghost {
@@ -102,12 +119,27 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
         }
     }
 
+    /// Says that nodes may borrow, so that a model checker must not sweep this ghost unasked.
+    ///
+    /// Safe code can forget a structure and then end what its nodes borrow. A structure that allows
+    /// borrows calls this, and its steps are still checked.
+    #[inline]
+    #[must_use]
+    pub fn with_borrows(self) -> Self {
+        #[cfg(feature = "audit")]
+        if let Some(watch) = self.watch() {
+            watch.note(|engine| engine.books.may_dangle = true);
+        }
+        self
+    }
+
     /// Makes `node` known to the ghost. It joins the graph at the step that first points to it.
     ///
     /// # Safety
     ///
     /// The node must stay valid and in place until it is retired, freed or unmarked, or the ghost
     /// is closed or dropped. Until then any thread that uses the ghost may describe it.
+    /// If `N` borrows, the ghost must be [`with_borrows`](Ghost::with_borrows).
     #[inline]
     #[track_caller]
     pub unsafe fn mark<N: Node<D>>(&self, node: *const N) {
@@ -272,7 +304,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
 
 #[cfg(feature = "audit")]
 impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
-    fn auditor(#[allow(unused_mut)] mut engine: Engine<D>) -> Auditor<D> {
+    fn auditor(#[allow(unused_mut)] mut engine: Engine<D>) -> Option<Watch<Engine<D>>> {
         #[cfg(feature = "model")]
         if M::MODEL {
             let world = super::world::Running::creating().world;
@@ -289,7 +321,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
 
     #[inline]
     pub(super) fn watch(&self) -> Option<&Watch<Engine<D>>> {
-        self.auditor.get()?.as_ref()
+        self.auditor.get()?.0.as_ref()
     }
 
     /// As [`start`](Ghost::start), but returns what it found. With a ghost made for the purpose,

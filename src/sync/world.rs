@@ -177,14 +177,15 @@ impl World {
         self.auditors.borrow_mut().push(auditor);
     }
 
-    /// Sweeps every structure. No operation may be running. A violation unwinds.
+    /// Sweeps the structures, but not those that may borrow unless `all` says that none is
+    /// forgotten. No operation may be running. A violation unwinds.
     #[track_caller]
-    pub fn sweep(&self) {
-        let location = Location::caller();
-        self.auditors
-            .borrow()
-            .iter()
-            .for_each(|auditor| auditor.sweep::<Model>(location));
+    pub fn sweep(&self, all: bool) {
+        for auditor in self.auditors.borrow().iter() {
+            if all || !auditor.note(|audit| audit.books().may_dangle) {
+                auditor.sweep::<Model>(Location::caller());
+            }
+        }
     }
 
     /// Ends an execution whose structures have been dropped. A leak unwinds.

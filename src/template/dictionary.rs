@@ -84,7 +84,8 @@ impl<N: Node, T: Template, M: Mode> Dictionary<N, T, M> {
     /// Runs maintenance, such as a split or a merge, on the nodes that `work` locks.
     ///
     /// Reports call the step `name`. `work` must reach this dictionary through its region only: any
-    /// other call may wait for a lock that the region holds.
+    /// other call may wait for a lock that the region holds. If `work` panics, the nodes stay as it
+    /// left them, and one that it removed is not freed before the dictionary is.
     #[track_caller]
     pub fn maintain<R>(
         &self,

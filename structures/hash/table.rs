@@ -84,7 +84,7 @@ impl<M: Mode> Table<M> {
         if M::TINY {
             Self::layout(bits).is_some()
         } else {
-            Self::new(bits, std::ptr::dangling_mut(), 0).is_some()
+            std::hint::black_box(Self::new(bits, std::ptr::dangling_mut(), 0)).is_some()
         }
     }
 

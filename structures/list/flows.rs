@@ -42,7 +42,7 @@ fn from_tail() -> Flow {
 }
 
 pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow| &flow.0)
+    Ghost::dictionary(|flow: &Flow| &flow.0).with_borrows()
 }
 
 /// A node's ghost state: two flags, and above them one more than the number of its marker.

@@ -28,6 +28,21 @@ impl<R: Structure> Drop for Draft<'_, '_, R> {
     }
 }
 
+/// The removals of one bulk call, which are completed even if its closure panics.
+struct Removals<'p, 'a, R: Exchange> {
+    access: &'p Access<'a, R>,
+    count: usize,
+}
+
+impl<R: Exchange> Drop for Removals<'_, '_, R> {
+    fn drop(&mut self) {
+        // In an audited mode the panic may be a violation, and the structure corrupt.
+        if self.count > 0 && !(R::Mode::AUDITED && std::thread::panicking()) {
+            self.access.raw.after_revisits(&self.access.pin);
+        }
+    }
+}
+
 /// A key's value, and the one that was made for it in vain, if one was.
 type Present<'a, V> = (&'a V, Option<V>);
 type Pair<R> = (<R as Structure>::Key, <R as Structure>::Value);
@@ -358,7 +373,10 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
         scan: impl Iterator<Item = NonNull<EntryOf<R>>>,
         mut doomed: impl FnMut(&R::Key, &R::Value) -> bool,
     ) -> usize {
-        let mut removed = 0;
+        let mut removals = Removals {
+            access: self,
+            count: 0,
+        };
         for pointer in scan {
             // SAFETY: the scan runs under this pin.
             let seen = unsafe { self.pin.read(pointer.as_ptr()) };
@@ -373,11 +391,8 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
             let test = |entry: &EntryOf<R>| {
                 std::ptr::eq(entry, seen) || doomed(entry.key(), entry.value())
             };
-            removed += usize::from(self.remove_located(locate, test).is_some());
+            removals.count += usize::from(self.remove_located(locate, test).is_some());
         }
-        if removed > 0 {
-            self.raw.after_revisits(&self.pin);
-        }
-        removed
+        removals.count
     }
 }

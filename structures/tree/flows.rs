@@ -23,7 +23,7 @@ use crate::sync::{AtomicPtr, Ghost, Mode};
 pub(super) type Flow = (KeySet<Key>, PathCount);
 
 pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow| &flow.0)
+    Ghost::dictionary(|flow: &Flow| &flow.0).with_borrows()
 }
 
 /// A leaf's state and order, while no step can run.

@@ -104,6 +104,10 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
                 .sum::<usize>()
         };
         let group = 8 * count(&self.fields().index);
+        // The child's line is wanted next, and need not wait for the digests' line.
+        [group, group + 7]
+            .into_iter()
+            .for_each(|child| cpu::prefetch(self.slot(child)));
         let passed = (group + count(&digests[group % MOST_CHILDREN..][..7])).min(last);
         if keys::style::<K>() == Style::Integer
             || passed == 0

@@ -64,11 +64,13 @@ ordered_api! {
     /// Integers, strings and byte strings are searched by digests that lie inside the nodes, and other
     /// keys of up to 32 bytes that need no `Drop` by clones that do. Any other key works too, at the
     /// cost of a pointer to follow for each comparison.
+    ///
+    /// About one key in twenty is cloned to part two nodes, and that clone may outlast the key.
     TreeMap, key: [Ord + Clone], back: step_back
 }
 
 impl<K: Ord + Clone, V> TreeMap<K, V> {
-    /// A map of entries whose keys strictly rise, built in O(n) time with its nodes full.
+    /// A map of entries whose keys strictly rise, built in O(n) time with its nodes all but full.
     ///
     /// # Errors
     ///
@@ -76,14 +78,17 @@ impl<K: Ord + Clone, V> TreeMap<K, V> {
     /// one is taken from the iterator.
     pub fn from_sorted(entries: impl IntoIterator<Item = (K, V)>) -> Result<Self, NotSorted> {
         let map = Self::new();
-        match map.append_all(&mut entries.into_iter()) {
+        match map.append_all(&mut entries.into_iter().fuse()) {
             None => Ok(map),
             Some(_) => Err(NotSorted { index: map.len() }),
         }
     }
 
     /// Fills a new map for as long as the keys rise, and returns the first pair that does not.
-    fn append_all(&self, pairs: &mut impl Iterator<Item = (K, V)>) -> Option<(K, V)> {
+    fn append_all(
+        &self,
+        pairs: &mut impl std::iter::FusedIterator<Item = (K, V)>,
+    ) -> Option<(K, V)> {
         let mut next = Some(pairs.next()?);
         while next.is_some() {
             // A fresh pin now and then lets the replaced nodes go.

@@ -30,7 +30,7 @@ pub(crate) struct Raw<K, V, M: Mode> {
 /// The inner nodes above a leaf, from the root down, each with the child that was taken.
 ///
 /// Inner nodes have 16 children or more, but for the two at the ends of a level, so a tree with
-/// this many levels would have over 2^50 entries.
+/// this many levels would have over 2^44 entries. With tiny nodes it takes some 12,000.
 pub(super) struct Path {
     nodes: [MaybeUninit<*mut ()>; 12],
     children: [u8; 12],

@@ -193,9 +193,11 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
                 fill.roomy
             };
             // Keys that keep coming at one end of the map leave full nodes behind them.
+            // One key more than the least, or a push and a pop would split and merge in turn.
+            let at_end = fill.least_at_end + usize::from(level == 0 && !M::TINY);
             let cut = (total > fits).then_some(match grows_at {
-                Some(End::Back) => total - fill.least_at_end,
-                Some(End::Front) => fill.least_at_end,
+                Some(End::Back) => total.saturating_sub(at_end),
+                Some(End::Front) => at_end,
                 None => total / 2,
             });
             let inherited = (!merges && !header.is_at_end()).then_some(header.skip);
@@ -287,14 +289,15 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             Some((parent, index)) => (parent.slot(index), Address::from(parent.node().pointer())),
             None => (&self.raw.root, Address::from(&self.raw.root)),
         };
+        // Nobody sees these flags before the locks are released.
+        locks[..self.doomed.len()]
+            .iter_mut()
+            .for_each(|dead| **dead = true);
         let leaving = self.doomed.iter().map(|(node, _)| node.pointer());
         // Release pairs with the Acquire loads of the root and of children.
         operation.detach("replace", [holder], leaving, || {
             word.store(top.pointer(), Release)
         });
-        locks[..self.doomed.len()]
-            .iter_mut()
-            .for_each(|dead| **dead = true);
         true
     }
 

@@ -179,6 +179,8 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
                 break;
             };
             if self.stops[end as usize] && start < stop {
+                // If a comparison panics, the scan is over.
+                (cursor.ranks, cursor.done) = (0..0, true);
                 let place = |rank| {
                     (self.place)(
                         &self.range,
@@ -194,14 +196,15 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
                     })
                     .is_eq()
                 };
-                if !inside(stop - start - 1) {
+                if inside(stop - start - 1) {
+                    (cursor.ranks, cursor.done) = (start..stop, false);
+                } else {
                     let count = keys::count_branching(stop - start - 1, inside);
                     cursor.ranks = if end == End::Front {
                         start..start + count
                     } else {
                         stop - count..stop
                     };
-                    cursor.done = true;
                 }
             }
             if !cursor.ranks.is_empty() {

@@ -282,7 +282,7 @@ impl Instance for Run {
 
     fn conclude(&self, stage: &Stage) -> Result<(), Violation> {
         self.raced.set(true);
-        stage.world.sweep();
+        stage.world.sweep(true);
         self.with_caller(stage, 0, |caller| caller.judge())?;
         drop(self.map.take());
         match Id::all()

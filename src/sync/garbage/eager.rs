@@ -42,6 +42,7 @@ impl Eager {
 impl Epochs for Eager {
     type Handle = Rc<Thread>;
     type Guard = Guard;
+    type Lease = ();
 
     fn new() -> Self {
         Eager {
@@ -52,11 +53,9 @@ impl Epochs for Eager {
     }
 
     /// Everything else here comes after this call, which refuses any thread but the model's.
-    fn enter(&self) -> usize {
-        Running::in_execution(self.execution).context.id
+    fn enter(&self) -> ((), usize) {
+        ((), Running::in_execution(self.execution).context.id)
     }
-
-    fn leave(&self) {}
 
     fn register(&self) -> Rc<Thread> {
         let thread = Rc::new(Thread {

@@ -23,11 +23,12 @@ pub trait Epochs {
     type Handle;
     /// The thread is pinned until this is dropped.
     type Guard;
+    /// The thread keeps its number until this is dropped.
+    type Lease: Clone;
 
     fn new() -> Self;
-    /// The running thread's number, which is its own until the matching `leave`.
-    fn enter(&self) -> usize;
-    fn leave(&self);
+    /// The running thread's number.
+    fn enter(&self) -> (Self::Lease, usize);
     fn register(&self) -> Self::Handle;
     fn pin(&self, handle: &Self::Handle) -> Self::Guard;
     /// A ticket that passes once every thread that is pinned now has unpinned.
@@ -66,6 +67,7 @@ pub struct Handle {
 impl Epochs for Crossbeam {
     type Handle = Handle;
     type Guard = crossbeam_epoch::Guard;
+    type Lease = number::Lease;
 
     fn new() -> Self {
         Crossbeam {
@@ -75,13 +77,10 @@ impl Epochs for Crossbeam {
     }
 
     #[inline(always)]
-    fn enter(&self) -> usize {
-        number::enter()
-    }
-
-    #[inline(always)]
-    fn leave(&self) {
-        number::leave();
+    fn enter(&self) -> (number::Lease, usize) {
+        let lease = number::Lease::of_this_thread();
+        let number = lease.number();
+        (lease, number)
     }
 
     fn register(&self) -> Handle {

@@ -5,6 +5,8 @@
 //! thread's exit takes a number of its own.
 
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
@@ -59,102 +61,143 @@ fn words() -> impl Iterator<Item = &'static AtomicUsize> {
     })
 }
 
-struct Lease {
-    number: Cell<usize>,
-    /// The thread's pins, and one more until the thread exits. Too wide to overflow.
-    uses: Cell<u64>,
+/// A number, with how many leases there are on it.
+#[repr(align(128))]
+struct Taken {
+    number: usize,
+    /// Too wide for forgotten leases to overflow it.
+    leases: Cell<u64>,
 }
 
-/// Gives up the thread's own use of its number.
-struct AtExit;
+/// Keeps a number taken. It is an `Rc`, but that a thread-local with no destructor can point to it.
+#[derive(Debug)]
+pub struct Lease(NonNull<Taken>);
 
-impl Drop for AtExit {
+/// The thread's own lease.
+struct UntilExit(Lease);
+
+impl Drop for UntilExit {
     fn drop(&mut self) {
-        leave();
+        _ = CURRENT.try_with(|current| current.set(None));
     }
 }
 
 thread_local! {
-    // It has no destructor, so it can be reached at any point of the thread's exit.
-    static LEASE: Lease = const { Lease { number: Cell::new(0), uses: Cell::new(0) } };
-    static AT_EXIT: AtExit = const { AtExit };
+    // A quicker way to `OWN`'s number, while `OWN` lives. On some targets even this is destroyed and
+    // made anew while the thread exits, which only costs a trip through `Lease::first`.
+    static CURRENT: Cell<Option<NonNull<Taken>>> = const { Cell::new(None) };
+    static OWN: UntilExit = UntilExit(Lease::on_new_number());
 }
 
-/// This thread's number, which stays its own at least until the matching `leave`.
-#[inline(always)]
-pub(super) fn enter() -> usize {
-    LEASE.with(|lease| {
-        if lease.uses.get() == 0 {
-            take(lease);
+impl Lease {
+    #[inline(always)]
+    pub(super) fn of_this_thread() -> Lease {
+        match CURRENT.try_with(Cell::get) {
+            Ok(Some(taken)) => Lease::clone(&ManuallyDrop::new(Lease(taken))),
+            _ => Lease::first(),
         }
-        lease.uses.set(lease.uses.get() + 1);
-        lease.number.get()
-    })
+    }
+
+    #[cold]
+    fn first() -> Lease {
+        let own = OWN.try_with(|own| {
+            _ = CURRENT.try_with(|current| current.set(Some(own.0.0)));
+            own.0.clone()
+        });
+        own.unwrap_or_else(|_| Lease::on_new_number())
+    }
+
+    fn on_new_number() -> Lease {
+        let lowest_free = words().enumerate().find_map(|(index, word)| {
+            let with_one_more = |taken: usize| Some(taken | taken.checked_add(1)?);
+            // Acquire pairs with the Release in `give_back`: the seats are as their last owner left them.
+            let before = word.try_update(Acquire, Relaxed, with_one_more).ok()?;
+            Some(index * BITS + before.trailing_ones() as usize)
+        });
+        let number = lowest_free.expect("the bitmap has no end");
+        Lease(
+            Box::leak(Box::new(Taken {
+                number,
+                leases: Cell::new(1),
+            }))
+            .into(),
+        )
+    }
+
+    #[inline(always)]
+    fn taken(&self) -> &Taken {
+        // SAFETY: the box lives until its last lease is dropped, and leases stay on their thread.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline(always)]
+    pub(super) fn number(&self) -> usize {
+        self.taken().number
+    }
 }
 
-#[inline(always)]
-pub(super) fn leave() {
-    LEASE.with(|lease| {
-        lease.uses.set(lease.uses.get() - 1);
-        if lease.uses.get() == 0 {
-            give_back(lease.number.get());
+impl Clone for Lease {
+    #[inline(always)]
+    fn clone(&self) -> Lease {
+        self.taken().leases.update(|leases| leases + 1);
+        Lease(self.0)
+    }
+}
+
+impl Drop for Lease {
+    #[inline(always)]
+    fn drop(&mut self) {
+        let left = self.taken().leases.get() - 1;
+        self.taken().leases.set(left);
+        if left == 0 {
+            // SAFETY: this was the last lease.
+            unsafe { give_back(self.0) };
         }
-    });
+    }
 }
 
+/// It is `extern` so that it cannot unwind, which keeps a pin's `drop` small enough to inline.
+///
+/// # Safety
+///
+/// No lease on `taken` is left.
 #[cold]
-fn take(lease: &Lease) {
-    let lowest_free = words().enumerate().find_map(|(index, word)| {
-        // Acquire pairs with the Release in `give_back`: the seats are as their last owner left them.
-        let before = word
-            .try_update(Acquire, Relaxed, |taken| {
-                Some(taken | taken.checked_add(1)?)
-            })
-            .ok()?;
-        Some(index * BITS + before.trailing_ones() as usize)
-    });
-    lease
-        .number
-        .set(lowest_free.expect("the bitmap has no end"));
-    lease.uses.set(AT_EXIT.try_with(|_| 1).unwrap_or(0));
-}
-
-#[cold]
-fn give_back(number: usize) {
-    let word = words().nth(number / BITS).expect("the bitmap has no end");
-    // Release pairs with the Acquire in `take`.
-    word.fetch_and(!(1 << (number % BITS)), Release);
+unsafe extern "C" fn give_back(taken: NonNull<Taken>) {
+    // SAFETY: the caller's promise.
+    let number = unsafe { Box::from_raw(taken.as_ptr()) }.number;
+    if let Some(word) = words().nth(number / BITS) {
+        // Release pairs with the Acquire in `on_new_number`.
+        word.fetch_and(!(1 << (number % BITS)), Release);
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::cell::RefCell;
     use std::sync::mpsc;
 
     use super::*;
 
     #[test]
     fn a_number_stays_taken_while_a_pin_outlives_its_thread_locals() {
-        /// Stands for a pin in a thread-local that is destroyed after `AT_EXIT`.
-        struct LatePin(mpsc::Sender<bool>);
+        /// Stands for a pin in a thread-local that is destroyed after `OWN`.
+        struct LatePin(Option<Lease>, mpsc::Sender<bool>);
         impl Drop for LatePin {
             fn drop(&mut self) {
-                let (number, uses) = LEASE.with(|lease| (lease.number.get(), lease.uses.get()));
-                let taken =
-                    words().nth(number / BITS).unwrap().load(Relaxed) >> (number % BITS) & 1 == 1;
-                leave();
-                // A pin after the last one takes a number of its own, and gives it back.
-                enter();
-                leave();
-                self.0
-                    .send(taken && LEASE.with(|lease| lease.uses.get()) == uses - 1)
-                    .unwrap();
+                let number = self.0.as_ref().unwrap().number();
+                let word = words().nth(number / BITS).unwrap().load(Relaxed);
+                let taken = word >> (number % BITS) & 1 == 1;
+                // A pin that is taken once the thread's own lease is gone gets another number.
+                let apart =
+                    OWN.try_with(|_| ()).is_ok() || Lease::of_this_thread().number() != number;
+                self.1.send(taken && apart).unwrap();
             }
         }
-        thread_local!(static LATE: Cell<Option<LatePin>> = const { Cell::new(None) });
+        thread_local!(static LATE: RefCell<Option<LatePin>> = const { RefCell::new(None) });
         let (sender, receiver) = mpsc::channel();
         std::thread::spawn(|| {
-            LATE.set(Some(LatePin(sender)));
-            enter();
+            LATE.set(Some(LatePin(None, sender)));
+            LATE.with_borrow_mut(|late| late.as_mut().unwrap().0 = Some(Lease::of_this_thread()));
         });
         assert!(receiver.recv().unwrap());
     }
@@ -164,9 +207,8 @@ mod tests {
         let count = 16 * BITS + 8;
         let barrier = std::sync::Barrier::new(count);
         let number = || {
-            let number = enter();
+            let number = Lease::of_this_thread().number();
             barrier.wait();
-            leave();
             number
         };
         let numbers: std::collections::BTreeSet<_> = std::thread::scope(|scope| {

@@ -47,15 +47,16 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         impl<T, M: Mode> Drop for Again<'_, '_, T, M> {
             #[inline]
             fn drop(&mut self) {
-                Books::<M>::tick();
                 self.0.guard = ManuallyDrop::new(self.0.seated.guard());
             }
         }
+        Books::<M>::tick();
         let again = Again(self);
         // SAFETY: `Again` puts a new guard in place before the pin can be used or dropped.
         if unsafe { again.0.unpin() } {
             again.0.seated.again().tend();
         }
+        Books::<M>::tick();
         drop(again);
         self.number = self.seated.collector.books.pinned();
     }
@@ -67,7 +68,6 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     /// The guard is not used again.
     #[inline(always)]
     unsafe fn unpin(&mut self) -> bool {
-        Books::<M>::tick();
         // In `Model` the guard's end is a scheduling point, so the ledger must hear of it first.
         self.seated.collector.books.unpinned(&self.number);
         // SAFETY: the caller's promise.
@@ -294,6 +294,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
 impl<T, M: Mode> Drop for Pin<'_, T, M> {
     #[inline(always)]
     fn drop(&mut self) {
+        Books::<M>::tick();
         // SAFETY: the pin is going.
         let (due, seated) = unsafe { (self.unpin(), ManuallyDrop::take(&mut self.seated)) };
         if due {

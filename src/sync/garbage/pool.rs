@@ -61,7 +61,13 @@ impl<T, M: Mode> Pool<T, M> {
     /// Fills an empty magazine.
     #[cold]
     pub fn refill(&self, magazine: &mut Magazine<T>) {
-        if let Some(full) = self.magazines.pop() {
+        // Another thread's `pop` hides the stack for a moment, which is no reason for a new page.
+        let retry = |_| {
+            std::hint::spin_loop();
+            self.magazines.pop()
+        };
+        let tries = (0..if M::TINY { 0 } else { 64 }).take_while(|_| self.idle.load(Relaxed) > 0);
+        if let Some(full) = self.magazines.pop().or_else(|| { tries }.find_map(retry)) {
             self.idle.fetch_add(-(full.len() as isize), Relaxed);
             *magazine = full;
             return;

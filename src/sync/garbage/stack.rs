@@ -1,6 +1,9 @@
-//! A lock-free stack that is only ever pushed to or emptied whole, and so has no ABA problem.
+//! A lock-free stack that is only ever pushed to or emptied whole.
+//!
+//! The top that a push saw may be freed, and its address used again, before the push's swap. That
+//! does no harm, as long as a link names the next by its address alone, with exposed provenance.
 
-use std::ptr::null_mut;
+use std::ptr::{null_mut, with_exposed_provenance_mut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::sync::{Mode, UnsafeCell, Untracked};
@@ -11,7 +14,7 @@ pub(super) struct Stack<T, M: Mode> {
 
 /// A link belongs to one thread, or to the stack.
 struct Link<T, M: Mode> {
-    next: UnsafeCell<*mut Link<T, M>, M>,
+    next: UnsafeCell<usize, M>,
     value: T,
 }
 
@@ -24,14 +27,15 @@ impl<T, M: Mode> Stack<T, M> {
 
     pub fn push(&self, value: T) {
         let link = Box::into_raw(Box::new(Link {
-            next: UnsafeCell::new(null_mut()),
+            next: UnsafeCell::new(0),
             value,
         }));
-        let mut top = null_mut();
+        link.expose_provenance();
+        let mut top: *mut Link<T, M> = null_mut();
         loop {
             // SAFETY: the link is still this thread's.
-            unsafe { (*link).next.with_mut(|next| *next = top) };
-            // Release pairs with the Acquire in `take_chain`. The old top is never dereferenced.
+            unsafe { (*link).next.with_mut(|next| *next = top.addr()) };
+            // Release pairs with the Acquire in `take_chain`.
             match self.top.compare_exchange(top, link, Release, Relaxed) {
                 Ok(_) => return,
                 Err(newer) => top = newer,
@@ -55,7 +59,7 @@ impl<T, M: Mode> Stack<T, M> {
         // SAFETY: the caller's promise; every link is a box.
         let Link { next, value } = *(!link.is_null()).then(|| unsafe { Box::from_raw(*link) })?;
         // SAFETY: the cell is this thread's.
-        *link = next.with(|next| unsafe { *next });
+        *link = with_exposed_provenance_mut(next.with(|next| unsafe { *next }));
         Some(value)
     }
 
@@ -82,10 +86,11 @@ impl<T, M: Mode> Stack<T, M> {
             let mut last = newer;
             while !last.is_null() {
                 // SAFETY: both chains are this thread's.
-                let next = unsafe { (*last).next.with(|next| *next) };
+                let next: *mut Link<T, M> =
+                    with_exposed_provenance_mut(unsafe { (*last).next.with(|next| *next) });
                 if next.is_null() {
                     // SAFETY: as above.
-                    unsafe { (*last).next.with_mut(|next| *next = rest) };
+                    unsafe { (*last).next.with_mut(|next| *next = rest.addr()) };
                     rest = newer;
                 }
                 last = next;

@@ -24,21 +24,29 @@ const PATIENCE: u8 = 16;
 /// With more sealed batches than this, a thread pushes the epoch on by itself.
 const BACKLOG: usize = 8;
 
+/// How long a chain of destructors, each retiring the next, one `reclaim` follows.
+const MOST_ROUNDS: usize = 1024;
+
 pub(super) type Guard<M> = <<M as crate::sync::mode::Backend>::Epochs as Epochs>::Guard;
 
 /// Holds the thread's number, and with it the right to use its seat.
 pub(super) struct Seated<'a, T, M: Mode> {
     pub collector: &'a Collector<T, M>,
     pub seat: &'a Seat<T, M>,
+    lease: <M::Epochs as Epochs>::Lease,
 }
 
 impl<'a, T, M: Mode> Seated<'a, T, M> {
     #[inline(always)]
     pub fn new(collector: &'a Collector<T, M>) -> Self {
-        let number = collector.epochs.enter();
-        // SAFETY: the number is this thread's until `drop`.
+        let (lease, number) = collector.epochs.enter();
+        // SAFETY: the number is this thread's while the lease lasts.
         let seat = unsafe { collector.seats.of(number, &collector.epochs) };
-        Seated { collector, seat }
+        Seated {
+            collector,
+            seat,
+            lease,
+        }
     }
 
     #[inline(always)]
@@ -111,7 +119,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
             return;
         }
         let guard = self.guard();
-        let (eager, backlog) = self.with_bin(&guard, |bin| {
+        let (eager, mut batches, just_sealed) = self.with_bin(&guard, |bin| {
             self.adopt_orphans(bin);
             bin.age = bin.age.saturating_add(1);
             let just_sealed = bin.age == 1;
@@ -120,18 +128,21 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
             }
             (
                 bin.urgent || bin.sealed.len() > BACKLOG,
-                if just_sealed { bin.sealed.len() } else { 0 },
+                bin.sealed.len(),
+                just_sealed,
             )
         });
-        self.free_ripe(guard);
-        if backlog >= 2 * BACKLOG && backlog.is_power_of_two() && !M::TINY {
+        let crowded = just_sealed && batches >= 2 * BACKLOG && batches.is_power_of_two();
+        // Only the batches that are there now: their destructors may retire more, without end.
+        self.free_ripe(guard, &mut batches);
+        if crowded && !M::TINY {
             // Most likely a pinned thread has lost its core. This waits for nothing, and is rare.
             std::thread::yield_now();
         }
         let mut again = eager && !M::TINY;
-        while again {
+        while again && batches > 0 {
             self.advance();
-            again = self.free_ripe(self.guard());
+            again = self.free_ripe(self.guard(), &mut batches);
         }
     }
 
@@ -161,24 +172,29 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         }
     }
 
-    /// Frees batches from the oldest on, until one is not ripe. Says whether it freed any.
-    fn free_ripe(&self, mut guard: Guard<M>) -> bool {
+    /// Frees batches from the oldest on, until one is not ripe or `budget` is used up. Says whether
+    /// it freed any.
+    fn free_ripe(&self, mut guard: Guard<M>, budget: &mut usize) -> bool {
         let ripe = |bin: &mut Bin<T, M>| {
+            let sealed = bin
+                .sealed
+                .pop_front_if(|sealed| self.collector.epochs.has_passed(sealed.ticket));
             bin.urgent &= !bin.sealed.is_empty();
-            bin.sealed
-                .pop_front_if(|sealed| self.collector.epochs.has_passed(sealed.ticket))
+            sealed
         };
-        let mut freed = 0;
-        while let Some(sealed) = self.with_bin(&guard, ripe) {
+        let before = *budget;
+        while *budget > 0
+            && let Some(sealed) = self.with_bin(&guard, ripe)
+        {
             self.destroy(&guard, sealed.batch);
-            freed += 1;
+            *budget -= 1;
             // A long backlog must not hold back other threads' garbage.
-            if freed % BACKLOG == 0 {
+            if *budget % BACKLOG == BACKLOG - 1 {
                 drop(guard);
                 guard = self.guard();
             }
         }
-        freed > 0
+        *budget < before
     }
 
     /// Runs a ripe batch's destructors, and frees its memory.
@@ -228,48 +244,45 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         });
     }
 
-    /// Sits out a grace period, unless a pin stands in the way.
+    /// Helps every ticket so far to pass, unless a pin stands in the way.
     fn grace_period(&self, seats: usize) {
-        if !M::TINY {
-            let epochs = &self.collector.epochs;
-            // Once this ticket has passed, so have all that came before it.
-            let newest = epochs.ticket(&self.seat.handle);
-            (0..4 + seats + epochs.queued())
-                .take_while(|_| !epochs.has_passed(newest))
-                .for_each(|_| self.advance());
-            // Crossbeam frees its queue's nodes a grace period after the tickets in them.
+        let epochs = &self.collector.epochs;
+        // Between two tickets crossbeam's queue may have a bag from each seat.
+        let (mut left, mut patience, mut rounds) = (epochs.queued(), 0, 0);
+        let most_rounds = left + seats + 4;
+        while left > 0 && patience < 2 + seats / 8 && rounds < most_rounds {
             self.advance();
+            let now = epochs.queued();
+            (left, patience, rounds) = (now, if now < left { 0 } else { patience + 1 }, rounds + 1);
         }
+        // Crossbeam frees its queue's nodes a grace period after the tickets in them.
+        self.advance();
     }
 
     pub fn reclaim(&self) {
         let Some(_tending) = Tending::start(self) else {
             return;
         };
-        let pool = &self.collector.shared.0.pool;
         let seats = self.clear_shelves();
-        let wait = || self.grace_period(seats);
-        wait();
-        // Destructors can retire more, hence the loop.
-        loop {
-            self.with_bin(&self.guard(), |bin| {
+        self.grace_period(seats);
+        // Destructors can retire more, which takes another round, and may never stop doing so.
+        for _ in 0..MOST_ROUNDS {
+            let mut batches = self.with_bin(&self.guard(), |bin| {
                 self.adopt_orphans(bin);
                 self.seal(bin);
+                bin.sealed.len()
             });
-            wait();
-            let freed = self.free_ripe(self.guard());
-            let done = self.with_bin(&self.guard(), |bin| {
-                let done = !freed || (bin.open.is_empty() && bin.sealed.is_empty());
-                if done {
-                    pool.store(std::mem::take(&mut bin.spare));
-                    bin.shrink();
-                }
-                done
-            });
-            if done {
-                return pool.trim();
+            self.grace_period(seats);
+            if batches == 0 || !self.free_ripe(self.guard(), &mut batches) || batches > 0 {
+                break;
             }
         }
+        let pool = &self.collector.shared.0.pool;
+        self.with_bin(&self.guard(), |bin| {
+            pool.store(std::mem::take(&mut bin.spare));
+            bin.shrink();
+        });
+        pool.trim();
     }
 
     /// Makes orphans of all the other seats' bins, and returns how many seats there are.
@@ -284,13 +297,11 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
             // Relaxed: the ticket orders it. Not a swap, since a null must never overwrite a bin
             // that its owner is putting there.
             let bin = seat.shelf.load(Relaxed);
-            if !bin.is_null()
-                && seat
-                    .shelf
-                    .compare_exchange(bin, null_mut(), Relaxed, Relaxed)
-                    .is_ok()
-            {
-                bins.push(bin);
+            if !bin.is_null() {
+                bins.extend(
+                    seat.shelf
+                        .compare_exchange(bin, null_mut(), Relaxed, Relaxed),
+                );
             }
             seats += 1;
         }
@@ -307,18 +318,11 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
 
     /// Another hold on the same seat.
     pub fn again(&self) -> Self {
-        self.collector.epochs.enter();
         Seated {
             collector: self.collector,
             seat: self.seat,
+            lease: self.lease.clone(),
         }
-    }
-}
-
-impl<T, M: Mode> Drop for Seated<'_, T, M> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        self.collector.epochs.leave();
     }
 }
 
