@@ -57,14 +57,12 @@ impl<M: Mode> Bucket<M> {
     /// The control word with a slot for `hash`, and that slot.
     #[inline(always)]
     pub fn with_slot_for(control: Control, hash: u64) -> (Control, usize) {
-        let (slot, claimed) = (Self::slot_of(control, hash), control.claimed());
+        let slot = Self::slot_of(control, hash);
         if Self::is_bound(control, slot) {
-            return (control, slot);
+            (control, slot)
+        } else {
+            (control.claiming(hash), control.claimed())
         }
-        (
-            Control(control.0 + (1 << Control::COUNT) + (u64::from(tag_of(hash)) << (8 * claimed))),
-            claimed,
-        )
     }
 
     /// The slots that may have been written.
@@ -94,6 +92,12 @@ impl Control {
     #[inline(always)]
     pub fn claimed(self) -> usize {
         (self.0 >> Self::COUNT) as usize & 7
+    }
+
+    /// With the next slot bound to the tag of `hash`.
+    #[inline(always)]
+    pub fn claiming(self, hash: u64) -> Control {
+        Control(self.0 + (1 << Self::COUNT) + (u64::from(tag_of(hash)) << (8 * self.claimed())))
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! The map's shared state, and the search and the exchange on one key.
 //!
-//! Orderings: every write to a slot, a control word, `Table::old` or the root is a Release, and
+//! Orderings: every write to a slot, `Table::old` or the root is a Release, as is a ready mark, and
 //! every load of one an Acquire, so whoever sees a pointer sees what it points to.
 
 use std::cmp::Ordering;
@@ -12,7 +12,7 @@ use equivalent::Equivalent;
 
 use super::bucket::{Bucket, Control, Entry, Link, StoredHash};
 use super::flows::{self, Flow};
-use super::fork::{self, Forks, Path};
+use super::fork::{self, Forks};
 use super::table::Table;
 use crate::ghost::Key;
 use crate::structures::shared::{
@@ -35,24 +35,25 @@ pub(crate) struct Raw<K, V, M: Mode> {
 }
 
 pub(crate) struct Spot<K, V, M: Mode> {
-    hash: u64,
     table: *const Table<M>,
+    bucket: *const Bucket<M>,
     control: Control,
+    /// The key's slot, or the one that it would claim.
+    index: usize,
     link: Link,
     entry: Option<NonNull<Entry<K, V>>>,
-    path: Path,
 }
 
 impl<K, V, M: Mode> Default for Spot<K, V, M> {
     #[inline(always)]
     fn default() -> Self {
         Spot {
-            hash: 0,
             table: null_mut(),
+            bucket: null_mut(),
             control: Control(0),
+            index: 0,
             link: Link::UNWRITTEN,
             entry: None,
-            path: Path::HERE,
         }
     }
 }
@@ -134,18 +135,66 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         link: Link,
         hash: u64,
         key: &Q,
-    ) -> Option<(NonNull<Entry<K, V>>, Path)> {
+    ) -> Option<NonNull<Entry<K, V>>> {
         let wanted = move |entry: &Entry<K, V>| entry.head.0 == hash && key.equivalent(entry.key());
         if link.fork().is_some() {
             std::hint::cold_path();
             // SAFETY: the link was read under this pin.
-            return unsafe { Forks::new(pin) }.find(link, wanted);
+            return unsafe { Forks::new(pin) }
+                .find(link, wanted)
+                .map(|(entry, _)| entry);
         }
         // SAFETY: as above.
-        let entry = link
-            .entry()
-            .filter(|entry| wanted(unsafe { pin.read(entry.as_ptr()) }));
-        entry.map(|entry| (entry, Path::HERE))
+        link.entry()
+            .filter(|entry| wanted(unsafe { pin.read(entry.as_ptr()) }))
+    }
+
+    /// The step that changes the contents: swaps the spot's link for `next`.
+    #[inline(always)]
+    fn swap(
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V, M>,
+        name: &'static str,
+        next: Link,
+    ) -> bool {
+        // SAFETY: the spot's pin keeps its table alive.
+        let slot = unsafe { &*spot.bucket }.slot(spot.index);
+        // Release publishes the entry and its forks to the Acquire loads of the slot.
+        let write = || slot.compare_exchange(spot.link.0, next.0, Release, Relaxed);
+        operation.commit(name, [spot.bucket], write).is_ok()
+    }
+
+    /// The exchange in a slot that is empty, and whose tag may be yet to claim.
+    #[inline(always)]
+    fn exchange_in_empty(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V, M>,
+        new: NonNull<Entry<K, V>>,
+    ) -> bool {
+        // SAFETY: the spot's pin keeps its table alive, and the entry is this thread's own.
+        let (table, bucket, hash) = unsafe { (&*spot.table, &*spot.bucket, new.as_ref().head.0) };
+        let claims = !Bucket::<M>::is_bound(spot.control, spot.index);
+        if claims {
+            // Relaxed: a tag publishes nothing. It only has to be in order with the seal.
+            let claim = || {
+                bucket.control.compare_exchange(
+                    spot.control.0,
+                    spot.control.claiming(hash).0,
+                    Relaxed,
+                    Relaxed,
+                )
+            };
+            if self.ghost.commit("claim", [bucket], claim).is_err() {
+                return false;
+            }
+        }
+        let swapped = Self::swap(operation, spot, "insert", Link::to_entry(new));
+        if claims || (swapped && spot.index == Bucket::<M>::TAGS) {
+            self.count_used(pin, table, 1);
+        }
+        swapped
     }
 
     /// The exchange in a slot that has, or will have, more than one entry.
@@ -153,34 +202,43 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     fn exchange_in_fork(
         &self,
         pin: &PinOf<'_, Self>,
-        old: Link,
-        found: Option<Path>,
+        operation: &OperationOf<'_, Self>,
+        spot: Spot<K, V, M>,
+        name: &'static str,
         new: Link,
-        swap: impl FnOnce(Link) -> bool,
     ) -> bool {
         // SAFETY: the link was read under this pin, and the others are built here.
         let forks = unsafe { Forks::new(pin) };
+        let found = spot
+            .entry
+            .and_then(|old| forks.find(spot.link, |entry| std::ptr::eq(entry, old.as_ptr())));
         let (next, path, built) = match found {
-            Some(path) => (
-                forks.replacing(old, path, new),
+            Some((_, path)) => (
+                forks.replacing(spot.link, path, new),
                 path,
                 path.len() - usize::from(new.is_empty()),
             ),
             None => {
-                let (next, path) = forks.with(old, new);
+                let (next, path) = forks.with(spot.link, new);
                 (next, path, path.len() + 1)
             }
         };
-        if !swap(next) {
+        if !Self::swap(operation, &spot, name, next) {
             // SAFETY: these are the forks that were just built, and nobody has seen them.
             forks.along(next, path, built, |fork| unsafe { pin.free_box(fork) });
             return false;
         }
         self.ghost.reached("fork");
         // SAFETY: the new link shares all the old forks but those along the path.
-        forks.along(old, path, path.len(), |fork| unsafe {
+        forks.along(spot.link, path, path.len(), |fork| unsafe {
             pin.retire_box(fork)
         });
+        // SAFETY: the spot's pin keeps its table alive.
+        self.count_used(
+            pin,
+            unsafe { &*spot.table },
+            built as isize - path.len() as isize,
+        );
         true
     }
 }
@@ -276,56 +334,28 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
         spot: &Self::Spot,
         new: Option<NonNull<Entry<K, V>>>,
     ) -> bool {
-        // SAFETY: the spot was filled under this pin.
-        let table = unsafe { pin.read(spot.table) };
-        let bucket = table.bucket_of(spot.hash);
-        let (control, index) = Bucket::<M>::with_slot_for(spot.control, spot.hash);
-        let claims = control != spot.control;
-        if claims {
-            // Relaxed would do for the tag; Release keeps the rule at the top of the file.
-            let claim = || {
-                bucket
-                    .control
-                    .compare_exchange(spot.control.0, control.0, Release, Relaxed)
-            };
-            if self.ghost.commit("claim", [bucket], claim).is_err() {
-                return false;
-            }
-        }
-        let name = match (spot.entry, new) {
-            (None, _) => "insert",
-            (_, None) => "remove",
-            _ => "overwrite",
-        };
-        let swap = |next: Link| {
-            // Release publishes the entry and its forks to the Acquire loads of the slot.
-            let write = || {
-                bucket
-                    .slot(index)
-                    .compare_exchange(spot.link.0, next.0, Release, Relaxed)
-            };
-            operation.commit(name, [bucket], write).is_ok()
-        };
         let link = new.map_or(Link::VACANT, Link::to_entry);
-        let alone = spot.link.fork().is_none() && (spot.entry.is_some() || spot.link.is_empty());
-        let swapped = match alone {
-            true => swap(link),
-            false => {
-                self.exchange_in_fork(pin, spot.link, spot.entry.map(|_| spot.path), link, swap)
-            }
+        let Some(old) = spot.entry else {
+            return match new {
+                Some(new) if spot.link.is_empty() => {
+                    self.exchange_in_empty(pin, operation, spot, new)
+                }
+                _ => self.exchange_in_fork(pin, operation, Spot { ..*spot }, "insert", link),
+            };
         };
-        if swapped && let Some(old) = spot.entry {
+        let name = if new.is_some() { "overwrite" } else { "remove" };
+        let alone = spot.link.fork().is_none();
+        let swapped = match alone {
+            true => Self::swap(operation, spot, name, link),
+            false => self.exchange_in_fork(pin, operation, Spot { ..*spot }, name, link),
+        };
+        if swapped {
             // SAFETY: this thread's swap unlinked it.
             unsafe { pin.retire(old.as_ptr()) };
-        }
-        let crowds = swapped && (!alone || index == Bucket::<M>::TAGS);
-        if claims || crowds {
-            let added = isize::from(new.is_some()) - isize::from(spot.entry.is_some());
-            self.count_used(
-                pin,
-                table,
-                isize::from(claims) + if crowds { added } else { 0 },
-            );
+            if new.is_none() && alone && spot.index == Bucket::<M>::TAGS {
+                // SAFETY: the spot's pin keeps its table alive.
+                self.count_used(pin, unsafe { &*spot.table }, -1);
+            }
         }
         swapped
     }
@@ -348,7 +378,7 @@ impl<K, V, M: Mode, Q: Equivalent<K> + ?Sized> Search<Q> for Raw<K, V, M> {
                 .load(Acquire),
         );
         // SAFETY: the search has read the entry under this pin.
-        Self::search_slot(pin, link, hash, key).map(|(entry, _)| unsafe { entry.as_ref() })
+        Self::search_slot(pin, link, hash, key).map(|entry| unsafe { entry.as_ref() })
     }
 
     #[inline(always)]
@@ -363,29 +393,28 @@ impl<K, V, M: Mode, Q: Equivalent<K> + ?Sized> Search<Q> for Raw<K, V, M> {
             let bucket = table.bucket_of(hash);
             let control = Control(bucket.control.load(Acquire));
             let index = Bucket::<M>::slot_of(control, hash);
-            // With tags left to claim, a slot past the claimed ones is not this key's.
-            let has_slot = Bucket::<M>::is_bound(control, index);
-            let link = if has_slot {
-                Link(bucket.slot(index).load(Acquire))
-            } else {
-                Link::UNWRITTEN
-            };
+            let link = Link(bucket.slot(index).load(Acquire));
             if control.is_sealed() || link.is_frozen() {
                 // The Acquire that saw the flag makes the newer root visible.
                 std::hint::cold_path();
                 self.ghost.reached("write meets frozen");
                 continue;
             }
-            let found = Self::search_slot(pin, link, hash, key);
-            let (entry, path) =
-                found.map_or((None, Path::HERE), |(entry, path)| (Some(entry), path));
+            // A slot past the claimed ones is not this key's, whatever has been put there since.
+            let bound = Bucket::<M>::is_bound(control, index);
+            let (index, link) = if bound {
+                (index, link)
+            } else {
+                (control.claimed(), Link::UNWRITTEN)
+            };
+            let entry = Self::search_slot(pin, link, hash, key);
             *spot = Spot {
-                hash,
                 table: pointer,
+                bucket,
                 control,
+                index,
                 link,
                 entry,
-                path,
             };
             return;
         }

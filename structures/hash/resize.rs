@@ -293,7 +293,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     /// Counts used slots, and replaces a table that has too many.
     #[inline(always)]
     pub(super) fn count_used(&self, pin: &PinOf<'_, Self>, table: &Table<M>, change: isize) {
-        if let Some(batch) = pin.tally(change, (table.len() / 4).clamp(1, 32)) {
+        if let Some(batch) = pin.tally(change, table.batch.into()) {
             self.add_used(pin, table, batch);
         }
     }

@@ -13,6 +13,8 @@ pub(super) struct Table<M: Mode> {
     /// `1 << bits`.
     len: usize,
     pub bits: u32,
+    /// How many used slots a thread counts before it adds them to `progress`.
+    pub batch: u8,
     /// The table that this one is taking its entries from, or null once it has them all.
     pub old: AtomicPtr<Table<M>, M>,
     memory: *mut u8,
@@ -73,6 +75,7 @@ impl<M: Mode> Table<M> {
             buckets,
             len: 1 << bits,
             bits,
+            batch: 1 << bits.saturating_sub(2).min(5),
             old: Atomic::new(old),
             memory,
             progress,

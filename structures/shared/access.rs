@@ -128,19 +128,28 @@ impl<R: Exchange> Access<'_, R> {
         operation: &OperationOf<'_, R>,
         spot: &mut R::Spot,
         new: Option<NonNull<EntryOf<R>>>,
-        mut locate: impl FnMut(&mut R::Spot),
+        locate: impl Fn(&mut R::Spot),
     ) -> bool {
         let old = R::entry_at(spot);
         // SAFETY: the caller's promise.
-        while !unsafe { self.exchange(operation, spot, new) } {
+        if !unsafe { self.exchange(operation, spot, new) } {
             std::hint::cold_path();
-            // Through a spot of its own, so that the caller's can stay in registers.
-            *spot = out_of_line(|| {
+            // It takes all by value, so that the first attempt can keep its own in registers.
+            let changed = out_of_line(move || {
                 let mut fresh = R::Spot::default();
-                locate(&mut fresh);
-                fresh
+                loop {
+                    locate(&mut fresh);
+                    if R::entry_at(&fresh) != old {
+                        return Some(fresh);
+                    }
+                    // SAFETY: as above.
+                    if unsafe { self.exchange(operation, &fresh, new) } {
+                        return None;
+                    }
+                }
             });
-            if R::entry_at(spot) != old {
+            if let Some(fresh) = changed {
+                *spot = fresh;
                 return false;
             }
         }
@@ -177,7 +186,7 @@ impl<R: Exchange> Access<'_, R> {
         let stored @ (key, _) = unsafe { &(*entry.as_ptr()).pair };
         // SAFETY: the entry is new, and the spot is this pin's.
         let linked = unsafe {
-            self.insist(operation, spot, Some(entry), |spot| {
+            self.insist(operation, spot, Some(entry), move |spot| {
                 self.locate(operation, hint, key, spot)
             })
         };
@@ -194,16 +203,20 @@ impl<R: Exchange> Access<'_, R> {
     #[inline(always)]
     pub fn remove_located(
         &self,
-        mut locate: impl FnMut(&OperationOf<'_, R>, &mut R::Spot),
+        locate: impl Fn(&OperationOf<'_, R>, &mut R::Spot) + Copy,
         mut test: impl FnMut(&EntryOf<R>) -> bool,
     ) -> Option<&EntryOf<R>> {
         let (operation, mut spot) = (self.raw.ghost().operation(), R::Spot::default());
         locate(&operation, &mut spot);
         loop {
             let entry = self.entry(&spot).filter(|entry| test(entry))?;
+            let operation = &operation;
             // SAFETY: the spot is this pin's.
-            if unsafe { self.insist(&operation, &mut spot, None, |spot| locate(&operation, spot)) }
-            {
+            if unsafe {
+                self.insist(operation, &mut spot, None, move |spot| {
+                    locate(operation, spot)
+                })
+            } {
                 return Some(entry);
             }
         }
@@ -231,7 +244,8 @@ impl<R: Exchange> Access<'_, R> {
         R: Search<Q>,
     {
         self.remove_located(
-            |operation, spot| self.locate(operation, hint, key, spot),
+            #[inline(always)]
+            move |operation, spot| self.locate(operation, hint, key, spot),
             test,
         )
     }

@@ -158,7 +158,8 @@ pub(super) fn count_branchless(len: usize, mut below: impl FnMut(usize) -> bool)
     let (mut base, mut size) = (0, len);
     while size > 1 {
         let half = size / 2;
-        base = std::hint::select_unpredictable(below(base + half - 1), base + half, base);
+        let middle = base + half;
+        base = std::hint::select_unpredictable(below(middle), middle, base);
         size -= half;
     }
     base + usize::from(below(base))

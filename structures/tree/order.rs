@@ -70,7 +70,10 @@ impl Order {
 
     #[inline(always)]
     pub fn slot(&self, rank: usize) -> usize {
-        usize::from(self.0[rank / 8 % WORDS].to_le_bytes()[rank % 8]) % MOST_SLOTS
+        // SAFETY: the words are as many bytes, and bytes have no alignment.
+        let bytes: &[u8; MOST_SLOTS] = unsafe { &*self.0.as_ptr().cast() };
+        let flip = if cfg!(target_endian = "big") { 7 } else { 0 };
+        usize::from(bytes[(rank ^ flip) % MOST_SLOTS]) % MOST_SLOTS
     }
 
     /// The rank of a live slot.
@@ -82,7 +85,11 @@ impl Order {
     /// The bytes of one word that have a rank below `rank`.
     #[inline(always)]
     fn below(word: usize, rank: usize) -> u64 {
-        !u64::MAX.unbounded_shl((8 * rank).saturating_sub(64 * word) as u32)
+        const HALF_SET: [[u8; MOST_SLOTS]; 2] = [[0xff; MOST_SLOTS], [0; MOST_SLOTS]];
+        let start = MOST_SLOTS - rank.min(MOST_SLOTS) + 8 * word;
+        HALF_SET.as_flattened()[start..]
+            .first_chunk()
+            .map_or(0, |&bytes| u64::from_le_bytes(bytes))
     }
 
     #[inline(always)]

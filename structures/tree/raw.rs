@@ -240,7 +240,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
 }
 
 impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
-    #[inline(always)]
+    #[inline]
     fn insert(
         &self,
         pin: &PinOf<'_, Self>,
@@ -308,7 +308,7 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     fn remove(
         &self,
         pin: &PinOf<'_, Self>,
@@ -451,7 +451,7 @@ impl<K: Ord + Clone, V, M: Mode> Exchange for Raw<K, V, M> {
         spot.entry
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn exchange(
         &self,
         pin: &PinOf<'_, Self>,

@@ -7,13 +7,14 @@
 
 use std::borrow::Borrow;
 use std::cmp::Ordering;
+use std::mem::MaybeUninit;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::{Range, RangeBounds, RangeFull};
 use std::ptr::NonNull;
 
 use super::keys;
 use super::node::{Entry, InnerRef, LeafRef};
-use super::order::Order;
+use super::order::{MOST_SLOTS, Order};
 use super::raw::{Path, Raw};
 use crate::structures::shared::ordered::{self, Place};
 use crate::structures::shared::{Access, OperationOf, cpu};
@@ -28,7 +29,9 @@ struct Cursor<'a, K, V, M: Mode> {
     /// `None` until this end is first asked for an entry.
     leaf: Option<LeafRef<'a, K, V, M>>,
     order: Order,
-    /// The ranks in the leaf that are still to be given.
+    /// By rank, the leaf's entries that are still to be given.
+    entries: [MaybeUninit<NonNull<Entry<K, V>>>; MOST_SLOTS],
+    /// Their ranks.
     ranks: Range<usize>,
     /// No later leaf has anything for this end.
     done: bool,
@@ -90,6 +93,7 @@ impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
             path: Path::new(),
             leaf: None,
             order: Order::RISING,
+            entries: [MaybeUninit::uninit(); MOST_SLOTS],
             ranks: 0..0,
             done: false,
             last: None,
@@ -126,8 +130,7 @@ impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
         Some(())
     }
 
-    /// Asks for the entries that are about to be given, and for the leaf after this one.
-    fn prefetch(&self, leaf: LeafRef<'a, K, V, M>, end: End) {
+    fn prefetch_next_leaf(&self, end: End) {
         // SAFETY: the path was recorded under the pin that the scan borrows.
         let parent = self
             .path
@@ -139,9 +142,18 @@ impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
         {
             InnerRef::<K, V, M>::prefetch_leaf(parent.slot(next).peek());
         }
-        self.ranks
-            .clone()
-            .for_each(|rank| cpu::prefetch(leaf.slot(self.order.slot(rank)).peek()));
+    }
+
+    /// Loads the entries of `ranks`, and asks for them all at once, so that their misses overlap.
+    #[inline(always)]
+    fn load(&mut self, leaf: LeafRef<'a, K, V, M>, ranks: Range<usize>) {
+        for rank in ranks.start..ranks.end.min(MOST_SLOTS) {
+            // SAFETY: the ranks are those of slots that were live under the scan's pin.
+            let entry = unsafe { leaf.entry(self.order.slot(rank)) };
+            cpu::prefetch(entry.as_ptr());
+            self.entries[rank].write(entry);
+        }
+        self.ranks = ranks;
     }
 }
 
@@ -174,43 +186,43 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
             } else if cursor.advance(self.tree, end).is_none() {
                 break;
             }
-            let (Some(leaf), Range { start, end: stop }) = (cursor.leaf, cursor.ranks.clone())
-            else {
-                break;
+            // If a comparison panics, the scan is over.
+            let Range { start, end: stop } = std::mem::take(&mut cursor.ranks);
+            let Some(leaf) = cursor.leaf else { break };
+            let mut count = if self.single {
+                (stop - start).min(1)
+            } else {
+                stop - start
             };
-            if self.stops[end as usize] && start < stop {
-                // If a comparison panics, the scan is over.
-                (cursor.ranks, cursor.done) = (0..0, true);
-                let place = |rank| {
-                    (self.place)(
-                        &self.range,
-                        // SAFETY: the ranks are those of slots that were live under this pin.
-                        unsafe { pin.read(leaf.entry(cursor.order.slot(rank)).as_ptr()) }.key(),
-                    )
-                };
-                let inside = |steps| {
-                    place(if end == End::Front {
+            if self.stops[end as usize] && count > 0 {
+                cursor.done = true;
+                let inside = |steps: usize| {
+                    let rank = if end == End::Front {
                         start + steps
                     } else {
                         stop - 1 - steps
-                    })
-                    .is_eq()
+                    };
+                    // SAFETY: the ranks are those of slots that were live under this pin.
+                    let entry = unsafe { pin.read(leaf.entry(cursor.order.slot(rank)).as_ptr()) };
+                    (self.place)(&self.range, entry.key()).is_eq()
                 };
-                if inside(stop - start - 1) {
-                    (cursor.ranks, cursor.done) = (start..stop, false);
-                } else {
-                    let count = keys::count_branching(stop - start - 1, inside);
-                    cursor.ranks = if end == End::Front {
+                match inside(count - 1) {
+                    true => cursor.done = false,
+                    false => count = keys::count_branching(count - 1, inside),
+                }
+            }
+            if count > 0 {
+                if !self.single {
+                    cursor.prefetch_next_leaf(end);
+                }
+                cursor.load(
+                    leaf,
+                    if end == End::Front {
                         start..start + count
                     } else {
                         stop - count..stop
-                    };
-                }
-            }
-            if !cursor.ranks.is_empty() {
-                if !self.single {
-                    cursor.prefetch(leaf, end);
-                }
+                    },
+                );
                 return true;
             }
         }
@@ -247,9 +259,9 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
         } else {
             cursor.ranks.next_back()
         }?;
-        // SAFETY: the ranks are those of slots that were live under this pin.
-        let pointer = unsafe { cursor.leaf?.entry(cursor.order.slot(rank)) };
-        // SAFETY: as above.
+        // SAFETY: `load` has written the entries of these ranks.
+        let pointer = unsafe { cursor.entries[rank % MOST_SLOTS].assume_init() };
+        // SAFETY: it was in a live slot under this pin.
         let entry = unsafe { self.tree.pin.read(pointer.as_ptr()) };
         let ahead = if end == End::Front {
             Ordering::Less
