@@ -58,7 +58,7 @@ def own_scenario(fault: Fault) -> list[str]:
 
 def suite(binary: Path, name: str) -> list[str]:
     listed = subprocess.run([binary, "check", name, "--list"], capture_output=True, text=True, check=True)
-    return listed.stdout.splitlines()
+    return [line.partition("\t")[2] for line in listed.stdout.splitlines()]
 
 
 def check_faults(binary: Path, faults: list[Fault]) -> list[str]:

@@ -33,7 +33,7 @@ impl Allocation {
         let short = path.rsplit("::").next().unwrap_or(path);
         format!(
             "the {short} made at {}:{}",
-            self.made.file(),
+            self.made.file().trim_start_matches("src/../"),
             self.made.line()
         )
     }

@@ -143,7 +143,7 @@ impl Operations {
         };
         if open.wrote.is_some() {
             return refuse(
-                "an operation changes the contents in one step only, and this one already has",
+                "an operation changes the contents in one step only, or its key is seen half way; this one has had its step",
             );
         }
         let key = match (removed, added) {

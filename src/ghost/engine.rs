@@ -168,7 +168,7 @@ impl<D: Domain> Engine<D> {
                 let what = if self.books.ledger.is_gone(address) {
                     "has been retired or freed"
                 } else {
-                    "was never marked"
+                    "the ghost does not know: it was never marked, or has been unmarked or retired"
                 };
                 return Err(Violation::new(
                     Kind::Misuse,

@@ -45,11 +45,13 @@ pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
     Ghost::dictionary(|flow: &Flow| &flow.0).with_borrows()
 }
 
-/// A node's ghost state: two flags, and above them one more than the number of its marker.
+/// A node's ghost state.
 mod memo {
     pub const OFF_MAIN: u64 = 1;
     pub const APPENDED: u64 = 2;
-    pub const MARKER: u32 = 2;
+    /// Once it is marked: bits of its marker's number, with one set, and bits of its `next`.
+    pub const MARKER: u64 = 0xff_fffc;
+    pub const NEXT: u64 = !0xff_ffff;
 }
 
 struct View<K, V, M: Mode> {
@@ -70,7 +72,8 @@ impl<K, V, M: Mode> View<K, V, M> {
             .then(|| unsafe { (self.erase)(0, (*self.node.cast::<Entry<K, V, M>>()).key()) })
     }
 
-    /// Keeps the ghost state up to date, and checks that only the marking thread appends.
+    /// Keeps the ghost state up to date, and checks that a mark is for good and that only the
+    /// marking thread appends.
     fn check_marker(
         &self,
         at: &mut Inspection<'_, Flow>,
@@ -78,11 +81,19 @@ impl<K, V, M: Mode> View<K, V, M> {
         main: bool,
         free: bool,
     ) -> Result<(), Fault> {
-        let (mut state, thread) = (at.memo(), at.thread() as u64 + 1);
-        if marked && state >> memo::MARKER == 0 {
-            state |= thread << memo::MARKER;
+        let marker = ((at.thread() as u64) << 3 | 4) & memo::MARKER;
+        let next = (self.links().next.peek().addr() as u64) << 21 & memo::NEXT;
+        let mut state = at.memo();
+        if marked && state & memo::MARKER == 0 {
+            state |= marker | next;
         }
-        if free && state & memo::APPENDED == 0 && state >> memo::MARKER != thread {
+        if state & memo::MARKER != 0 && (!marked || state & memo::NEXT != next) {
+            return Err(
+                "its `next` has changed since it was marked, so what is linked there can be lost"
+                    .into(),
+            );
+        }
+        if free && state & memo::APPENDED == 0 && state & memo::MARKER != marker {
             return Err("it is appended to the free list by a thread that did not mark it".into());
         }
         if !free && state & memo::APPENDED != 0 {

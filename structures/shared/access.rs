@@ -134,21 +134,10 @@ impl<R: Exchange> Access<'_, R> {
         // SAFETY: the caller's promise.
         if !unsafe { self.exchange(operation, spot, new) } {
             std::hint::cold_path();
-            // It takes all by value, so that the first attempt can keep its own in registers.
-            let changed = out_of_line(move || {
-                let mut fresh = R::Spot::default();
-                loop {
-                    locate(&mut fresh);
-                    if R::entry_at(&fresh) != old {
-                        return Some(fresh);
-                    }
-                    // SAFETY: as above.
-                    if unsafe { self.exchange(operation, &fresh, new) } {
-                        return None;
-                    }
-                }
-            });
-            if let Some(fresh) = changed {
+            // A copy, so that the first attempt can keep what `locate` captures in registers.
+            let locate = { locate };
+            // SAFETY: as above.
+            if let Some(fresh) = unsafe { self.retry(operation, old, new, &locate) } {
                 *spot = fresh;
                 return false;
             }
@@ -157,6 +146,33 @@ impl<R: Exchange> Access<'_, R> {
             .count(isize::from(new.is_some()) - isize::from(old.is_some()));
         operation.wrote(old.map(NonNull::as_ptr), new.map(NonNull::as_ptr));
         true
+    }
+
+    /// The rest of `insist`. Returns the fresh spot if its entry is no longer `old`.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Exchange::exchange`].
+    #[cold]
+    #[inline(never)]
+    unsafe fn retry(
+        &self,
+        operation: &OperationOf<'_, R>,
+        old: Option<NonNull<EntryOf<R>>>,
+        new: Option<NonNull<EntryOf<R>>>,
+        locate: &dyn Fn(&mut R::Spot),
+    ) -> Option<R::Spot> {
+        let mut fresh = R::Spot::default();
+        loop {
+            locate(&mut fresh);
+            if R::entry_at(&fresh) != old {
+                return Some(fresh);
+            }
+            // SAFETY: the caller's promise, and `locate` fills spots under this pin.
+            if unsafe { self.exchange(operation, &fresh, new) } {
+                return None;
+            }
+        }
     }
 
     /// Stores a pair in place of the spot's entry, or gives the pair back with a fresh spot.
