@@ -191,6 +191,8 @@ macro_rules! subject {
                     }
                     _ => $rest,
                 };
+                // Rust leaks a return value if a local panics as it is dropped, and a pin may.
+                drop($pinned);
                 [$answer, returned].concat()
             }
         }

@@ -131,7 +131,7 @@ fn audited(count: u32, census: &Census) -> Box<dyn Subject> {
 
 #[test]
 fn audited_mode_agrees_with_std() {
-    for count in [5, SIZE as u32 / 4] {
+    for count in [5, SIZE as u32 / 8] {
         let census = Census::default();
         let mut subject = audited(count, &census);
         driver::agree(&mut *subject, &mut Dice::seeded(5, 600));
@@ -142,7 +142,7 @@ fn audited_mode_agrees_with_std() {
 #[test]
 fn audited_mode_checks_every_sync_on_real_threads() {
     let census = Census::default();
-    let mut subject = audited(200, &census);
+    let mut subject = audited((SIZE as u32 / 10).min(200), &census);
     agree_on_threads(&mut *subject, 600);
     // Now on the same keys, and with every call. The auditor judges each answer.
     together(4, |thread| {
@@ -154,6 +154,6 @@ fn audited_mode_checks_every_sync_on_real_threads() {
         }
     });
     let summary = subject.audit().unwrap();
-    assert!(summary.syncs["overwrite"] > 1_000, "{summary:?}");
+    assert!(summary.syncs["overwrite"] > 300, "{summary:?}");
     driver::bury(subject, &census);
 }

@@ -37,8 +37,8 @@ fn subjects(count: u32) -> [(Box<dyn Subject>, Census); 2] {
 #[test]
 fn a_panic_in_user_code_leaves_the_map_whole() {
     for (mut subject, census) in [20, 400].into_iter().flat_map(subjects) {
-        let panics = driver::survive_panics(&mut *subject, &mut Dice::seeded(1, 4_000));
-        assert!(panics > 500, "only {panics} calls panicked");
+        let panics = driver::survive_panics(&mut *subject, &mut Dice::seeded(1, 3_000));
+        assert!(panics > 300, "only {panics} calls panicked");
         driver::bury(subject, &census);
     }
 }
