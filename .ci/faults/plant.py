@@ -22,9 +22,14 @@ MAPS = ("hash", "list", "tree")
 
 # The code that `Model` runs, and the map whose suite is asked about it.
 ORDERED = {f"structures/{name}/*.rs": name for name in MAPS} | {
-    f"src/sync/garbage/{name}.rs": "list" for name in ("pool", "seat", "stack", "tend")
+    f"src/sync/garbage/{name}.rs": "tree" for name in ("pool", "seat", "stack", "tend")
 }
-WEAKER = {"Acquire": ["Relaxed"], "Release": ["Relaxed"], "AcqRel": ["Acquire", "Release"]}
+# What each ordering can be weakened to, and what that takes away.
+WEAKER = {
+    "Acquire": [("Relaxed", "Acquire")],
+    "Release": [("Relaxed", "Release")],
+    "AcqRel": [("Acquire", "Release"), ("Release", "Acquire")],
+}
 
 SWITCH = """
 #[inline(never)]
@@ -59,7 +64,7 @@ class Weakening:
     number: int
     map: str
     name: str
-    # Its comment says why loom cannot see the need for it.
+    # The comment above it says "Loom misses Acquire" or "... Release", and why.
     excused: bool
 
 
@@ -98,13 +103,14 @@ def read_weakenings(edits: list[Edit], first: int) -> list[Weakening]:
             for word in re.finditer(r"//[^\n]*|\buse [^;]*;|\b(Acquire|Release|AcqRel)\b", text):
                 before = text[: word.start()]
                 comments = re.findall(r"(?:^[ ]*//[^\n]*\n)+", before, re.MULTILINE)
-                excused = bool(comments) and "Loom" in comments[-1]
+                prose = " ".join("".join(comments[-1:]).replace("//", " ").split())
+                missed = "".join(re.findall(r"Loom misses ((?:Acquire|Release| and )+)", prose))
                 line = before.count("\n") + 1
-                for weaker in WEAKER.get(word[1], []):
+                for weaker, lost in WEAKER.get(word[1], []):
                     number = first + len(weakenings)
                     edits.append(Edit(file, *word.span(), f"std::sync::atomic::Ordering::{weaker}", number))
                     label = f"{file}:{line}:{word.start() - before.rfind(chr(10))} {word[1]} to {weaker}"
-                    weakenings.append(Weakening(number, name, label, excused))
+                    weakenings.append(Weakening(number, name, label, lost in missed))
     return weakenings
 
 

@@ -84,7 +84,7 @@ def check_orderings(binary: Path, weakenings: list[Weakening]) -> list[str]:
             searches = (["check", weakening.map, "--preemptions", bound] for bound in ("1", "2"))
             verdict = next(filter(None, (run(binary, weakening.number, search).kind for search in searches)), None)
         if verdict is None:
-            wrong.append(f"{weakening.name}: no check fails; relax it, or say in its comment what Loom misses")
+            wrong.append(f"{weakening.name}: no check fails; relax it, or say in its comment why Loom misses it")
         else:
             print(f"{weakening.name}: {verdict}", flush=True)
     return wrong

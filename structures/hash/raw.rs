@@ -1,7 +1,7 @@
 //! The map's shared state, and the search and the exchange on one key.
 //!
-//! Orderings: every write to a slot, `Table::old` or the root is a Release, as is a ready mark, and
-//! every load of one an Acquire, so whoever sees a pointer sees what it points to.
+//! Orderings: every write to a slot, `Table::old` or the root is a Release, as is a ready mark. The
+//! Acquire loads here pair with those, so whoever sees a pointer sees what it points to.
 
 use std::cmp::Ordering;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, RandomState};
@@ -125,7 +125,8 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             "read after finish"
         });
         let bucket = old.unwrap_or(table).bucket_of(hash);
-        (bucket, Control(bucket.control.load(Acquire)))
+        // Relaxed: it was ready before the root, or the null in `old`, that led here was written.
+        (bucket, Control(bucket.control.load(Relaxed)))
     }
 
     /// The entry for `key` in a slot that was read under `pin`.

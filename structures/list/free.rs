@@ -4,10 +4,11 @@
 //! thread advances. Appenders reach nodes through the tail and `fnext`, so a node's grace period
 //! counts from when it leaves this list, and the node that the tail names never leaves.
 //!
-//! Orderings: every write to `fnext` or the tail is a Release, and every load of one an Acquire.
+//! Orderings: every write to `fnext` or the tail is a Release, and pairs with the Acquire of each
+//! load whose pointer is followed.
 
 use std::ptr::null_mut;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::node::{Link, Links};
 use super::raw::Raw;
@@ -37,7 +38,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     fn advance_tail(&self, from: Link<M>, to: Link<M>) {
         let tail = &self.free_tail.0;
         _ = self.ghost.commit("advance tail", [tail], || {
-            tail.compare_exchange(from, to, Release, Acquire)
+            tail.compare_exchange(from, to, Release, Relaxed)
         });
     }
 
@@ -52,22 +53,26 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             let next = if victim.is_null() {
                 victim
             } else {
+                // Loom misses Acquire: it matters to a second drain that follows `next` out of the
+                // front, to a filler that a third thread has just made.
                 links(victim).fnext.load(Acquire)
             };
             if next.is_null() {
                 return drained;
             }
-            // Acquire pairs with the Release in `unlink`.
+            // Acquire pairs with the Release in `unlink`. Loom misses Acquire, as it does that.
             if !links(victim).unlinked.load(Acquire) {
                 self.ghost.reached("drain waits for unlink");
                 return drained;
             }
             // Whoever appended `next` had seen the tail at `victim`, so it is no further back.
-            if self.free_tail.0.load(Acquire) == victim {
+            // Relaxed: the pointer is only compared.
+            if self.free_tail.0.load(Relaxed) == victim {
                 self.ghost.reached("drain helps tail");
                 self.advance_tail(victim, next);
             }
-            let pop = || front.compare_exchange(victim, next, Release, Acquire);
+            // Release pairs with the Acquire loads of the front.
+            let pop = || front.compare_exchange(victim, next, Release, Relaxed);
             if self
                 .ghost
                 .detach("drain", [self.free_head], [victim], pop)
@@ -90,6 +95,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     fn undrained(&self, pin: &PinOf<'_, Self>) -> usize {
         // SAFETY: each node here is the head, or was on the free list under this pin.
         let links = |node: Link<M>| (!node.is_null()).then(|| unsafe { Self::links(pin, node) });
+        // Loom misses Acquire: it takes two `reclaim`s at once, which are too long for the suite.
         let nodes = std::iter::successors(links(self.free_head), |node| {
             links(node.fnext.load(Acquire))
         });

@@ -1,6 +1,6 @@
 //! The main list: search, insert, mark and unlink.
 //!
-//! Orderings: every write to a `next` is a Release, and every load of one an Acquire, so whoever
+//! Orderings: every write to a `next` is a Release, and a search's loads are Acquire, so whoever
 //! sees a node sees its key and its value.
 //!
 //! Memory: a thread may follow `next` from a node that has been unlinked. It reached that node while
@@ -143,8 +143,10 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             if node != first {
                 self.ghost.reached("unlink chain");
             }
-            let (flag, after) = (&links(node).unlinked, links(node).next.load(Acquire));
-            // Release pairs with the drain's Acquire, and puts the unlink before the retirement.
+            // Relaxed: this thread has read or written this `next` already, and it is marked.
+            let (flag, after) = (&links(node).unlinked, links(node).next.load(Relaxed));
+            // Release pairs with the drain's Acquire, and puts the unlink before the retirement. Loom
+            // misses Release: it takes a third thread that pins before this one reaches a fence.
             self.ghost
                 .commit("flag", [node], || flag.store(true, Release));
             node = unmarked(after);
@@ -338,8 +340,8 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
         spot: &mut Spot<M>,
     ) -> bool {
         let right = entry.as_ptr().cast();
-        // SAFETY: a scan reached it under this pin.
-        let after = unsafe { Self::links(pin, right) }.next.load(Acquire);
+        // SAFETY: a scan reached it under this pin. Relaxed: `after` is only written back, marked.
+        let after = unsafe { Self::links(pin, right) }.next.load(Relaxed);
         *spot = Spot {
             left: null_mut(),
             right,

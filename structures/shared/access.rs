@@ -48,7 +48,7 @@ type Present<'a, V> = (&'a V, Option<V>);
 type Pair<R> = (<R as Structure>::Key, <R as Structure>::Value);
 
 impl<'a, R: Structure> Access<'a, R> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn new(raw: &'a R) -> Self {
         Access {
@@ -64,17 +64,22 @@ fn out_of_line<T>(f: impl FnOnce() -> T) -> T {
     f()
 }
 
-/// Inlines `f` in `Plain` only. With its checks it is long, and would take minutes to compile.
+/// Inlines `f` where speed is wanted. With the auditor's checks or debug assertions it is long, and
+/// a copy at each use would take minutes to compile.
 #[inline(always)]
 fn inline_if_plain<M: Mode, T>(f: impl FnOnce() -> T) -> T {
-    if M::AUDITED { out_of_line(f) } else { f() }
+    if M::AUDITED || cfg!(debug_assertions) {
+        out_of_line(f)
+    } else {
+        f()
+    }
 }
 
 impl<R: Exchange> Access<'_, R> {
     /// # Safety
     ///
     /// As for [`Exchange::exchange`].
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     unsafe fn exchange(
         &self,
         operation: &OperationOf<'_, R>,
@@ -88,13 +93,13 @@ impl<R: Exchange> Access<'_, R> {
         )
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn entry(&self, spot: &R::Spot) -> Option<&EntryOf<R>> {
         // SAFETY: every spot here was filled under this pin.
         R::entry_at(spot).map(|entry| unsafe { self.pin.read(entry.as_ptr()) })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn locate<Q: ?Sized>(
         &self,
         operation: &OperationOf<'_, R>,
@@ -122,7 +127,7 @@ impl<R: Exchange> Access<'_, R> {
     /// # Safety
     ///
     /// As for [`Exchange::exchange`].
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     unsafe fn insist(
         &self,
         operation: &OperationOf<'_, R>,
@@ -176,7 +181,7 @@ impl<R: Exchange> Access<'_, R> {
     }
 
     /// Stores a pair in place of the spot's entry, or gives the pair back with a fresh spot.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn put(
         &self,
         operation: &OperationOf<'_, R>,
@@ -216,7 +221,7 @@ impl<R: Exchange> Access<'_, R> {
     }
 
     /// Removes the entry that `locate` finds, if `test` agrees to that very entry.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn remove_located(
         &self,
         locate: impl Fn(&OperationOf<'_, R>, &mut R::Spot) + Copy,
@@ -238,7 +243,7 @@ impl<R: Exchange> Access<'_, R> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get<Q: ?Sized>(&self, hint: R::Hint, key: &Q) -> Option<&EntryOf<R>>
     where
         R: Search<Q>,
@@ -249,7 +254,7 @@ impl<R: Exchange> Access<'_, R> {
         entry
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn remove_if<Q: ?Sized>(
         &self,
         hint: R::Hint,
@@ -268,7 +273,7 @@ impl<R: Exchange> Access<'_, R> {
 }
 
 impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn begin<Q: ?Sized>(
         &self,
         hint: R::Hint,
@@ -283,7 +288,7 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
         operation
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert(&self, hint: R::Hint, mut pair: Pair<R>) -> Option<&R::Value> {
         let mut spot = R::Spot::default();
         let operation = self.begin(hint, &pair.0, &mut spot);
@@ -298,7 +303,7 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
 
     /// Inserts what `make` makes if the key is absent. Else it gives the value that is there, with
     /// the one that was made, if the key turned up only after that.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert_absent(
         &self,
         hint: R::Hint,
@@ -320,7 +325,7 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
             })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_insert(
         &self,
         hint: R::Hint,
@@ -335,7 +340,7 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn update<Q: ?Sized>(
         &self,
         hint: R::Hint,
@@ -360,7 +365,7 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn compute(
         &self,
         hint: R::Hint,

@@ -57,7 +57,7 @@ impl<T, M: Mode> Collector<T, M> {
     }
 
     /// Pins this thread: nothing that is retired from now on is freed until the pin is dropped.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn pin(&self) -> Pin<'_, T, M> {
         Pin::new(Seated::new(self))

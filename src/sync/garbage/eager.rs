@@ -64,8 +64,6 @@ impl Epochs for Eager {
             unpinned: Cell::new(0),
             unpins: Untracked::new(0),
         });
-        // Stands for the registration in crossbeam's list, which its collectors acquire.
-        fence::<Model>(SeqCst);
         self.threads.borrow_mut().push(thread.clone());
         thread
     }

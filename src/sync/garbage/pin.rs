@@ -24,7 +24,7 @@ pub struct Pin<'a, T, M: Mode> {
 }
 
 impl<'a, T, M: Mode> Pin<'a, T, M> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub(super) fn new(seated: Seated<'a, T, M>) -> Self {
         Books::<M>::tick();
@@ -66,7 +66,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     /// # Safety
     ///
     /// The guard is not used again.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     unsafe fn unpin(&mut self) -> bool {
         // In `Model` the guard's end is a scheduling point, so the ledger must hear of it first.
         self.seated.collector.books.unpinned(&self.number);
@@ -76,7 +76,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     }
 
     /// Moves a value of the structure's main type to a place of its own, which never changes.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn alloc(&self, value: T) -> *mut T {
         let collector = self.seated.collector;
@@ -110,7 +110,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     /// # Panics
     ///
     /// If `layout` is too small or too loosely aligned for a `U`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn alloc_sized<U>(&self, value: U, layout: Layout) -> *mut U {
         assert!(
@@ -131,7 +131,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     ///
     /// `pointer` is one that this collector allocated, with no tag bits, and it was not retired
     /// before this pin began.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub unsafe fn read<U>(&self, pointer: *const U) -> &U {
         self.seated.collector.books.read(pointer.into());
@@ -145,7 +145,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     ///
     /// `value` is from this collector's [`alloc`](Pin::alloc), no thread that pins from now on can
     /// reach it, and it is retired once.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub unsafe fn retire(&self, value: *mut T) {
         self.seated.collector.books.retired(value.into());
@@ -273,7 +273,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
 
     /// Changes the count that [`Collector::count`](super::Collector::count) sums, such as a length.
     /// It writes only to this thread's own cache line.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn count(&self, change: isize) {
         if change != 0 {
             self.seated.seat.count.add(change);
@@ -282,7 +282,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
 
     /// Adds to a tally that is this thread's own. Once the tally is `batch` away from zero, it is
     /// returned and starts again, so that a shared word need be touched only once in a batch.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn tally(&self, change: isize, batch: usize) -> Option<isize> {
         let tally = self.seated.seat.tally.get().wrapping_add(change);
         let full = tally.unsigned_abs() >= batch;
@@ -292,7 +292,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
 }
 
 impl<T, M: Mode> Drop for Pin<'_, T, M> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
         Books::<M>::tick();
         // SAFETY: the pin is going.

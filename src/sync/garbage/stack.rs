@@ -74,7 +74,8 @@ impl<T, M: Mode> Stack<T, M> {
         let mut rest = self.take_chain();
         // SAFETY: the swap made the chain this thread's.
         let value = unsafe { Self::unlink(&mut rest) };
-        // Release pairs with the Acquire in `take_chain`.
+        // Release pairs with the Acquire in `take_chain`. Loom misses Release: it matters only for a
+        // link that is written below, which takes a third thread.
         while !rest.is_null()
             && self
                 .top
