@@ -121,7 +121,8 @@ impl<T, M: Mode> Seats<T, M> {
             next: Cell::new(std::ptr::null()),
         }));
         let mut newest = null_mut();
-        // Release pairs with the Acquire in `iter`.
+        // Release pairs with the Acquire in `iter`. Loom misses Release: by its clock the seat is as
+        // old as the fence that `Model` puts at the start of the call.
         while let Err(newer) = self.all.compare_exchange(newest, seat, Release, Relaxed) {
             newest = newer;
             // SAFETY: the seat is not shared yet.
