@@ -34,9 +34,12 @@ pub trait Epochs {
     /// A ticket that passes once every thread that is pinned now has unpinned.
     fn ticket(&self, handle: &Self::Handle) -> Ticket;
     fn has_passed(&self, ticket: Ticket) -> bool;
-    /// About how much stands before a new ticket: those that have yet to pass, and what a backlog
-    /// of them has left behind.
+    /// About how many tickets have yet to pass.
     fn queued(&self) -> usize;
+    /// How many more calls to `advance` it may take to get past what a backlog has left behind.
+    fn clutter(&self) -> usize {
+        0
+    }
     /// Helps tickets to pass. With nobody pinned, three calls pass the oldest one.
     fn advance(&self, handle: &Self::Handle);
     /// Hands on the epochs' own garbage, so that a thread that only reads does not sit on it.
@@ -125,8 +128,11 @@ impl Epochs for Crossbeam {
     fn queued(&self) -> usize {
         // Relaxed: it only limits a loop.
         let passed = self.tickets.0.newest_passed.load(Relaxed);
-        let waiting = self.tickets.0.newest.load(Relaxed).saturating_sub(passed);
-        (waiting + self.tickets.0.backlog.load(Relaxed) / 32) as usize
+        self.tickets.0.newest.load(Relaxed).saturating_sub(passed) as usize
+    }
+
+    fn clutter(&self) -> usize {
+        (self.tickets.0.backlog.load(Relaxed) / 32) as usize
     }
 
     fn advance(&self, handle: &Handle) {

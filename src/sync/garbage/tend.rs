@@ -247,6 +247,8 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     /// Helps every ticket so far to pass, unless a pin stands in the way.
     fn grace_period(&self, seats: usize) {
         let epochs = &self.collector.epochs;
+        // No ticket passes while this is cleared, so it would look like a pin in the way.
+        (0..epochs.clutter()).for_each(|_| epochs.advance(&self.seat.handle));
         // Between two tickets crossbeam's queue may have a bag from each seat.
         let (mut left, mut patience, mut rounds) = (epochs.queued(), 0, 0);
         let most_rounds = left + seats + 4;
