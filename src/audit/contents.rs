@@ -79,6 +79,29 @@ impl Contents {
         true
     }
 
+    /// Adds many items with few comparisons, if there are none yet and no key or entry comes twice.
+    /// Otherwise it changes nothing.
+    pub fn fill(&mut self, items: &[Item]) -> bool {
+        let mut numbered: Vec<_> = items.iter().zip(self.added + 1..).collect();
+        numbered.sort_by(|a, b| a.0.key.cmp(&b.0.key));
+        let distinct = |run: &[(&Item, u64)]| {
+            let differ = |a: usize, b: usize| run[a].0.key.compare(&run[b].0.key).is_none();
+            (1..run.len()).all(|a| (0..a).all(|b| differ(a, b)))
+        };
+        let by_entry: ByAddress<_> = (numbered.iter())
+            .map(|&(item, number)| (item.entry, (item.key.clone(), number)))
+            .collect();
+        let mut runs = numbered.chunk_by(|a, b| a.0.key.cmp(&b.0.key).is_eq());
+        if self.len() > 0 || by_entry.len() < items.len() || !runs.all(distinct) {
+            return false;
+        }
+        let place =
+            |(item, number): (&Item, u64)| (Place::At(item.key.clone(), number), item.entry);
+        (self.sorted, self.by_entry) = (numbered.into_iter().map(place).collect(), by_entry);
+        self.added += items.len() as u64;
+        true
+    }
+
     pub fn remove(&mut self, entry: Address) {
         if let Some((key, number)) = self.by_entry.remove(&entry) {
             self.sorted.remove(&Place::At(key, number));

@@ -117,6 +117,9 @@ impl Operations {
 
     /// Takes in what a structure contains when its audit starts.
     pub fn start_with(&mut self, items: &[Item]) -> Checked {
+        if self.contents.fill(items) {
+            return Ok(());
+        }
         items.iter().try_for_each(|item| self.add(item))
     }
 

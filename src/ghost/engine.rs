@@ -284,7 +284,11 @@ impl<D: Domain> Engine<D> {
             new_reach.extend(&new.owned);
             new_reach.extend(member.fresh.then_some(member.address));
         }
-        let (removed, added) = difference(old_items, new_items, |item| item.entry);
+        let (removed, added) = match old_items.is_empty() {
+            // They stay in the graph's order, which for a whole structure is nearly that of the keys.
+            true => (old_items, new_items),
+            false => difference(old_items, new_items, |item| item.entry),
+        };
         let [removed, added]: [Vec<Item>; 2] =
             [removed, added].map(|items| items.into_iter().cloned().collect());
         let (released, reached) = difference(old_reach, new_reach, |&address| address);
