@@ -7,6 +7,7 @@
 use std::ptr::NonNull;
 
 use super::bucket::{Entry, Link};
+use crate::structures::shared::cpu;
 use crate::sync::{Mode, Pin};
 
 #[repr(align(8))]
@@ -77,10 +78,13 @@ impl<'p, 'a, K, V, M: Mode> Forks<'p, 'a, K, V, M> {
                 .entry()
                 .filter(|entry| wanted(unsafe { self.0.read(entry.as_ptr()) }))
                 .map(|entry| (entry, Path::HERE)),
-            Some(fork) => (0..2).find_map(|side| {
-                self.find(fork.sides[side], wanted)
-                    .map(|(entry, path)| (entry, path.under(side)))
-            }),
+            Some(fork) => {
+                cpu::prefetch(fork.sides[1].0);
+                (0..2).find_map(|side| {
+                    self.find(fork.sides[side], wanted)
+                        .map(|(entry, path)| (entry, path.under(side)))
+                })
+            }
         }
     }
 

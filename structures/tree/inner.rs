@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Acquire;
 use equivalent::Comparable;
 
 use super::keys::{self, Style};
-use super::node::{Entry, InnerRef, Leaf, MOST_CHILDREN, Node};
+use super::node::{Entry, Inner, InnerRef, Leaf, MOST_CHILDREN, Node};
 use crate::structures::shared::cpu;
 use crate::sync::{AtomicPtr, Mode, Pin};
 
@@ -30,6 +30,14 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         let child = self.slot(index).load(Acquire);
         if self.fields().header.level == 1 {
             Self::prefetch_leaf(child);
+        } else if keys::style::<K>() == Style::Inline && self.fields().header.level == 2 {
+            // A binary search would miss on one line after another. Higher nodes are few, and cached.
+            let children = std::mem::offset_of!(Inner<K, M>, children);
+            let keys = size_of::<Inner<K, M>>()..Node::<K, V, M>::layout(1).size();
+            let lines = (children..children + size_of_val(&self.fields().children)).step_by(64);
+            keys.step_by(64)
+                .chain(lines)
+                .for_each(|offset| cpu::prefetch(child.wrapping_byte_add(offset)));
         }
         // SAFETY: it is this node's child now, or was when this node was replaced.
         unsafe { Node::read(pin, child) }
@@ -62,6 +70,31 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
     pub unsafe fn digests(self) -> &'p [u64; MOST_CHILDREN] {
         // SAFETY: all were written before the node was published.
         unsafe { &*self.search_key::<u64>(0).cast() }
+    }
+
+    /// As `route`, with one comparison first that settles a key at the end of the map, as in an append.
+    ///
+    /// # Safety
+    ///
+    /// As for `route`.
+    #[inline(always)]
+    pub unsafe fn route_to_end<Q: Comparable<K> + ?Sized>(
+        self,
+        pin: &'p Pin<'_, Entry<K, V>, M>,
+        key: &Q,
+    ) -> usize {
+        let last = self.len() - 1;
+        // SAFETY: the caller's promise; an inner node has two children or more, and so a separator.
+        unsafe {
+            let is_last = self.fields().header.high.is_null()
+                && match (keys::style::<K>(), keys::integer(key)) {
+                    (Style::Integer, Some(digest)) => {
+                        digest >= self.digests()[(last - 1) % MOST_CHILDREN]
+                    }
+                    _ => key.compare(self.separator(pin, last - 1)).is_ge(),
+                };
+            if is_last { last } else { self.route(pin, key) }
+        }
     }
 
     /// The child whose range has `key`. Whatever `key` answers, the result is below `len`.

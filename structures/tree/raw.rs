@@ -149,7 +149,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         // SAFETY: `route` gives a child that the node has.
         unsafe {
             Self::descend(pin, self.root(pin), |inner| {
-                let child = inner.route(pin, key);
+                let child = inner.route_to_end(pin, key);
                 path.push(inner, child);
                 child
             })
