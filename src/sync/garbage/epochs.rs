@@ -104,7 +104,9 @@ impl Epochs for Crossbeam {
         let ticket = self.tickets.0.newest.fetch_add(1, AcqRel) + 1;
         let (guard, tickets) = (handle.local.pin(), self.tickets.clone());
         // Release pairs with the Acquire in `has_passed`, and hands on the unpins that crossbeam saw.
-        guard.defer(move || tickets.0.newest_passed.fetch_max(ticket, Release));
+        // Not `fetch_max`, which the thread sanitizer does not see.
+        let raise = move |passed: Ticket| Some(passed.max(ticket));
+        guard.defer(move || tickets.0.newest_passed.try_update(Release, Relaxed, raise));
         guard.flush();
         handle.tickets_seen.set(ticket);
         let Tickets {
