@@ -110,9 +110,14 @@ pub fn contender<K: Key, M: Map<K>>(name: &'static str, role: Role) -> Contender
 /// Runs `work` on each thread. It returns its operations and when it began to count them.
 pub fn team(threads: usize, work: &(dyn Fn(usize) -> (u64, Instant) + Sync)) -> Run {
     let gate = &Barrier::new(threads);
+    let cores = &core_affinity::get_core_ids().unwrap_or_default();
     let ends: Vec<_> = std::thread::scope(|scope| {
-        let start = |thread| {
+        let start = |thread: usize| {
             scope.spawn(move || {
+                // A run is too short for the scheduler to spread its threads by itself.
+                if threads > 1 && !cores.is_empty() {
+                    core_affinity::set_for_current(cores[thread % cores.len()]);
+                }
                 gate.wait();
                 (work(thread), Instant::now())
             })

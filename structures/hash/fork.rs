@@ -66,26 +66,39 @@ impl<'p, 'a, K, V, M: Mode> Forks<'p, 'a, K, V, M> {
     }
 
     /// The first entry that `wanted` accepts, and the way to it.
-    #[inline(never)]
+    #[inline(always)]
     pub fn find(
         &self,
         link: Link,
         wanted: impl Fn(&'p Entry<K, V>) -> bool + Copy,
     ) -> Option<(NonNull<Entry<K, V>>, Path)> {
-        match self.open(link) {
+        // Only the auditor needs the pin, and passing it would make every `get` store it.
+        Self::find_below(M::AUDITED.then_some(self.0), link, wanted)
+    }
+
+    #[inline(never)]
+    fn find_below(
+        audited: Option<&'p Pin<'a, Entry<K, V>, M>>,
+        link: Link,
+        wanted: impl Fn(&'p Entry<K, V>) -> bool + Copy,
+    ) -> Option<(NonNull<Entry<K, V>>, Path)> {
+        let target = NonNull::new(link.target())?;
+        if let Some(pin) = audited {
             // SAFETY: the promise made to `new`.
-            None => link
-                .entry()
-                .filter(|entry| wanted(unsafe { self.0.read(entry.as_ptr()) }))
-                .map(|entry| (entry, Path::HERE)),
-            Some(fork) => {
-                cpu::prefetch(fork.sides[1].0);
-                (0..2).find_map(|side| {
-                    self.find(fork.sides[side], wanted)
-                        .map(|(entry, path)| (entry, path.under(side)))
-                })
-            }
+            unsafe { pin.read(target.as_ptr()) };
         }
+        let Some(fork) = link.fork() else {
+            // SAFETY: as above.
+            return wanted(unsafe { target.cast().as_ref() })
+                .then_some((target.cast(), Path::HERE));
+        };
+        // SAFETY: as above.
+        let sides = unsafe { (*fork).sides };
+        cpu::prefetch(sides[1].0);
+        (0..2).find_map(|side| {
+            Self::find_below(audited, sides[side], wanted)
+                .map(|(entry, path)| (entry, path.under(side)))
+        })
     }
 
     /// Calls `each` on every entry, in an order that is the same for every thread.

@@ -111,7 +111,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     /// Where to read `hash` if its bucket was not ready.
     ///
     /// The old bucket's entries are all alive: none is retired before all its heirs are ready.
-    #[cold]
+    #[inline(always)]
     fn forwarded<'p>(
         &self,
         pin: &'p PinOf<'_, Self>,
@@ -371,6 +371,7 @@ impl<K, V, M: Mode, Q: Equivalent<K> + ?Sized> Search<Q> for Raw<K, V, M> {
         let mut bucket = table.bucket_of(hash);
         let mut control = Control(bucket.control.load(Acquire));
         if !control.is_ready() {
+            std::hint::cold_path();
             (bucket, control) = self.forwarded(pin, table, hash);
         }
         let link = Link(
