@@ -54,19 +54,6 @@ impl<K, V, M: Mode> Pinned<'_, K, V, M> {
     }
 }
 
-impl<K: Ord + Clone, V: Clone> Clone for ListMap<K, V> {
-    fn clone(&self) -> Self {
-        match self.raw.get() {
-            Some(_) => self
-                .pin()
-                .iter()
-                .map(|(key, value)| (key.clone(), value.clone()))
-                .collect(),
-            None => Self::new(),
-        }
-    }
-}
-
 impl<K: Ord, V> FromIterator<(K, V)> for ListMap<K, V> {
     /// Of equal keys, the last stays. It sorts the pairs first, so it takes O(n log n) time.
     fn from_iter<I: IntoIterator<Item = (K, V)>>(pairs: I) -> Self {

@@ -128,11 +128,15 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         // SAFETY: the search reached all these nodes under this pin.
         let links = |node| unsafe { Self::links(pin, node) };
         let next = &links(left).next;
+        // The whole chain loses its flow. Named here, it is not found again one node at a time.
+        // SAFETY: as above.
+        let after =
+            |&node: &Link<M>| (node != right).then(|| unmarked(unsafe { &*node }.next.peek()));
+        let chain = std::iter::successors(Some(first), after).take_while(|&node| node != right);
+        let cut = || next.compare_exchange(first, right, Release, Relaxed);
         if self
             .ghost
-            .commit("unlink", [left], || {
-                next.compare_exchange(first, right, Release, Relaxed)
-            })
+            .commit("unlink", [left].into_iter().chain(chain), cut)
             .is_err()
         {
             self.ghost.reached("lose unlink");

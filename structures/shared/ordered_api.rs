@@ -137,6 +137,19 @@ macro_rules! ordered_api {
             }
         }
 
+        impl<K: Ord + Clone, V: Clone> Clone for $Map<K, V> {
+            fn clone(&self) -> Self {
+                match self.raw.get() {
+                    Some(_) => self
+                        .pin()
+                        .iter()
+                        .map(|(key, value)| (key.clone(), value.clone()))
+                        .collect(),
+                    None => Self::new(),
+                }
+            }
+        }
+
         impl<K: $($key)*, V: PartialEq, M: Mode> PartialEq for $Map<K, V, M> {
             fn eq(&self, other: &Self) -> bool {
                 match (self.raw.get(), other.raw.get()) {

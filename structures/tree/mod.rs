@@ -28,9 +28,11 @@ mod node;
 mod order;
 #[cfg(feature = "rayon")]
 mod parallel;
+mod path;
 mod raw;
 mod replace;
 mod scan;
+mod write;
 
 use std::borrow::Borrow;
 use std::fmt;
@@ -92,7 +94,7 @@ impl<K: Ord + Clone, V> TreeMap<K, V> {
         let mut next = Some(pairs.next()?);
         while next.is_some() {
             // A fresh pin now and then lets the replaced nodes go.
-            if let Err(unsorted) = raw::append(
+            if let Err(unsorted) = write::append(
                 &self.pin().access,
                 next.into_iter().chain(pairs.by_ref().take(255)),
             ) {
@@ -133,19 +135,6 @@ impl<K: Ord + Clone, V, M: Mode> Pinned<'_, K, V, M> {
     #[inline]
     pub fn pop_last_if(&self, f: impl FnMut(&K, &V) -> bool) -> Option<(&K, &V)> {
         self.access.pop_if(End::Back, f).map(|entry| entry.both())
-    }
-}
-
-impl<K: Ord + Clone, V: Clone> Clone for TreeMap<K, V> {
-    fn clone(&self) -> Self {
-        match self.raw.get() {
-            Some(_) => self
-                .pin()
-                .iter()
-                .map(|(key, value)| (key.clone(), value.clone()))
-                .collect(),
-            None => Self::new(),
-        }
     }
 }
 

@@ -1,22 +1,19 @@
-//! The tree's shared state, the descent, and the writes that change one leaf in place.
+//! The tree's shared state, and the searches.
 
 use std::cmp::Ordering;
-use std::mem::MaybeUninit;
 use std::ptr::{NonNull, null, null_mut};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Acquire;
 
 use equivalent::Comparable;
 
 use super::flows::{self, Flow};
-use super::node::{Entry, Fill, Inner, InnerRef, Leaf, LeafRef, Node, Opened};
+use super::node::{Entry, Inner, InnerRef, Leaf, LeafRef, Node, Opened};
 use super::order::{Order, State};
-use super::replace::Edit;
+use super::path::Path;
 use super::{build, keys};
 use crate::ghost::Key;
 use crate::structures::shared::ordered::Ordered;
-use crate::structures::shared::{
-    Access, Erase, Exchange, OperationOf, PinOf, Search, Structure, unerase,
-};
+use crate::structures::shared::{Erase, Exchange, OperationOf, PinOf, Search, Structure, unerase};
 use crate::sync::{Atomic, AtomicPtr, Collector, End, Ghost, Mode};
 
 pub(crate) struct Raw<K, V, M: Mode> {
@@ -27,61 +24,6 @@ pub(crate) struct Raw<K, V, M: Mode> {
     pub(super) collector: Collector<Entry<K, V>, M>,
 }
 
-/// The inner nodes above a leaf, from the root down, each with the child that was taken.
-///
-/// Inner nodes have 16 children or more, but for the two at the ends of a level, so a tree with
-/// this many levels would have over 2^44 entries. With tiny nodes it takes some 12,000.
-pub(super) struct Path {
-    nodes: [MaybeUninit<*mut ()>; 12],
-    children: [u8; 12],
-    len: usize,
-}
-
-impl Path {
-    #[inline(always)]
-    pub fn new() -> Path {
-        Path {
-            nodes: [MaybeUninit::uninit(); _],
-            children: [0; _],
-            len: 0,
-        }
-    }
-
-    #[inline(always)]
-    pub fn len(&self) -> usize {
-        self.len
-    }
-
-    #[inline(always)]
-    pub fn truncate(&mut self, len: usize) {
-        self.len = self.len.min(len);
-    }
-
-    #[inline(always)]
-    pub fn push<K, V, M: Mode>(&mut self, node: InnerRef<'_, K, V, M>, child: usize) {
-        self.nodes[self.len].write(node.node().pointer());
-        self.children[self.len] = child as u8;
-        self.len += 1;
-    }
-
-    /// # Safety
-    ///
-    /// The path was recorded in a tree of these types, under a pin that lasts for `'p`.
-    #[inline(always)]
-    pub unsafe fn get<'p, K, V, M: Mode>(
-        &self,
-        depth: usize,
-    ) -> Option<(InnerRef<'p, K, V, M>, usize)> {
-        (depth < self.len).then(|| {
-            (
-                // SAFETY: the first `len` are inner nodes, and the caller vouches that they are alive.
-                unsafe { InnerRef::new(Node::new(self.nodes[depth].assume_init())) },
-                self.children[depth].into(),
-            )
-        })
-    }
-}
-
 pub(crate) struct Spot<K, V> {
     pub(super) path: Path,
     pub(super) leaf: *mut (),
@@ -90,7 +32,7 @@ pub(crate) struct Spot<K, V> {
     /// The entry's slot.
     pub(super) slot: usize,
     /// Where the key goes if it is absent, if the search found that out.
-    rank: Option<usize>,
+    pub(super) rank: Option<usize>,
 }
 
 impl<K, V> Default for Spot<K, V> {
@@ -213,156 +155,9 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         (state, found.then(|| order.slot(rank)), Some(rank))
     }
 
-    /// Locks a leaf, and runs `write` if the leaf is live and `unchanged` agrees. This is the paper's
-    /// `inRange`: a dead leaf's range is empty, so the writer gives up and starts from the root.
-    #[inline(always)]
-    fn if_valid(
-        &self,
-        leaf: LeafRef<'_, K, V, M>,
-        unchanged: impl FnOnce(State) -> bool,
-        write: impl FnOnce(),
-    ) -> bool {
-        let dead = leaf.fields().header.lock.lock();
-        // Relaxed: the lock orders the writers.
-        let valid = !*dead && unchanged(State(leaf.fields().state.load(Relaxed)));
-        if valid {
-            write();
-        } else {
-            self.ghost
-                .reached(if *dead { "give up" } else { "plan again" });
-        }
-        valid
-    }
-
     pub(super) fn reclaim(&self) -> usize {
         self.collector.reclaim()
     }
-}
-
-impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
-    #[inline]
-    fn insert(
-        &self,
-        pin: &PinOf<'_, Self>,
-        operation: &OperationOf<'_, Self>,
-        spot: &Spot<K, V>,
-        leaf: LeafRef<'_, K, V, M>,
-        new: NonNull<Entry<K, V>>,
-    ) -> bool {
-        let Some(order) = leaf.order_in(spot.state) else {
-            return false;
-        };
-        // SAFETY: the entry is this thread's own.
-        let key = unsafe { new.as_ref() }.key();
-        // SAFETY: the order goes with the state.
-        let rank = spot
-            .rank
-            .unwrap_or_else(|| unsafe { leaf.rank(pin, spot.state, &order, key) }.0);
-        let slot = spot.state.written();
-        if slot == Fill::of::<M>(0).most {
-            return self.replace(pin, operation, spot, order, Edit::Insert(rank, new));
-        }
-        let (prepared, next, order) = (
-            leaf.prepare(key),
-            spot.state.adding(),
-            order.inserting(rank, slot),
-        );
-        let region = [leaf.node().pointer()];
-        self.if_valid(
-            leaf,
-            |state| state == spot.state,
-            || {
-                // SAFETY: the lock is held, and the state says that this slot is the next.
-                unsafe { leaf.write_key(slot, prepared) };
-                // Relaxed: the state publishes it.
-                self.ghost.commit("fill slot", region, || {
-                    leaf.slot(slot).store(new.as_ptr().cast(), Relaxed)
-                });
-                leaf.write_order(next, order);
-                // Release pairs with the readers' Acquire loads of the state.
-                operation.commit("insert", region, || {
-                    leaf.fields().state.store(next.0, Release)
-                });
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn overwrite(
-        &self,
-        operation: &OperationOf<'_, Self>,
-        spot: &Spot<K, V>,
-        leaf: LeafRef<'_, K, V, M>,
-        old: *mut (),
-        new: *mut (),
-    ) -> bool {
-        let slot = leaf.slot(spot.slot);
-        // Relaxed: the lock orders the writers.
-        let unchanged =
-            |state: State| state.live() >> spot.slot & 1 != 0 && slot.load(Relaxed) == old;
-        // Release pairs with the readers' Acquire loads of the slot.
-        self.if_valid(leaf, unchanged, || {
-            operation.commit("overwrite", [leaf.node().pointer()], || {
-                slot.store(new, Release)
-            })
-        })
-    }
-
-    #[inline]
-    fn remove(
-        &self,
-        pin: &PinOf<'_, Self>,
-        operation: &OperationOf<'_, Self>,
-        spot: &Spot<K, V>,
-        leaf: LeafRef<'_, K, V, M>,
-        old: *mut (),
-    ) -> bool {
-        let Some(order) = leaf.order_in(spot.state) else {
-            return false;
-        };
-        let rank = order.rank_of(spot.slot);
-        if spot.state.len() <= leaf.fields().header.least() {
-            return self.replace(pin, operation, spot, order, Edit::Remove(rank));
-        }
-        let (next, order) = (spot.state.removing(spot.slot), order.removing(rank));
-        // Relaxed: the lock orders the writers.
-        let unchanged = |state| state == spot.state && leaf.slot(spot.slot).load(Relaxed) == old;
-        self.if_valid(leaf, unchanged, || {
-            leaf.write_order(next, order);
-            // Release pairs with the readers' Acquire loads of the state.
-            operation.commit("remove", [leaf.node().pointer()], || {
-                leaf.fields().state.store(next.0, Release)
-            });
-        })
-    }
-}
-
-/// Adds pairs at the end of a map that no other thread can reach, with one comparison each, until
-/// one is not above the last key.
-pub(super) fn append<K: Ord + Clone, V, M: Mode>(
-    access: &Access<'_, Raw<K, V, M>>,
-    pairs: impl Iterator<Item = (K, V)>,
-) -> Result<(), (K, V)> {
-    let (raw, pin, mut spot) = (access.raw, &access.pin, Spot::default());
-    raw.locate_end(pin, End::Back, &mut spot);
-    // SAFETY: the spot was filled under this pin.
-    let mut last = spot
-        .entry
-        .map(|entry| unsafe { pin.read(entry.as_ptr()) }.key());
-    for pair in pairs {
-        if last.is_some_and(|last| *last >= pair.0) {
-            return Err(pair);
-        }
-        (spot.entry, spot.rank) = (None, Some(spot.state.len()));
-        last = Some(&access.put(&raw.ghost.operation(), &mut spot, (), pair)?.0);
-        // The leaf is the same as before, unless it was full.
-        if spot.state.written() < Fill::of::<M>(0).most {
-            spot.state = spot.state.adding();
-        } else {
-            raw.locate_end(pin, End::Back, &mut spot);
-        }
-    }
-    Ok(())
 }
 
 impl<K, V, M: Mode> Structure for Raw<K, V, M> {

@@ -8,6 +8,7 @@ mod michael_scott_queue;
 mod treiber_stack;
 
 mod application;
+mod checks;
 mod findings;
 mod history;
 mod misuse;

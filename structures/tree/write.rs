@@ -1,0 +1,159 @@
+//! The writes that change one leaf in place: plan, lock, validate, publish.
+
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
+use super::node::{Entry, Fill, LeafRef};
+use super::order::State;
+use super::raw::{Raw, Spot};
+use super::replace::Edit;
+use crate::structures::shared::ordered::Ordered;
+use crate::structures::shared::{Access, OperationOf, PinOf};
+use crate::sync::{End, Mode};
+
+impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
+    /// Locks a leaf, and runs `write` if the leaf is live and `unchanged` agrees. This is the paper's
+    /// `inRange`: a dead leaf's range is empty, so the writer gives up and starts from the root.
+    #[inline(always)]
+    fn if_valid(
+        &self,
+        leaf: LeafRef<'_, K, V, M>,
+        unchanged: impl FnOnce(State) -> bool,
+        write: impl FnOnce(),
+    ) -> bool {
+        let dead = leaf.fields().header.lock.lock();
+        // Relaxed: the lock orders the writers.
+        let valid = !*dead && unchanged(State(leaf.fields().state.load(Relaxed)));
+        if valid {
+            write();
+        } else {
+            self.ghost
+                .reached(if *dead { "give up" } else { "plan again" });
+        }
+        valid
+    }
+
+    #[inline]
+    pub(super) fn insert(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V>,
+        leaf: LeafRef<'_, K, V, M>,
+        new: NonNull<Entry<K, V>>,
+    ) -> bool {
+        let Some(order) = leaf.order_in(spot.state) else {
+            return false;
+        };
+        // SAFETY: the entry is this thread's own.
+        let key = unsafe { new.as_ref() }.key();
+        // SAFETY: the order goes with the state.
+        let rank = spot
+            .rank
+            .unwrap_or_else(|| unsafe { leaf.rank(pin, spot.state, &order, key) }.0);
+        let slot = spot.state.written();
+        if slot == Fill::of::<M>(0).most {
+            return self.replace(pin, operation, spot, order, Edit::Insert(rank, new));
+        }
+        let (prepared, next, order) = (
+            leaf.prepare(key),
+            spot.state.adding(),
+            order.inserting(rank, slot),
+        );
+        let region = [leaf.node().pointer()];
+        self.if_valid(
+            leaf,
+            |state| state == spot.state,
+            || {
+                // SAFETY: the lock is held, and the state says that this slot is the next.
+                unsafe { leaf.write_key(slot, prepared) };
+                // Relaxed: the state publishes it.
+                self.ghost.commit("fill slot", region, || {
+                    leaf.slot(slot).store(new.as_ptr().cast(), Relaxed)
+                });
+                leaf.write_order(next, order);
+                // Release pairs with the readers' Acquire loads of the state.
+                operation.commit("insert", region, || {
+                    leaf.fields().state.store(next.0, Release)
+                });
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub(super) fn overwrite(
+        &self,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V>,
+        leaf: LeafRef<'_, K, V, M>,
+        old: *mut (),
+        new: *mut (),
+    ) -> bool {
+        let slot = leaf.slot(spot.slot);
+        // Relaxed: the lock orders the writers.
+        let unchanged =
+            |state: State| state.live() >> spot.slot & 1 != 0 && slot.load(Relaxed) == old;
+        // Release pairs with the readers' Acquire loads of the slot.
+        self.if_valid(leaf, unchanged, || {
+            operation.commit("overwrite", [leaf.node().pointer()], || {
+                slot.store(new, Release)
+            })
+        })
+    }
+
+    #[inline]
+    pub(super) fn remove(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V>,
+        leaf: LeafRef<'_, K, V, M>,
+        old: *mut (),
+    ) -> bool {
+        let Some(order) = leaf.order_in(spot.state) else {
+            return false;
+        };
+        let rank = order.rank_of(spot.slot);
+        if spot.state.len() <= leaf.fields().header.least() {
+            return self.replace(pin, operation, spot, order, Edit::Remove(rank));
+        }
+        let (next, order) = (spot.state.removing(spot.slot), order.removing(rank));
+        // Relaxed: the lock orders the writers.
+        let unchanged = |state| state == spot.state && leaf.slot(spot.slot).load(Relaxed) == old;
+        self.if_valid(leaf, unchanged, || {
+            leaf.write_order(next, order);
+            // Release pairs with the readers' Acquire loads of the state.
+            operation.commit("remove", [leaf.node().pointer()], || {
+                leaf.fields().state.store(next.0, Release)
+            });
+        })
+    }
+}
+
+/// Adds pairs at the end of a map that no other thread can reach, with one comparison each, until
+/// one is not above the last key.
+pub(super) fn append<K: Ord + Clone, V, M: Mode>(
+    access: &Access<'_, Raw<K, V, M>>,
+    pairs: impl Iterator<Item = (K, V)>,
+) -> Result<(), (K, V)> {
+    let (raw, pin, mut spot) = (access.raw, &access.pin, Spot::default());
+    raw.locate_end(pin, End::Back, &mut spot);
+    // SAFETY: the spot was filled under this pin.
+    let mut last = spot
+        .entry
+        .map(|entry| unsafe { pin.read(entry.as_ptr()) }.key());
+    for pair in pairs {
+        if last.is_some_and(|last| *last >= pair.0) {
+            return Err(pair);
+        }
+        (spot.entry, spot.rank) = (None, Some(spot.state.len()));
+        last = Some(&access.put(&raw.ghost.operation(), &mut spot, (), pair)?.0);
+        // The leaf is the same as before, unless it was full.
+        if spot.state.written() < Fill::of::<M>(0).most {
+            spot.state = spot.state.adding();
+        } else {
+            raw.locate_end(pin, End::Back, &mut spot);
+        }
+    }
+    Ok(())
+}
