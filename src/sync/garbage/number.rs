@@ -6,31 +6,36 @@
 
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
-use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
 const BITS: usize = usize::BITS as usize;
 
-/// A bitmap of the numbers that are taken. Blocks are never freed.
+/// As many numbers as a word has bits. Blocks are never freed, and the first is static.
 struct Block {
-    words: [AtomicUsize; 16],
+    /// A bit for each number that is taken.
+    word: AtomicUsize,
+    numbers: [Taken; BITS],
     next: AtomicPtr<Block>,
 }
 
 impl Block {
     const fn new() -> Block {
         Block {
-            words: [const { AtomicUsize::new(0) }; 16],
+            word: AtomicUsize::new(0),
+            numbers: [const {
+                Taken {
+                    number: Cell::new(0),
+                    leases: Cell::new(0),
+                }
+            }; BITS],
             next: AtomicPtr::new(std::ptr::null_mut()),
         }
     }
-
-    fn next(&self) -> &'static Block {
-        // SAFETY: a block is never freed.
-        unsafe { &*get_or_publish(&self.next, Block::new) }
-    }
 }
+
+// SAFETY: a number's cells are used only by the thread that has set its bit.
+unsafe impl Sync for Block {}
 
 /// The box that `link` points to, which the first thread to get there makes.
 pub(super) fn get_or_publish<T>(link: &AtomicPtr<T>, make: impl FnOnce() -> T) -> *mut T {
@@ -50,28 +55,29 @@ pub(super) fn get_or_publish<T>(link: &AtomicPtr<T>, make: impl FnOnce() -> T) -
     }
 }
 
-fn words() -> impl Iterator<Item = &'static AtomicUsize> {
+/// Every block in turn, each made when it is first asked for.
+fn blocks() -> impl Iterator<Item = &'static Block> {
     static FIRST: Block = Block::new();
-    let mut block = &FIRST;
-    (0..).map(move |index| {
-        if index > 0 && index % block.words.len() == 0 {
-            block = block.next();
-        }
-        &block.words[index % block.words.len()]
-    })
+    let mut last = &FIRST;
+    [&FIRST].into_iter().chain(std::iter::repeat_with(move || {
+        // SAFETY: a block is never freed.
+        last = unsafe { &*get_or_publish(&last.next, Block::new) };
+        last
+    }))
 }
 
 /// A number, with how many leases there are on it.
+#[derive(Debug)]
 #[repr(align(128))]
 struct Taken {
-    number: usize,
+    number: Cell<usize>,
     /// Too wide for forgotten leases to overflow it.
     leases: Cell<u64>,
 }
 
-/// Keeps a number taken. It is an `Rc`, but that a thread-local with no destructor can point to it.
+/// Keeps a number taken. It stays on its thread, since a `Taken` is not `Sync`.
 #[derive(Debug)]
-pub struct Lease(NonNull<Taken>);
+pub struct Lease(&'static Taken);
 
 /// The thread's own lease.
 struct UntilExit(Lease);
@@ -85,7 +91,7 @@ impl Drop for UntilExit {
 thread_local! {
     // A quicker way to `OWN`'s number, while `OWN` lives. On some targets even this is destroyed and
     // made anew while the thread exits, which only costs a trip through `Lease::first`.
-    static CURRENT: Cell<Option<NonNull<Taken>>> = const { Cell::new(None) };
+    static CURRENT: Cell<Option<&'static Taken>> = const { Cell::new(None) };
     static OWN: UntilExit = UntilExit(Lease::on_new_number());
 }
 
@@ -108,38 +114,32 @@ impl Lease {
     }
 
     fn on_new_number() -> Lease {
-        let lowest_free = words().enumerate().find_map(|(index, word)| {
+        let lowest_free = blocks().enumerate().find_map(|(index, block)| {
             let with_one_more = |taken: usize| Some(taken | taken.checked_add(1)?);
             // Acquire pairs with the Release in `give_back`: the seats are as their last owner left them.
-            let before = word.try_update(Acquire, Relaxed, with_one_more).ok()?;
-            Some(index * BITS + before.trailing_ones() as usize)
+            let before = block
+                .word
+                .try_update(Acquire, Relaxed, with_one_more)
+                .ok()?;
+            let bit = before.trailing_ones() as usize;
+            Some((&block.numbers[bit], index * BITS + bit))
         });
-        let number = lowest_free.expect("the bitmap has no end");
-        Lease(
-            Box::leak(Box::new(Taken {
-                number,
-                leases: Cell::new(1),
-            }))
-            .into(),
-        )
-    }
-
-    #[inline(always)]
-    fn taken(&self) -> &Taken {
-        // SAFETY: the box lives until its last lease is dropped, and leases stay on their thread.
-        unsafe { self.0.as_ref() }
+        let (taken, number) = lowest_free.expect("the blocks have no end");
+        taken.number.set(number);
+        taken.leases.set(1);
+        Lease(taken)
     }
 
     #[inline(always)]
     pub(super) fn number(&self) -> usize {
-        self.taken().number
+        self.0.number.get()
     }
 }
 
 impl Clone for Lease {
     #[inline(always)]
     fn clone(&self) -> Lease {
-        self.taken().leases.update(|leases| leases + 1);
+        self.0.leases.update(|leases| leases + 1);
         Lease(self.0)
     }
 }
@@ -147,27 +147,20 @@ impl Clone for Lease {
 impl Drop for Lease {
     #[inline(always)]
     fn drop(&mut self) {
-        let left = self.taken().leases.get() - 1;
-        self.taken().leases.set(left);
+        let left = self.0.leases.get() - 1;
+        self.0.leases.set(left);
         if left == 0 {
-            // SAFETY: this was the last lease.
-            unsafe { give_back(self.0) };
+            give_back(self.number());
         }
     }
 }
 
 /// It is `extern` so that it cannot unwind, which keeps a pin's `drop` small enough to inline.
-///
-/// # Safety
-///
-/// No lease on `taken` is left.
 #[cold]
-unsafe extern "C" fn give_back(taken: NonNull<Taken>) {
-    // SAFETY: the caller's promise.
-    let number = unsafe { Box::from_raw(taken.as_ptr()) }.number;
-    if let Some(word) = words().nth(number / BITS) {
+extern "C" fn give_back(number: usize) {
+    if let Some(block) = blocks().nth(number / BITS) {
         // Release pairs with the Acquire in `on_new_number`.
-        word.fetch_and(!(1 << (number % BITS)), Release);
+        block.word.fetch_and(!(1 << (number % BITS)), Release);
     }
 }
 
@@ -185,7 +178,7 @@ mod tests {
         impl Drop for LatePin {
             fn drop(&mut self) {
                 let number = self.0.as_ref().unwrap().number();
-                let word = words().nth(number / BITS).unwrap().load(Relaxed);
+                let word = blocks().nth(number / BITS).unwrap().word.load(Relaxed);
                 let taken = word >> (number % BITS) & 1 == 1;
                 // A pin that is taken once the thread's own lease is gone gets another number.
                 let apart =
@@ -204,7 +197,7 @@ mod tests {
 
     #[test]
     fn live_threads_have_distinct_numbers_past_the_first_block() {
-        let count = 16 * BITS + 8;
+        let count = 2 * BITS + 8;
         let barrier = std::sync::Barrier::new(count);
         let number = || {
             let number = Lease::of_this_thread().number();
