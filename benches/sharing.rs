@@ -3,7 +3,7 @@
 //! Two threads take turns on a map in `Counted` mode, which logs every atomic and lock. It fails if
 //! a read writes to a shared line, or if writes keep coming back to one.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::hash::RandomState;
 use std::sync::Barrier;
 
@@ -13,8 +13,8 @@ use flowkeep::{HashMap, TreeMap};
 const KEYS: u64 = 1_000_000;
 const CALLS: usize = 200_000;
 
-/// Prints how many writes of a thousand calls go to lines that the other thread uses, and how many
-/// to the busiest such line, and returns the two.
+/// Prints how many writes of a thousand calls can take a line from the other thread, and how many
+/// can take the busiest line, and returns the two.
 fn row(name: &str, call: &(dyn Fn(u64) + Sync)) -> (f64, f64) {
     let together = Barrier::new(2);
     let log = |seed: u64| {
@@ -32,15 +32,17 @@ fn row(name: &str, call: &(dyn Fn(u64) + Sync)) -> (f64, f64) {
             .map(|thread| thread.join().expect("a thread panicked"))
     });
     assert!(ours.len() >= CALLS, "the accesses were not logged");
-    let shared: BTreeSet<_> = theirs.iter().map(|access| access.address / 64).collect();
-    let mut writes = BTreeMap::<usize, usize>::new();
-    for line in ours
-        .iter()
-        .filter(|access| access.write)
-        .map(|access| access.address / 64)
-    {
-        *writes.entry(line).or_default() += usize::from(shared.contains(&line));
-    }
+    let by_line = |log: &[Access], only_writes: bool| {
+        let mut counts = BTreeMap::<usize, usize>::new();
+        let counted = log.iter().filter(|access| access.write || !only_writes);
+        counted.for_each(|access| *counts.entry(access.address / 64).or_default() += 1);
+        counts
+    };
+    // A write takes a line from the other thread only if that thread has used it since the last.
+    let (mut writes, used) = (by_line(&ours, true), by_line(&theirs, false));
+    writes
+        .iter_mut()
+        .for_each(|(line, count)| *count = used.get(line).map_or(0, |&used| used.min(*count)));
     let of_a_thousand = |count: usize| count as f64 * 1000.0 / CALLS as f64;
     let (all, busiest) = (
         of_a_thousand(writes.values().sum()),

@@ -65,3 +65,7 @@ pub use sync::Threads;
 pub use sync::{Mode, Plain};
 pub use tree_map::{NotSorted, TreeMap};
 pub use tree_set::TreeSet;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
