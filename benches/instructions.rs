@@ -5,19 +5,25 @@ use std::hint::black_box;
 
 use flowkeep::{HashMap, ListMap, TreeMap};
 
+/// Compiles each call on its own, so that one does not change how another's registers are used.
+#[inline(never)]
+fn apart<T>(call: impl FnOnce() -> T) {
+    black_box(call());
+}
+
 macro_rules! exercise {
     ($map:expr, $keys:expr) => {{
         let map = $map;
         for turn in 0..200_000u64 {
-            let (key, pinned) = (turn.wrapping_mul(0x9e37_79b9) % $keys, map.pin());
-            black_box(match turn % 7 {
-                0..3 => pinned.insert(key, turn),
-                3 => pinned.update(&key, |value| value + 1),
-                4 => pinned.remove(&key),
-                _ => pinned.get(&key),
-            });
+            let key = turn.wrapping_mul(0x9e37_79b9) % $keys;
+            match turn % 7 {
+                0..3 => apart(|| map.pin().insert(key, turn).copied()),
+                3 => apart(|| map.pin().update(&key, |value| value + 1).copied()),
+                4 => apart(|| map.pin().remove(&key).copied()),
+                _ => apart(|| map.pin().get(&key).copied()),
+            }
         }
-        black_box(map.pin().iter().count());
+        apart(|| map.pin().iter().count());
         map
     }};
 }
