@@ -45,6 +45,24 @@ pub enum Call {
     PopLast(Option<bool>),
 }
 
+impl Call {
+    /// The key of a call that is on one key.
+    pub fn key_mut(&mut self) -> Option<&mut u32> {
+        match self {
+            Call::Get(key)
+            | Call::Insert(key, _)
+            | Call::TryInsert(key, _)
+            | Call::GetOrInsertWith(key, _)
+            | Call::GetOrInsertRef(key, _)
+            | Call::Update(key, _)
+            | Call::Compute(key, _)
+            | Call::Remove(key)
+            | Call::RemoveIf(key, _) => Some(key),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
     Hash,

@@ -64,16 +64,9 @@ fn agree_on_threads(subject: &mut dyn Subject, calls: usize) {
         let (mut dice, mut oracle) = (Dice::seeded(thread, calls), Oracle::default());
         let own = |key: u32| key & !3 | thread as u32;
         while let Some(mut call) = dice.call(subject) {
+            let on_one_key = call.key_mut().map(|key| *key = own(*key)).is_some();
             match &mut call {
-                Call::Get(key)
-                | Call::Insert(key, _)
-                | Call::TryInsert(key, _)
-                | Call::GetOrInsertWith(key, _)
-                | Call::GetOrInsertRef(key, _)
-                | Call::Update(key, _)
-                | Call::Compute(key, _)
-                | Call::Remove(key)
-                | Call::RemoveIf(key, _) => *key = own(*key),
+                _ if on_one_key => {}
                 Call::Extend(keys, _) | Call::RemoveEach(keys) | Call::GetMany(keys) => {
                     keys.iter_mut().for_each(|key| *key = own(*key));
                     keys.dedup();

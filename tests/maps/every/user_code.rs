@@ -73,18 +73,7 @@ fn interrupt(calls: usize, run: fn(&(dyn Fn() + Sync))) {
         let (mut dice, mut oracle) = (Dice::seeded(3, calls), Oracle::default());
         while let Some(mut call) = dice.call(&*subject) {
             // The interrupted calls have the even keys, and the others the odd ones.
-            let key = match &mut call {
-                Call::Get(key)
-                | Call::Insert(key, _)
-                | Call::TryInsert(key, _)
-                | Call::GetOrInsertWith(key, _)
-                | Call::GetOrInsertRef(key, _)
-                | Call::Update(key, _)
-                | Call::Compute(key, _)
-                | Call::Remove(key)
-                | Call::RemoveIf(key, _) => key,
-                _ => continue,
-            };
+            let Some(key) = call.key_mut() else { continue };
             *key &= !1;
             let odd: Vec<_> = (key.saturating_sub(40) + 1..200)
                 .step_by(2)
