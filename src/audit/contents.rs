@@ -1,7 +1,7 @@
 //! A dictionary's abstract contents: the union of what its nodes contain.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use super::{Address, ByAddress, Item, Key};
 
@@ -13,12 +13,12 @@ pub(crate) type Probe<'a> = &'a dyn Fn(&Key) -> Option<Ordering>;
 #[derive(Default)]
 pub(crate) struct Contents {
     /// The number after the key parts colliding keys.
-    sorted: BTreeMap<Place, Address>,
+    sorted: BTreeSet<Place>,
     by_entry: ByAddress<(Key, u64)>,
     added: u64,
 }
 
-/// `BTreeMap` cannot search by a closure, so a probe passes for a key while a search lasts.
+/// `BTreeSet` cannot search by a closure, so a probe passes for a key while a search lasts.
 enum Place {
     At(Key, u64),
     StartOf(*const dyn Fn(&Key) -> Option<Ordering>),
@@ -56,6 +56,16 @@ impl PartialEq for Place {
 
 impl Eq for Place {}
 
+/// Sorts by key, and says whether no key comes twice.
+pub(crate) fn keys_differ<T>(items: &mut [T], key: impl Fn(&T) -> &Key) -> bool {
+    items.sort_by(|a, b| key(a).cmp(key(b)));
+    let mut runs = items.chunk_by(|a, b| key(a) == key(b));
+    runs.all(|run| {
+        let differ = |a: usize, b: usize| key(&run[a]).compare(key(&run[b])).is_none();
+        (1..run.len()).all(|a| (0..a).all(|b| differ(a, b)))
+    })
+}
+
 impl Contents {
     pub fn len(&self) -> usize {
         self.by_entry.len()
@@ -72,8 +82,7 @@ impl Contents {
             return false;
         }
         self.added += 1;
-        self.sorted
-            .insert(Place::At(item.key.clone(), self.added), item.entry);
+        self.sorted.insert(Place::At(item.key.clone(), self.added));
         self.by_entry
             .insert(item.entry, (item.key.clone(), self.added));
         true
@@ -83,23 +92,26 @@ impl Contents {
     /// Otherwise it changes nothing.
     pub fn fill(&mut self, items: &[Item]) -> bool {
         let mut numbered: Vec<_> = items.iter().zip(self.added + 1..).collect();
-        numbered.sort_by(|a, b| a.0.key.cmp(&b.0.key));
-        let distinct = |run: &[(&Item, u64)]| {
-            let differ = |a: usize, b: usize| run[a].0.key.compare(&run[b].0.key).is_none();
-            (1..run.len()).all(|a| (0..a).all(|b| differ(a, b)))
-        };
+        let differ = keys_differ(&mut numbered, |(item, _)| &item.key);
         let by_entry: ByAddress<_> = (numbered.iter())
             .map(|&(item, number)| (item.entry, (item.key.clone(), number)))
             .collect();
-        let mut runs = numbered.chunk_by(|a, b| a.0.key.cmp(&b.0.key).is_eq());
-        if self.len() > 0 || by_entry.len() < items.len() || !runs.all(distinct) {
+        if self.len() > 0 || by_entry.len() < items.len() || !differ {
             return false;
         }
-        let place =
-            |(item, number): (&Item, u64)| (Place::At(item.key.clone(), number), item.entry);
+        let place = |(item, number): (&Item, u64)| Place::At(item.key.clone(), number);
         (self.sorted, self.by_entry) = (numbered.into_iter().map(place).collect(), by_entry);
         self.added += items.len() as u64;
         true
+    }
+
+    /// Gives the key of the entry `old` another entry, unless that one is here already.
+    pub fn overwrite(&mut self, old: Address, new: Address) -> bool {
+        if self.by_entry.contains_key(&new) {
+            return false;
+        }
+        let moved = self.by_entry.remove(&old);
+        moved.is_some_and(|key| self.by_entry.insert(new, key).is_none())
     }
 
     pub fn remove(&mut self, entry: Address) {
@@ -108,18 +120,18 @@ impl Contents {
         }
     }
 
-    /// The keys that `probe` asks for, in order, with their entries.
-    pub fn matching<'a>(&'a self, probe: Probe<'a>) -> impl Iterator<Item = (&'a Key, Address)> {
+    /// The keys that `probe` asks for, in order.
+    pub fn matching<'a>(&'a self, probe: Probe<'a>) -> impl Iterator<Item = &'a Key> {
         // SAFETY: only the lifetime changes, and `range` drops the place before it returns.
         let start =
             Place::StartOf(unsafe { std::mem::transmute::<Probe<'a>, Probe<'static>>(probe) });
         self.sorted
             .range(start..)
-            .filter_map(move |(place, &entry)| match place {
-                Place::At(key, _) => Some((key, entry, probe(key)?)),
+            .filter_map(move |place| match place {
+                Place::At(key, _) => Some((key, probe(key)?)),
                 Place::StartOf(_) => None,
             })
-            .take_while(|(.., order)| order.is_eq())
-            .map(|(key, entry, _)| (key, entry))
+            .take_while(|(_, order)| order.is_eq())
+            .map(|(key, _)| key)
     }
 }

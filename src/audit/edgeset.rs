@@ -57,6 +57,35 @@ pub(crate) fn overlap<'a, T: Copy + PartialEq>(
     None
 }
 
+/// GS1 for sets that come one at a time. It keeps only their union, and so names no owners.
+#[derive(Default)]
+pub(crate) struct Disjoint {
+    /// Unions of the sets so far, each with over twice the intervals of the next. Sets that come in
+    /// the order of their keys join into one interval, and any other order costs `O(n log n)`.
+    unions: Vec<Keys>,
+}
+
+impl Disjoint {
+    /// Returns false if it finds that two sets share a key. Some are found only by `finish`.
+    pub fn add(&mut self, mut set: Keys) -> bool {
+        while let Some(last) = self
+            .unions
+            .pop_if(|last| last.intervals().len() <= 2 * set.intervals().len())
+        {
+            if !last.is_disjoint(&set) {
+                return false;
+            }
+            set = last.union(&set);
+        }
+        self.unions.extend((!set.is_empty()).then_some(set));
+        true
+    }
+
+    pub fn finish(&self) -> bool {
+        overlap(self.unions.iter().enumerate()).is_none()
+    }
+}
+
 fn ends_before(end: Bound<&Key>, start: Bound<&Key>) -> bool {
     match (end, start) {
         (Unbounded, _) | (_, Unbounded) => false,

@@ -6,6 +6,7 @@ use std::fmt::{self, Debug};
 use std::sync::Arc;
 
 use super::Address;
+use super::integer::Integer;
 
 /// A key as the auditor holds it.
 ///
@@ -14,7 +15,16 @@ use super::Address;
 #[derive(Clone)]
 pub struct Key {
     rank: u64,
-    value: Option<Arc<dyn Erased>>,
+    value: Value,
+}
+
+#[derive(Clone)]
+enum Value {
+    None,
+    Ordered(Integer),
+    /// An integer that is only equal to another or not, as a hash table's keys are.
+    Unordered(Integer),
+    Shared(Arc<dyn Erased>),
 }
 
 /// A key with the entry that holds its value. Values are told apart by their entry.
@@ -58,6 +68,19 @@ impl<K: Debug> Debug for Typed<K> {
     }
 }
 
+impl Value {
+    /// # Safety
+    ///
+    /// As for [`Key::ordered`].
+    unsafe fn shared<K: Debug>(value: K, compare: fn(&K, &K) -> Option<Ordering>) -> Value {
+        let value: Arc<dyn Erased + '_> = Arc::new(Typed { value, compare });
+        // SAFETY: only the lifetime changes, and the caller keeps the key within it.
+        Value::Shared(unsafe {
+            std::mem::transmute::<Arc<dyn Erased + '_>, Arc<dyn Erased>>(value)
+        })
+    }
+}
+
 // SAFETY: the safe constructors ask for `Send + Sync`, and the others leave it to their caller.
 unsafe impl Send for Key {}
 // SAFETY: as above.
@@ -66,13 +89,20 @@ unsafe impl Sync for Key {}
 impl Key {
     /// A key of an ordered dictionary.
     pub fn of<K: Ord + Debug + Send + Sync + 'static>(value: K) -> Key {
-        // SAFETY: the bounds leave nothing to outlive and no thread to avoid.
-        unsafe { Key::erase(0, value, |a, b| Some(a.cmp(b))) }
+        let value = match Integer::of(&value) {
+            Some(integer) => Value::Ordered(integer),
+            // SAFETY: the bounds leave nothing to outlive and no thread to avoid.
+            None => unsafe { Value::shared(value, |a, b| Some(a.cmp(b))) },
+        };
+        Key { rank: 0, value }
     }
 
     /// A bare rank, such as the end of a range of hashes.
     pub const fn at_rank(rank: u64) -> Key {
-        Key { rank, value: None }
+        Key {
+            rank,
+            value: Value::None,
+        }
     }
 
     /// A clone of an ordered dictionary's key, which may borrow or be tied to a thread.
@@ -83,8 +113,12 @@ impl Key {
     /// with no key whose type differs from `K` in lifetimes only. Keeping them in the ghost of a
     /// structure that owns `K`s does that.
     pub unsafe fn ordered<K: Ord + Clone + Debug>(value: &K) -> Key {
-        // SAFETY: the caller's promise.
-        unsafe { Key::erase(0, value.clone(), |a, b| Some(a.cmp(b))) }
+        let value = match Integer::of(value) {
+            Some(integer) => Value::Ordered(integer),
+            // SAFETY: the caller's promise.
+            None => unsafe { Value::shared(value.clone(), |a, b| Some(a.cmp(b))) },
+        };
+        Key { rank: 0, value }
     }
 
     /// A clone of a hash table's key, ranked by its hash.
@@ -94,21 +128,12 @@ impl Key {
     /// As for [`Key::ordered`].
     pub unsafe fn hashed<K: Eq + Clone + Debug>(hash: u64, value: &K) -> Key {
         let compare = |a: &K, b: &K| (a == b).then_some(Ordering::Equal);
-        // SAFETY: the caller's promise.
-        unsafe { Key::erase(hash, value.clone(), compare) }
-    }
-
-    /// # Safety
-    ///
-    /// As for [`Key::ordered`].
-    unsafe fn erase<K: Debug>(rank: u64, value: K, compare: fn(&K, &K) -> Option<Ordering>) -> Key {
-        let value: Arc<dyn Erased + '_> = Arc::new(Typed { value, compare });
-        // SAFETY: only the lifetime changes, and the caller keeps the key within it.
-        let value = unsafe { std::mem::transmute::<Arc<dyn Erased + '_>, Arc<dyn Erased>>(value) };
-        Key {
-            rank,
-            value: Some(value),
-        }
+        let value = match Integer::of(value) {
+            Some(integer) => Value::Unordered(integer),
+            // SAFETY: the caller's promise.
+            None => unsafe { Value::shared(value.clone(), compare) },
+        };
+        Key { rank: hash, value }
     }
 
     /// The rank: a hash, or zero.
@@ -122,21 +147,35 @@ impl Key {
     ///
     /// Lifetimes are not compared: those in `K` must be the ones that the key was made with.
     pub unsafe fn value<K>(&self) -> Option<&K> {
-        let erased = self.value.as_deref()?;
+        let erased = match &self.value {
+            Value::None => return None,
+            Value::Ordered(integer) | Value::Unordered(integer) => return integer.get(),
+            Value::Shared(erased) => &**erased,
+        };
         // SAFETY: the type is `K` but for lifetimes, for which the caller vouches.
         (erased.type_id() == typeid::of::<K>()).then(|| unsafe { &*erased.value().cast::<K>() })
     }
 
     /// Like `cmp`, but `None` for distinct keys that share a place in the order.
+    #[inline]
     pub(crate) fn compare(&self, other: &Key) -> Option<Ordering> {
-        match (self.rank.cmp(&other.rank), &self.value) {
-            (Ordering::Equal, Some(value)) => value.compare(other),
-            (order, _) => Some(order),
+        if self.rank != other.rank {
+            return Some(self.rank.cmp(&other.rank));
+        }
+        match (&self.value, &other.value) {
+            (Value::None, _) => Some(Ordering::Equal),
+            (Value::Ordered(a), Value::Ordered(b) | Value::Unordered(b)) => a.compare(b),
+            (Value::Unordered(a), Value::Ordered(b) | Value::Unordered(b)) => {
+                a.compare(b).filter(|order| order.is_eq())
+            }
+            (Value::Shared(value), _) => value.compare(other),
+            _ => None,
         }
     }
 }
 
 impl Ord for Key {
+    #[inline]
     fn cmp(&self, other: &Key) -> Ordering {
         self.compare(other).unwrap_or(Ordering::Equal)
     }
@@ -159,10 +198,11 @@ impl Eq for Key {}
 impl Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.value {
-            Some(value) => value.fmt(f),
-            None if self.rank == 0 => f.write_str("#0"),
+            Value::Ordered(integer) | Value::Unordered(integer) => integer.fmt(f),
+            Value::Shared(value) => value.fmt(f),
+            Value::None if self.rank == 0 => f.write_str("#0"),
             // The leading digits of a hash, as of a fraction.
-            None => write!(
+            Value::None => write!(
                 f,
                 "#{}",
                 format!("{:016x}", self.rank).trim_end_matches('0')

@@ -5,6 +5,7 @@
 //! the `audit` feature, stands alone.
 
 mod address;
+mod integer;
 mod key;
 
 pub use address::Address;
@@ -20,7 +21,11 @@ pub mod history;
 #[cfg(feature = "audit")]
 mod ledger;
 #[cfg(feature = "audit")]
+mod live;
+#[cfg(feature = "audit")]
 mod operations;
 
 #[cfg(feature = "audit")]
-pub(crate) use {address::ByAddress, ledger::Ledger, operations::Operations};
+pub(crate) use {
+    address::ByAddress, contents::keys_differ, ledger::Ledger, operations::Operations,
+};

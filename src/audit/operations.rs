@@ -5,7 +5,9 @@
 //! present contents, rolled back through a log that reaches to the oldest open operation.
 
 use std::cmp::Ordering;
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, VecDeque};
+use std::iter::once;
 
 use super::contents::{Contents, Probe};
 use super::{Address, Item, Key};
@@ -27,15 +29,36 @@ struct Open {
     wrote: Option<Change>,
     /// How many changes came before its own.
     wrote_at: Option<usize>,
-    yielded: BTreeMap<Key, Vec<Key>>,
+    yielded: Keys,
     /// The last key that a scan gave from its front, and from its back.
     ends: [Option<Key>; 2],
 }
 
-impl Open {
-    fn has_yielded(&self, key: &Key) -> bool {
-        let alike = self.yielded.get(key);
-        alike.is_some_and(|keys| keys.iter().any(|seen| same(seen, key)))
+/// A set of keys. Each has beside it the others that share its place in the order.
+#[derive(Default)]
+struct Keys(BTreeMap<Key, Vec<Key>>);
+
+impl Keys {
+    fn contains(&self, key: &Key) -> bool {
+        let alike = self.0.get_key_value(key);
+        alike.is_some_and(|(first, rest)| once(first).chain(rest).any(|seen| same(seen, key)))
+    }
+
+    /// Returns false if the key is here already.
+    fn insert(&mut self, key: &Key) -> bool {
+        match self.0.entry(key.clone()) {
+            Entry::Vacant(place) => _ = place.insert(Vec::new()),
+            Entry::Occupied(mut alike) => {
+                if once(alike.key())
+                    .chain(alike.get())
+                    .any(|seen| same(seen, key))
+                {
+                    return false;
+                }
+                alike.get_mut().push(key.clone());
+            }
+        }
+        true
     }
 }
 
@@ -166,6 +189,11 @@ impl Operations {
             old,
             new,
         });
+        if let (Some(old), Some(new)) = (old, new)
+            && self.contents.overwrite(old, new)
+        {
+            return Ok(());
+        }
         old.into_iter()
             .for_each(|entry| self.contents.remove(entry));
         added.iter().try_for_each(|item| self.add(item))
@@ -186,16 +214,19 @@ impl Operations {
         })
     }
 
-    /// The keys that `probe` asks for and that were present at every instant of the operation.
-    fn throughout<'a>(&'a self, operation: u64, probe: Probe<'a>) -> impl Iterator<Item = &'a Key> {
-        let arrived = move |key: &Key| {
-            self.since(operation)
-                .any(|change| change.old.is_none() && same(&change.key, key))
-        };
-        self.contents
-            .matching(probe)
-            .map(|(key, _)| key)
-            .filter(move |key| !arrived(key))
+    /// The first of these keys of the contents that was present at every instant of the operation.
+    fn first_throughout<'a>(
+        &self,
+        operation: u64,
+        keys: impl Iterator<Item = &'a Key>,
+    ) -> Option<&'a Key> {
+        let mut keys = keys.peekable();
+        keys.peek()?;
+        let mut arrived = Keys::default();
+        for change in self.since(operation).filter(|change| change.old.is_none()) {
+            arrived.insert(&change.key);
+        }
+        keys.find(|key| !arrived.contains(key))
     }
 
     /// A search for one key gave `found`.
@@ -207,7 +238,7 @@ impl Operations {
                 "a search found a value that was not in the structure at any instant of the call"
                     .into()
             }
-            None => match self.throughout(operation, probe).next() {
+            None => match self.first_throughout(operation, self.contents.matching(probe)) {
                 Some(key) => {
                     format!("a search missed key {key:?}, which was present throughout the call")
                 }
@@ -266,7 +297,7 @@ impl Operations {
             );
         };
         let open = self.open.get_mut(&operation).expect("the scan is open");
-        if open.has_yielded(&key) {
+        if !open.yielded.insert(&key) {
             return broken(Kind::Scan, format!("a scan gave key {key:?} twice"));
         }
         if let Some(end) = end {
@@ -279,9 +310,8 @@ impl Operations {
                     format!("a scan gave key {key:?} out of order, after {last:?}"),
                 );
             }
-            open.ends[end] = Some(key.clone());
+            open.ends[end] = Some(key);
         }
-        open.yielded.entry(key.clone()).or_default().push(key);
         Ok(())
     }
 
@@ -290,6 +320,7 @@ impl Operations {
         let open = &self.open[&operation];
         if let Some(key) = open
             .yielded
+            .0
             .keys()
             .find(|key| probe(key) != Some(Ordering::Equal))
         {
@@ -298,10 +329,8 @@ impl Operations {
                 format!("a scan gave key {key:?}, which is outside its range"),
             );
         }
-        match self
-            .throughout(operation, probe)
-            .find(|key| !open.has_yielded(key))
-        {
+        let left_out = (self.contents.matching(probe)).filter(|key| !open.yielded.contains(key));
+        match self.first_throughout(operation, left_out) {
             Some(key) => broken(
                 Kind::Scan,
                 format!("a scan skipped key {key:?}, which was present throughout"),

@@ -5,7 +5,7 @@ use std::panic::Location;
 use super::graph::{Graph, Stage};
 use super::node::Declared;
 use super::region::Region;
-use super::{Address, Holder, Key, Node};
+use super::{Address, Holder, Key, Node, Survey};
 use crate::audit::{ByAddress, Item, Ledger, Operations};
 use crate::flow::{Domain, KeySet};
 use crate::report::{Event, EventKind, Kind, Summary, Violation};
@@ -21,6 +21,23 @@ pub(crate) struct Step {
     /// The operation whose change to the contents this may be.
     pub operation: Option<u64>,
     pub at_rest: bool,
+}
+
+impl Step {
+    /// A look at the whole structure while no operation is running.
+    pub fn at_rest(
+        name: &'static str,
+        location: &'static Location<'static>,
+        thread: usize,
+    ) -> Step {
+        Step {
+            name,
+            location,
+            thread,
+            operation: None,
+            at_rest: true,
+        }
+    }
 }
 
 /// The part of an auditor that does not depend on the flow domain.
@@ -72,6 +89,8 @@ pub(crate) struct Engine<D> {
     pub(super) graph: Graph<D>,
     /// For a dictionary, the part of a flow that is its key set.
     pub(super) keys: Option<fn(&D) -> &KeySet<Key>>,
+    /// While there is one, nodes that are marked go to it and not into the graph.
+    pub survey: Option<Box<Survey<D>>>,
     syncs_since_sweep: usize,
 }
 
@@ -84,26 +103,28 @@ impl Declared {
     }
 }
 
-/// What is left of `old` and of `new` once the elements that both have are struck out.
-fn difference<T>(
-    mut old: Vec<T>,
-    mut new: Vec<T>,
+/// `old` and `new` without the start and the end that they have in common.
+fn changed<'a, T>(
+    old: &'a [T],
+    new: &'a [T],
     address: impl Fn(&T) -> Address,
-) -> (Vec<T>, Vec<T>) {
+) -> (&'a [T], &'a [T]) {
     let same = |(a, b): &(&T, &T)| address(a) == address(b);
-    let suffix = old
-        .iter()
-        .rev()
-        .zip(new.iter().rev())
+    let end = (old.iter().rev().zip(new.iter().rev()))
         .take_while(same)
         .count();
-    old.truncate(old.len() - suffix);
-    new.truncate(new.len() - suffix);
-    let prefix = old.iter().zip(&new).take_while(same).count();
-    old.drain(..prefix);
-    new.drain(..prefix);
+    let (old, new) = (&old[..old.len() - end], &new[..new.len() - end]);
+    let start = old.iter().zip(new).take_while(same).count();
+    (&old[start..], &new[start..])
+}
+
+/// What is left of `old` and of `new` once the elements that both have are struck out.
+fn difference<T: Copy>(old: &[T], new: &[T], address: impl Fn(&T) -> Address) -> (Vec<T>, Vec<T>) {
+    let (old, new) = changed(old, new, &address);
+    let (mut old, mut new) = (old.to_vec(), new.to_vec());
     if !old.is_empty() && !new.is_empty() {
         let mut surplus = ByAddress::<isize>::default();
+        surplus.reserve(old.len().max(new.len()));
         old.iter()
             .for_each(|it| *surplus.entry(address(it)).or_default() += 1);
         new.iter()
@@ -126,11 +147,17 @@ impl<D: Domain> Engine<D> {
             books: Books::default(),
             graph: Graph::new(),
             keys,
+            survey: None,
             syncs_since_sweep: 0,
         }
     }
 
     pub fn mark(&mut self, address: Address, node: Box<dyn Node<D>>) -> Checked {
+        if let Some(mut survey) = self.survey.take() {
+            survey.visit(self, address, node);
+            self.survey = Some(survey);
+            return Ok(());
+        }
         if let Some(record) = self.graph.get(address) {
             let what = "is marked again: two nodes cannot share an address, and a node must be unmarked or retired before its memory is reused";
             return Err(record.broken(Kind::Misuse, what));
@@ -277,21 +304,25 @@ impl<D: Domain> Engine<D> {
                 member.old_declared.as_ref(),
                 &self.graph.at(member.address).declared,
             );
-            old_items.extend(old.iter().flat_map(|old| &old.items));
-            old_reach.extend(old.iter().flat_map(|old| &old.owned));
+            let (was, is) = changed(old.map_or(&[], |old| &old.items), &new.items, |item| {
+                item.entry
+            });
+            old_items.extend(was);
+            new_items.extend(is);
+            let (was, is) = changed(old.map_or(&[], |old| &old.owned), &new.owned, |&part| part);
+            old_reach.extend(was);
+            new_reach.extend(is);
             old_reach.extend(member.leaving.then_some(member.address));
-            new_items.extend(&new.items);
-            new_reach.extend(&new.owned);
             new_reach.extend(member.fresh.then_some(member.address));
         }
         let (removed, added) = match old_items.is_empty() {
             // They stay in the graph's order, which for a whole structure is nearly that of the keys.
             true => (old_items, new_items),
-            false => difference(old_items, new_items, |item| item.entry),
+            false => difference(&old_items, &new_items, |item| item.entry),
         };
         let [removed, added]: [Vec<Item>; 2] =
             [removed, added].map(|items| items.into_iter().cloned().collect());
-        let (released, reached) = difference(old_reach, new_reach, |&address| address);
+        let (released, reached) = difference(&old_reach, &new_reach, |&address| address);
         let Books {
             ledger, operations, ..
         } = &mut self.books;

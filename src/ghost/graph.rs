@@ -6,10 +6,12 @@
 //!   can be summed without looking at the rest of the graph.
 //! - A serial number is never used twice, though an address may be.
 
+use std::ops::Range;
+
 use super::node::Declared;
-use super::{Address, Edges, Node};
-use crate::audit::ByAddress;
-use crate::flow::Domain;
+use super::{Address, Edges, Key, Node};
+use crate::audit::{ByAddress, edgeset};
+use crate::flow::{Domain, KeySet};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Stage {
@@ -40,6 +42,23 @@ impl<D> Out<D> {
     pub fn iter(&self) -> impl Iterator<Item = (Address, &D)> {
         self.targets.iter().copied().zip(&self.labels)
     }
+
+    /// The parts of these edges and of `new` that lie between a common start and a common end.
+    pub fn changes(&self, new: &Self) -> (Range<usize>, Range<usize>)
+    where
+        D: PartialEq,
+    {
+        let (old_len, new_len) = (self.targets.len(), new.targets.len());
+        let same = |a: usize, b: usize| {
+            self.targets[a] == new.targets[b] && self.labels[a] == new.labels[b]
+        };
+        let shorter = old_len.min(new_len);
+        let start = (0..shorter).take_while(|&at| same(at, at)).count();
+        let end = (1..=shorter - start)
+            .take_while(|back| same(old_len - back, new_len - back))
+            .count();
+        (start..old_len - end, start..new_len - end)
+    }
 }
 
 pub(super) struct Record<D> {
@@ -55,7 +74,26 @@ pub(super) struct Record<D> {
     pub declared: Declared,
 }
 
-impl<D> Record<D> {
+impl<D: Domain> Record<D> {
+    pub fn new(serial: u64, node: Box<dyn Node<D>>) -> Self {
+        Record {
+            serial,
+            kind: node.kind(),
+            node,
+            stage: Stage::Private,
+            inflow: D::zero(),
+            flow: D::zero(),
+            out: Out::default(),
+            sources: Vec::new(),
+            declared: Declared::default(),
+        }
+    }
+
+    /// The keys for which a search ends here. `keys` picks the key set out of a flow.
+    pub fn keyset(&self, keys: fn(&D) -> &KeySet<Key>) -> KeySet<Key> {
+        edgeset::keyset(keys(&self.flow), self.out.labels.iter().map(keys))
+    }
+
     pub fn name(&self) -> String {
         format!("{}{}", self.kind, self.serial)
     }
@@ -63,8 +101,8 @@ impl<D> Record<D> {
     /// Reads the node's edges from its real fields.
     pub fn describe(&self) -> Out<D> {
         let mut edges = Edges {
-            targets: Vec::new(),
-            labels: Vec::new(),
+            targets: Vec::with_capacity(self.out.targets.len()),
+            labels: Vec::with_capacity(self.out.labels.len()),
             memo: self.declared.memo,
         };
         self.node.edges(&mut edges);
@@ -105,17 +143,7 @@ impl<D: Domain> Graph<D> {
     }
 
     pub fn mark(&mut self, address: Address, node: Box<dyn Node<D>>) {
-        let record = Record {
-            serial: self.marked,
-            kind: node.kind(),
-            node,
-            stage: Stage::Private,
-            inflow: D::zero(),
-            flow: D::zero(),
-            out: Out::default(),
-            sources: Vec::new(),
-            declared: Declared::default(),
-        };
+        let record = Record::new(self.marked, node);
         self.marked += 1;
         self.records.insert(address, Box::new(record));
     }
@@ -145,13 +173,25 @@ impl<D: Domain> Graph<D> {
     /// Gives a node other edges, and returns those that it had.
     pub fn set_edges(&mut self, source: Address, out: Out<D>) -> Out<D> {
         let old = std::mem::take(&mut self.at_mut(source).out);
-        for &target in &old.targets {
+        let (mut gone, mut come) = old.changes(&out);
+        // A target's list does not tell two edges from one source apart, so those change together.
+        let twins = |&target: &Address| {
+            let sources = self.at(target).sources.iter();
+            sources.filter(|(from, _)| *from == source).count() > 1
+        };
+        if old.targets[gone.clone()].iter().any(twins) {
+            (gone, come) = (0..old.targets.len(), 0..out.targets.len());
+        }
+        for &target in &old.targets[gone] {
             self.at_mut(target)
                 .sources
                 .retain(|(from, _)| *from != source);
         }
-        for (target, label) in out.iter() {
-            self.at_mut(target).sources.push((source, label.clone()));
+        for (&target, label) in out.targets[come.clone()].iter().zip(&out.labels[come]) {
+            let sources = &mut self.at_mut(target).sources;
+            // Most nodes never have a second.
+            sources.reserve_exact(usize::from(sources.is_empty()));
+            sources.push((source, label.clone()));
         }
         self.at_mut(source).out = out;
         old

@@ -7,7 +7,7 @@ use crate::audit::edgeset;
 use crate::flow::Domain;
 use crate::report::{Kind, Violation};
 
-impl<D> Record<D> {
+impl<D: Domain> Record<D> {
     /// A violation whose message starts with this node's name.
     pub(super) fn broken(&self, kind: Kind, what: impl std::fmt::Display) -> Violation {
         let mut violation = Violation::new(kind, format!("{} {what}", self.name()));
@@ -31,6 +31,8 @@ impl<D: Domain> Engine<D> {
                 Err(record.broken(Kind::LostNode, what)),
             );
         }
+        // A step adds one entry at most to a node that it does not build.
+        let room = |known: usize| known + usize::from(known > 0);
         let mut at = Inspection {
             flow: &record.flow,
             edges: &record.out.labels,
@@ -39,6 +41,8 @@ impl<D: Domain> Engine<D> {
             wants_label: self.books.tracing,
             known: &record.declared.items,
             declared: Declared {
+                items: Vec::with_capacity(room(record.declared.items.len())),
+                owned: Vec::with_capacity(record.declared.owned.len()),
                 memo: record.declared.memo,
                 ..Declared::default()
             },
@@ -72,7 +76,8 @@ impl<D: Domain> Engine<D> {
             && let Some((a, b)) =
                 edgeset::overlap(record.out.iter().map(|(to, label)| (to, keys(label))))
         {
-            let (a, b) = (self.graph.at(a).name(), self.graph.at(b).name());
+            // A survey keeps no graph, and shows no report of its own.
+            let [a, b] = [a, b].map(|to| self.graph.get(to).map(Record::name).unwrap_or_default());
             return Err(record.broken(
                 Kind::Edgeset,
                 format!("sends the same key to both {a} and {b} (GS3)"),

@@ -10,6 +10,7 @@
 //!
 //! A step therefore costs what its region costs, however large the structure is. As a check on
 //! the checker, a *sweep* compares every node with the ghost and computes all flows from nothing.
+//! A *survey* makes the same checks on a structure at rest that has no ghost of its own.
 //!
 //! Without the `audit` feature the descriptions still compile, and nothing ever calls them.
 
@@ -29,6 +30,8 @@ mod picture;
 #[cfg(feature = "audit")]
 mod region;
 #[cfg(feature = "audit")]
+mod survey;
+#[cfg(feature = "audit")]
 mod sweep;
 #[cfg(feature = "audit")]
 mod view;
@@ -36,4 +39,4 @@ mod view;
 #[cfg(feature = "audit")]
 pub(crate) use engine::{Audit, Engine, Step};
 #[cfg(feature = "audit")]
-pub(crate) use view::View;
+pub(crate) use {survey::Survey, view::View};

@@ -63,6 +63,9 @@ impl<D> Edges<D> {
     pub fn to(&mut self, target: impl Into<Address>, label: D) {
         let target = target.into();
         if target.0 != 0 {
+            // Many nodes have one edge, and a label is large.
+            self.labels
+                .reserve_exact(usize::from(self.labels.is_empty()));
             self.targets.push(target);
             self.labels.push(label);
         }
@@ -145,6 +148,10 @@ impl<'a, D> Inspection<'a, D> {
     /// `key` runs only if the node did not contain this entry before.
     pub fn contains(&mut self, entry: impl Into<Address>, key: impl FnOnce() -> Key) -> &Key {
         let entry = entry.into();
+        if self.declared.items.is_empty() {
+            // Read together, they wait for memory once, and not once for each cache line.
+            std::hint::black_box(self.known.iter().fold(0, |all, item| all | item.entry.0));
+        }
         // Entries mostly come in the same order as last time.
         let near = self
             .declared

@@ -23,8 +23,12 @@ pub(super) struct Member<D> {
 
 pub(super) struct Region<D> {
     pub members: Vec<Member<D>>,
+    /// The places of all members but the first few.
     index: ByAddress<usize>,
 }
+
+/// Most regions have no more members than this, and need no table.
+const FEW: usize = 4;
 
 type Triples<D> = Vec<(usize, usize, D)>;
 
@@ -37,7 +41,7 @@ impl<D: Domain> Region<D> {
     }
 
     pub fn add(&mut self, address: Address, fresh: bool) -> &mut Member<D> {
-        let index = *self.index.entry(address).or_insert(self.members.len());
+        let index = self.place(address).unwrap_or(self.members.len());
         if index == self.members.len() {
             let (other_edges, old_flow, old_declared) = (None, None, None);
             self.members.push(Member {
@@ -48,8 +52,17 @@ impl<D: Domain> Region<D> {
                 fresh,
                 leaving: false,
             });
+            if index >= FEW {
+                self.index.insert(address, index);
+            }
         }
         &mut self.members[index]
+    }
+
+    fn place(&self, address: Address) -> Option<usize> {
+        let mut first = self.members.iter().take(FEW);
+        (first.position(|member| member.address == address))
+            .or_else(|| self.index.get(&address).copied())
     }
 
     /// What reaches each member from the roots and from the context.
@@ -59,7 +72,7 @@ impl<D: Domain> Region<D> {
             let outside = record
                 .sources
                 .iter()
-                .filter(|(from, _)| !self.index.contains_key(from));
+                .filter(|(from, _)| self.place(*from).is_none());
             outside.fold(record.inflow.clone(), |sum, (from, label)| {
                 sum.plus(&graph.at(*from).flow.times(label))
             })
@@ -70,8 +83,8 @@ impl<D: Domain> Region<D> {
     /// The region's old and new edges by index, and the sinks, which are numbered after the members.
     fn edges(&self, graph: &Graph<D>) -> (Triples<D>, Triples<D>, Vec<Address>) {
         let (mut sinks, mut sink_index) = (Vec::new(), ByAddress::default());
-        let mut number = |target: Address| match self.index.get(&target) {
-            Some(&index) => index,
+        let mut number = |target: Address| match self.place(target) {
+            Some(index) => index,
             None => *sink_index.entry(target).or_insert_with(|| {
                 sinks.push(target);
                 self.members.len() + sinks.len() - 1
@@ -148,8 +161,9 @@ impl<D: Domain> Engine<D> {
             } else {
                 record.describe()
             };
-            if out != record.out {
-                for &target in &out.targets {
+            let (gone, come) = record.out.changes(&out);
+            if !gone.is_empty() || !come.is_empty() {
+                for &target in &out.targets[come] {
                     match self.graph.get(target).map(|target| target.stage) {
                         Some(Stage::Linked) => {}
                         Some(Stage::Private) => _ = region.add(target, true),

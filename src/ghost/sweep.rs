@@ -58,10 +58,7 @@ impl<D: Domain> Engine<D> {
     /// GS1, the one edgeset condition that no single node can see.
     pub(super) fn check_keysets(&self, nodes: &[Address]) -> Result<(), Violation> {
         let Some(keys) = self.keys else { return Ok(()) };
-        let keyset = |&address: &Address| {
-            let record = self.graph.at(address);
-            edgeset::keyset(keys(&record.flow), record.out.labels.iter().map(keys))
-        };
+        let keyset = |&address: &Address| self.graph.at(address).keyset(keys);
         let keysets: Vec<_> = nodes.iter().map(keyset).collect();
         match edgeset::overlap(nodes.iter().copied().zip(&keysets)) {
             Some((a, b)) => {

@@ -14,7 +14,7 @@ use crate::ghost::{Address, Key, Node};
 use {
     super::context::{self, Progress},
     super::watch::Watch,
-    crate::ghost::{Audit, Engine, Step, View},
+    crate::ghost::{Audit, Engine, Step, Survey, View},
     crate::report::{Summary, Violation},
     std::panic::Location,
 };
@@ -324,8 +324,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
         self.auditor.get()?.0.as_ref()
     }
 
-    /// As [`start`](Ghost::start), but returns what it found. With a ghost made for the purpose,
-    /// in `Threads` mode, this audits a `Plain` structure at rest.
+    /// As [`start`](Ghost::start), but returns what it found.
     #[track_caller]
     pub fn try_start(
         &self,
@@ -336,16 +335,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
         };
         let roots = roots.into_iter().collect();
         watch.attempt::<M>(location, |engine, thread| {
-            engine.start(
-                &Step {
-                    name: "start",
-                    location,
-                    thread,
-                    operation: None,
-                    at_rest: true,
-                },
-                roots,
-            )
+            engine.start(&Step::at_rest("start", location, thread), roots)
         })?;
         Ok(watch.note(|engine| engine.summary()))
     }
@@ -451,6 +441,37 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
                     violation
                 })
         });
+    }
+}
+
+#[cfg(feature = "audit")]
+impl<D: Domain + 'static> Ghost<D, super::Threads> {
+    /// Audits a structure at rest that has no ghost of its own, such as one in `Plain` mode.
+    ///
+    /// This ghost must be new. `mark_all` marks every node in it, and the verdict is that of
+    /// [`try_start`](Ghost::try_start). If each node is marked before those that it points to, and
+    /// all is well, that takes one pass that builds no graph. Otherwise `mark_all` is called again.
+    ///
+    /// In that pass a node is checked as it is marked, before the targets of its edges are.
+    #[track_caller]
+    pub fn survey(
+        self,
+        roots: impl IntoIterator<Item = (Address, D)>,
+        mut mark_all: impl FnMut(&Self),
+    ) -> Result<Summary, Violation> {
+        let roots: Vec<_> = roots.into_iter().collect();
+        if let Some(watch) = self.watch() {
+            let thread = context::with::<super::Threads, _>(|context| context.id);
+            let survey = Survey::new(Step::at_rest("start", Location::caller(), thread), &roots);
+            watch.note(|engine| engine.survey = Some(Box::new(survey)));
+            mark_all(&self);
+            let survey = watch.note(|engine| engine.survey.take());
+            if let Some(summary) = survey.and_then(|survey| survey.finish()) {
+                return Ok(summary);
+            }
+        }
+        mark_all(&self);
+        self.try_start(roots)
     }
 }
 

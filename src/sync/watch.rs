@@ -5,7 +5,7 @@ use std::panic::Location;
 use std::sync::Arc;
 use std::thread::panicking;
 
-use parking_lot::ReentrantMutex;
+use parking_lot::{ReentrantMutex, ReentrantMutexGuard};
 
 use super::{Mode, context};
 use crate::ghost::{Audit, Step};
@@ -13,6 +13,11 @@ use crate::report::{Kind, Summary, Violation};
 
 type Place = &'static Location<'static>;
 type Check<'a, A> = &'a mut dyn FnMut(&mut A, usize) -> Result<(), Violation>;
+
+/// How often a thread tries the ghost lock before it sleeps.
+const TRIES: u32 = 256;
+/// The pauses between two tries, since each try takes the lock's cache line from its holder.
+const PAUSES: u32 = 64;
 
 /// An auditor behind the ghost lock. The lock is reentrant so that a step's write may read nodes.
 pub struct Watch<A: ?Sized = dyn Audit>(Arc<ReentrantMutex<RefCell<A>>>);
@@ -34,15 +39,28 @@ impl<A: Audit + 'static> Watch<A> {
 }
 
 impl<A: Audit + ?Sized> Watch<A> {
+    /// Takes the ghost lock. A call takes it many times, each for less time than a thread needs to
+    /// fall asleep and wake, so a thread that finds it held tries for a while before it sleeps.
+    fn lock(&self) -> ReentrantMutexGuard<'_, RefCell<A>> {
+        for _ in 0..TRIES {
+            if let Some(guard) = self.0.try_lock() {
+                return guard;
+            }
+            (0..PAUSES).for_each(|_| std::hint::spin_loop());
+            std::thread::yield_now();
+        }
+        self.0.lock()
+    }
+
     /// Keeps every other thread's steps out until the result is dropped.
     pub(super) fn exclude(&self) -> impl Sized {
-        self.0.lock()
+        self.lock()
     }
 
     /// Bookkeeping that cannot fail and runs no user code.
     #[inline(never)]
     pub(super) fn note<R>(&self, f: impl FnOnce(&mut A) -> R) -> R {
-        f(&mut self.0.lock().borrow_mut())
+        f(&mut self.lock().borrow_mut())
     }
 
     /// Whether an audit has failed, so that the structure may be in any state.
@@ -72,7 +90,7 @@ impl<A: Audit + ?Sized> Watch<A> {
     #[inline(never)]
     fn attempt_dyn<M: Mode>(&self, location: Place, check: Check<'_, A>) -> Result<(), Violation> {
         let (id, name) = context::with::<M, _>(|context| (context.id, context.name.get()));
-        let lock = self.0.lock();
+        let lock = self.lock();
         let audit = &mut *lock.borrow_mut();
         let books = audit.books();
         if books.busy {
@@ -125,13 +143,7 @@ impl<A: Audit + ?Sized> Watch<A> {
     pub(super) fn try_sweep<M: Mode>(&self, location: Place) -> Result<Summary, Violation> {
         self.attempt::<M>(location, |audit, thread| match audit.books().closed {
             true => Ok(()),
-            false => audit.sweep(&Step {
-                name: "sweep",
-                location,
-                thread,
-                operation: None,
-                at_rest: true,
-            }),
+            false => audit.sweep(&Step::at_rest("sweep", location, thread)),
         })?;
         Ok(self.note(|audit| audit.summary()))
     }

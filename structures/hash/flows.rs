@@ -17,7 +17,7 @@ use super::resize::MOST_HEIRS;
 use super::table::Table;
 use crate::flow::{KeySet, PathCount};
 use crate::ghost::{Edges, Fault, Inspection, Key, Node};
-use crate::structures::shared::Erase;
+use crate::structures::shared::{Erase, cpu};
 use crate::sync::{AtomicPtr, Ghost, Mode};
 
 pub(super) type Flow = (KeySet<Key>, PathCount);
@@ -181,6 +181,7 @@ impl<K, V, M: Mode> Node<Flow> for BucketView<'_, K, V, M> {
             };
         }
         let links = || bucket.in_use(control).iter().map(|slot| Link(slot.peek()));
+        links().for_each(|link| cpu::prefetch(link.target()));
         let frozen = control.is_sealed() && links().all(Link::is_frozen);
         at.label(|| {
             if frozen {
@@ -256,15 +257,16 @@ pub(super) unsafe fn erase<K: Eq + Clone + std::fmt::Debug>(hash: u64, key: &K) 
 
 #[cfg(feature = "audit")]
 impl<K: std::hash::Hash + Eq + Clone + std::fmt::Debug, V, M: Mode> Raw<K, V, M> {
-    /// Marks every node of a map at rest, and returns the root with its inflow.
+    fn roots(&self) -> [(crate::ghost::Address, Flow); 1] {
+        [((&self.root).into(), everything())]
+    }
+
+    /// Marks every node of a map at rest, each before those that it points to.
     ///
     /// # Safety
     ///
     /// As for `mark_table`, of the map's tables and of the map itself.
-    unsafe fn mark_all<G: Mode>(
-        &self,
-        ghost: &Ghost<Flow, G>,
-    ) -> [(crate::ghost::Address, Flow); 1] {
+    unsafe fn mark_all<G: Mode>(&self, ghost: &Ghost<Flow, G>) {
         // SAFETY: the caller's promise.
         unsafe {
             ghost.mark_as(&self.root, || Root(&self.root));
@@ -276,12 +278,12 @@ impl<K: std::hash::Hash + Eq + Clone + std::fmt::Debug, V, M: Mode> Raw<K, V, M>
                 self.mark_table(ghost, table, Some(erase::<K>));
             }
         }
-        [((&self.root).into(), everything())]
     }
 
     pub(super) fn start_ghost(&self) {
         // SAFETY: the map is in its box, closes its ghost before it goes, and unmarks what it frees.
-        self.ghost.start(|| unsafe { self.mark_all(&self.ghost) });
+        unsafe { self.mark_all(&self.ghost) };
+        self.ghost.start(|| self.roots());
     }
 
     /// Audits a map that no other thread is using, in a ghost of its own.
@@ -295,7 +297,7 @@ impl<K: std::hash::Hash + Eq + Clone + std::fmt::Debug, V, M: Mode> Raw<K, V, M>
             crate::structures::shared::Access::new(self),
         );
         // SAFETY: the ghost ends with this call, and the pin keeps the tables until then.
-        let summary = ghost.try_start(unsafe { self.mark_all(&ghost) })?;
+        let summary = ghost.survey(self.roots(), |ghost| unsafe { self.mark_all(ghost) })?;
         let mut scan = super::scan::Scan::new(&access);
         match std::iter::from_fn(|| scan.step())
             .find(|entry| self.hash(hasher, entry.key()) != entry.head.0)

@@ -240,36 +240,39 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         }
     }
 
-    /// Marks every node of a map at rest, and returns the roots with their inflow.
+    #[cfg(feature = "audit")]
+    pub(super) fn roots(&self) -> [(crate::ghost::Address, Flow); 3] {
+        [
+            (self.head.into(), along_next(KeySet::all())),
+            (self.free_head.into(), along_fnext()),
+            ((&self.free_tail.0).into(), from_tail()),
+        ]
+    }
+
+    /// Marks every node of a map at rest. Unless one is on both lists, each comes before those that
+    /// it points to.
     ///
     /// # Safety
     ///
     /// As for `mark_node`, of every node and of the map itself.
     #[cfg(feature = "audit")]
-    pub(super) unsafe fn mark_all<G: Mode>(
-        &self,
-        ghost: &Ghost<Flow, G>,
-        erase: Erase<K>,
-    ) -> [(crate::ghost::Address, Flow); 3] {
-        let (tail, mut seen) = (&self.free_tail.0, std::collections::HashSet::new());
+    pub(super) unsafe fn mark_all<G: Mode>(&self, ghost: &Ghost<Flow, G>, erase: Erase<K>) {
+        let tail = &self.free_tail.0;
         // SAFETY: the caller's promise.
         unsafe {
-            let mut mark_from = |first: Link<M>, step: fn(&Links<M>) -> Link<M>| {
-                let nodes = std::iter::successors(Some(first), |&node| {
+            let chain = |first: Link<M>, step: fn(&Links<M>) -> Link<M>| {
+                std::iter::successors(Some(first), move |&node| {
                     Some(step(&*node)).filter(|next| !next.is_null())
-                });
-                nodes
-                    .filter(|&node| seen.insert(node))
-                    .for_each(|node| Self::mark_node(ghost, node, Some(erase)));
+                })
             };
-            mark_from(self.head, |links| unmarked(links.next.peek()));
-            mark_from(self.free_head, |links| links.fnext.peek());
+            let free = || chain(self.free_head, |links| links.fnext.peek());
+            let appended: std::collections::HashSet<_> = free().collect();
+            let mark = |node| Self::mark_node(ghost, node, Some(erase));
+            chain(self.head, |links| unmarked(links.next.peek()))
+                .filter(|node| !appended.contains(node))
+                .for_each(mark);
             ghost.mark_as(tail, || TailView(tail));
+            free().for_each(mark);
         }
-        [
-            (self.head.into(), along_next(KeySet::all())),
-            (self.free_head.into(), along_fnext()),
-            (tail.into(), from_tail()),
-        ]
     }
 }

@@ -56,7 +56,8 @@ macro_rules! ordered_api {
                 let raw = Lazy::of(Raw::empty(Some(erase::<K>)));
                 let ghost = raw.force().ghost();
                 // SAFETY: it is the map's own ghost, and the map unmarks what it frees.
-                ghost.start(|| unsafe { raw.force().mark_all(ghost, erase::<K>) });
+                unsafe { raw.force().mark_all(ghost, erase::<K>) };
+                ghost.start(|| raw.force().roots());
                 $Map { raw }
             }
 
@@ -70,7 +71,7 @@ macro_rules! ordered_api {
                 $crate::structures::shared::audit(raw, |raw| {
                     let ghost = flows::ghost::<$crate::sync::Threads>();
                     // SAFETY: the ghost ends here, and `&mut self` keeps the map as it is till then.
-                    ghost.try_start(unsafe { raw.mark_all(&ghost, $crate::structures::shared::ordered::erase::<K>) })
+                    ghost.survey(raw.roots(), |ghost| unsafe { raw.mark_all(ghost, $crate::structures::shared::ordered::erase::<K>) })
                 })
             }
         }

@@ -17,7 +17,7 @@ use super::order::{Order, State};
 use super::raw::Raw;
 use crate::flow::{KeySet, PathCount};
 use crate::ghost::{self, Edges, Fault, Holder, Inspection, Key};
-use crate::structures::shared::Erase;
+use crate::structures::shared::{Erase, cpu};
 use crate::sync::{AtomicPtr, Ghost, Mode};
 
 pub(super) type Flow = (KeySet<Key>, PathCount);
@@ -121,6 +121,7 @@ impl<K: Ord, V, M: Mode> View<'_, K, V, M> {
             slots().all(|slot| slot < state.written()),
             "a slot is live that has not been written",
         )?;
+        slots().for_each(|slot| cpu::prefetch(leaf.slot(slot).peek()));
         let mut before = None;
         for slot in slots() {
             // SAFETY: as for a separator.
@@ -170,7 +171,8 @@ impl<K: Ord, V, M: Mode> View<'_, K, V, M> {
             "its separators do not strictly rise",
         )?;
         for index in 0..len {
-            // SAFETY: the auditor has found each child to be a live node.
+            // SAFETY: the auditor has found each child to be a live node, or this is a survey of a
+            // map at rest, which owns all that it points to.
             let child = unsafe { Node::<K, V, M>::new(inner.slot(index).peek()) }.header();
             require(
                 child.level + 1 == fields.header.level,
@@ -226,6 +228,10 @@ impl<K: Ord, V, M: Mode> ghost::Node<Flow> for View<'_, K, V, M> {
         let Opened::Inner(inner) = self.node.open() else {
             return;
         };
+        for index in 0..inner.len() {
+            cpu::prefetch(inner.fields().separators[index]);
+            cpu::prefetch(inner.slot(index).peek());
+        }
         let mut start = Unbounded;
         for index in 0..inner.len() {
             let next = if index + 1 < inner.len() {
@@ -301,17 +307,18 @@ impl<K: Ord, V, M: Mode> Raw<K, V, M> {
         }
     }
 
-    /// Marks every node of a map at rest, and returns the root with its inflow.
+    #[cfg(feature = "audit")]
+    pub(super) fn roots(&self) -> [(ghost::Address, Flow); 1] {
+        [((&self.root).into(), (KeySet::all(), PathCount::ONE))]
+    }
+
+    /// Marks every node of a map at rest, each before its children.
     ///
     /// # Safety
     ///
     /// As for `mark_node`, of every node and of the map itself.
     #[cfg(feature = "audit")]
-    pub(super) unsafe fn mark_all<G: Mode>(
-        &self,
-        ghost: &Ghost<Flow, G>,
-        erase: Erase<K>,
-    ) -> [(ghost::Address, Flow); 1] {
+    pub(super) unsafe fn mark_all<G: Mode>(&self, ghost: &Ghost<Flow, G>, erase: Erase<K>) {
         // SAFETY: the caller's promise.
         unsafe {
             ghost.mark_as(&self.root, || Root(&self.root));
@@ -323,6 +330,5 @@ impl<K: Ord, V, M: Mode> Raw<K, V, M> {
                 }
             }
         }
-        [((&self.root).into(), (KeySet::all(), PathCount::ONE))]
     }
 }

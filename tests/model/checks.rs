@@ -6,7 +6,7 @@ use std::ptr::null_mut;
 use std::sync::Barrier;
 use std::sync::atomic::Ordering::Release;
 
-use flowkeep::flow::KeySet;
+use flowkeep::flow::{KeySet, PathCount};
 use flowkeep::ghost::{Address, Edges, Fault, Inspection, Key, Node};
 use flowkeep::report::Kind;
 use flowkeep::sync::{AtomicPtr, Collector, End, Ghost, Threads};
@@ -134,6 +134,52 @@ fn a_write_to_a_node_that_its_step_does_not_name() {
     });
 }
 
+/// The ghost rewrites only the edges that a step changes, and a sweep starts from nothing.
+#[test]
+fn steps_among_parallel_edges_keep_the_flows_true() {
+    struct Hub([AtomicPtr<Hub, Threads>; 4]);
+    impl Node<PathCount> for Hub {
+        fn edges(&self, edges: &mut Edges<PathCount>) {
+            for (slot, paths) in self.0.iter().zip([1, 1, 2, 1]) {
+                edges.to(slot.peek(), PathCount::new(paths));
+            }
+        }
+
+        fn check(&self, _: &mut Inspection<'_, PathCount>) -> Result<(), Fault> {
+            Ok(())
+        }
+    }
+
+    let hubs = [(); 6].map(|()| Hub(AtomicPtr::array(4, null_mut())));
+    let (ghost, mut random) = (Ghost::<_, Threads>::new(), fastrand::Rng::with_seed(4));
+    // SAFETY: the hubs outlive the ghost.
+    unsafe { hubs.iter().for_each(|hub| ghost.mark(hub)) };
+    ghost.start(|| hubs.iter().map(|hub| (Address::from(hub), PathCount::ONE)));
+    for _ in 0..2_000 {
+        let from = random.usize(..5);
+        let to = hubs.get(random.usize(from + 1..7));
+        let to = to.map_or(null_mut(), |hub| std::ptr::from_ref(hub).cast_mut());
+        let slot = &hubs[from].0[random.usize(..4)];
+        ghost.commit("rewire", [&hubs[from]], || slot.store(to, Release));
+        ghost.sweep().unwrap();
+    }
+}
+
+#[test]
+fn integer_keys_keep_their_type_and_their_order() {
+    assert!(Key::of(-1i32) < Key::of(1i32) && Key::of(u64::MAX) > Key::of(1u64));
+    assert_eq!(format!("{:?}", Key::of(-7i64)), "-7");
+    let key = Key::of(7u32);
+    // SAFETY: the types have no lifetimes.
+    unsafe {
+        assert_eq!(key.value::<u32>(), Some(&7));
+        assert_eq!((key.value::<i32>(), key.value::<u64>()), (None, None));
+        // Keys with one hash share a place in the order.
+        assert!(Key::hashed(1, &5u64) == Key::hashed(1, &6u64));
+        assert!(Key::hashed(1, &6u64) < Key::hashed(2, &5u64));
+    }
+}
+
 #[test]
 fn an_unlinked_node_is_linked_again() {
     caught(Kind::DeadNode, "which has been unlinked", |toy| {
@@ -184,6 +230,10 @@ fn a_scan_goes_wrong() {
             .into_iter()
             .for_each(|entry| scan.yielded(entry, Some(End::Front)));
     });
+    caught(Kind::Scan, "key 1 twice", |toy| {
+        let scan = toy.ghost.operation();
+        (0..2).for_each(|_| scan.yielded(toy.first_entry(), None));
+    });
     caught(Kind::Scan, "outside its range", |toy| {
         let scan = toy.ghost.operation();
         scan.yielded(toy.first_entry(), None);
@@ -216,6 +266,18 @@ fn memory_is_mishandled() {
         let entry = toy.memory.pin().alloc(2);
         unsafe { toy.memory.pin().retire(entry) };
         unsafe { toy.memory.pin().read(entry) };
+    });
+    caught(Kind::UseAfterFree, "has been freed", |toy| {
+        let pin = toy.memory.pin();
+        let entry = pin.alloc(2);
+        unsafe { pin.free(entry) };
+        unsafe { pin.read(entry) };
+    });
+    caught(Kind::RetiredReachable, "linked in although", |toy| {
+        let pin = toy.memory.pin();
+        let entry = pin.alloc(2);
+        unsafe { pin.retire(entry) };
+        toy.put(1, entry);
     });
     caught(Kind::UseAfterFree, "no grace period", |toy| {
         let turn = Barrier::new(2);

@@ -18,3 +18,4 @@ mod runner;
 mod scenarios;
 #[cfg(feature = "cli")]
 mod suites;
+mod survey;

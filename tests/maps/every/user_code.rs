@@ -231,6 +231,22 @@ fn the_audit_finds_a_key_that_has_changed() {
 }
 
 #[test]
+fn the_audit_of_a_good_map_holds_few_keys_at_a_time() {
+    let (census, mut map) = (Census::default(), Map::default());
+    map.extend((0..2_100).map(|key| (Moody(key, census.track(0)), ())));
+    (0..100).for_each(|key| _ = map.pin().remove(&Moody(21 * key, census.track(0))));
+    let (before, most) = (census.alive(), Rc::new(Cell::new(0)));
+    let seen = most.clone();
+    let hook = move |_| {
+        seen.set(census.alive().max(seen.get()));
+        None
+    };
+    let summary = with_hook(Box::new(hook), || map.audit()).unwrap();
+    assert_eq!(summary.entries, 2_000);
+    assert!((1..500).contains(&(most.get() - before)), "{most:?}");
+}
+
+#[test]
 fn calls_compare_as_few_keys_as_the_textbook_says_in_any_order() {
     for order in orders(SIZE) {
         let (map, count) = (Map::<Moody<()>, ()>::default(), Rc::new(Cell::new(0)));
