@@ -1,8 +1,16 @@
 //! Tables of awkward keys, and hashers of every quality.
 
 use std::hash::{BuildHasher, DefaultHasher, Hasher};
+use std::sync::Arc;
 
 use super::probe::{Census, Moody, Tracked};
+
+/// The keys in rising order, each once.
+pub fn table<K: Ord>(mut keys: Vec<K>) -> Arc<[K]> {
+    keys.sort();
+    keys.dedup();
+    keys.into()
+}
 
 /// Small ones, huge ones, and both extremes.
 pub fn integers(count: u32) -> Vec<u64> {

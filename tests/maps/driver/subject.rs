@@ -3,11 +3,12 @@
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::ops::Bound;
+use std::sync::Arc;
 
 use flowkeep::{HashMap, ListMap, Mode, Op, Summary, TreeMap, Violation};
 
 use super::call::{Bounds, Call, Family};
-use super::keys::Hashing;
+use super::keys::{Hashing, table};
 use super::oracle::{NONE, from_both_ends};
 use super::probe::{Census, Code, Value, user_code};
 
@@ -23,14 +24,17 @@ pub trait Subject: Send + Sync {
 
 pub struct Harness<Map, K> {
     map: Map,
-    keys: Vec<K>,
+    keys: Arc<[K]>,
     census: Census,
 }
 
 impl<Map, K: Ord> Harness<Map, K> {
-    pub fn new(map: Map, mut keys: Vec<K>, census: &Census) -> Box<Self> {
-        keys.sort();
-        keys.dedup();
+    pub fn new(map: Map, keys: Vec<K>, census: &Census) -> Box<Self> {
+        Self::with_table(map, table(keys), census)
+    }
+
+    /// As `new`, with keys from [`table`], which many maps can share.
+    pub fn with_table(map: Map, keys: Arc<[K]>, census: &Census) -> Box<Self> {
         Box::new(Harness {
             map,
             keys,
@@ -120,7 +124,10 @@ macro_rules! subject {
                         match $pinned.try_insert(owned(key), make(value)) {
                             Ok(new) => vec![new.number()],
                             Err(occupied) => {
-                                vec![occupied.current.number(), occupied.rejected.number()]
+                                let numbers = [occupied.current, &occupied.rejected].map(V::number);
+                                // As for the pin below: this may panic, and would leak the answer.
+                                drop(occupied);
+                                numbers.into()
                             }
                         }
                     }
