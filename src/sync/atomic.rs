@@ -106,7 +106,7 @@ word!(
 
 /// A write, as the shim and the auditor see it.
 #[derive(Clone, Copy)]
-#[cfg_attr(not(feature = "audit"), allow(dead_code))]
+#[cfg(feature = "audit")]
 pub(super) enum Write<T> {
     Store(T),
     Swap(T),
@@ -130,6 +130,18 @@ impl<T: Word> Write<T> {
             Write::Or(bits) => Some(T::from_bits(old.to_bits() | bits)),
         }
     }
+}
+
+/// Does a write. `Plain` reaches `$real` through no closure, which the optimiser might leave out of
+/// line, to choose its instruction by the ordering at run time.
+macro_rules! perform {
+    ($atomic:ident, $write:expr, $order:ident, $real:expr) => {
+        'done: {
+            M::accessed($atomic, true);
+            when_audited!(M, break 'done $atomic.audited($write, $order, || $real));
+            $real
+        }
+    };
 }
 
 impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
@@ -184,22 +196,21 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
         T::load(&self.real, order)
     }
 
-    /// Does `write`, for which `plain` is the real instruction. `Ok` or `Err`, it gives the old value.
-    #[inline(always)]
+    /// A write in an audited mode. `real` does it where there is no shim. It gives the old value.
+    #[cfg(feature = "audit")]
+    #[inline]
     #[track_caller]
-    fn write(
+    fn audited(
         &self,
-        _write: Write<T>,
+        write: Write<T>,
         _order: Ordering,
-        plain: impl FnOnce() -> Result<T, T>,
+        real: impl FnOnce() -> Result<T, T>,
     ) -> Result<T, T> {
-        M::accessed(self, true);
         in_model!(self.shim, |shim| return Self::account(
-            _write,
-            shim.write(&self.real, _write, _order)
+            write,
+            shim.write(&self.real, write, _order)
         ));
-        when_audited!(M, return Self::account(_write, plain()));
-        plain()
+        Self::account(write, real())
     }
 
     #[cfg(feature = "audit")]
@@ -222,7 +233,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     #[inline(always)]
     #[track_caller]
     pub fn store(&self, value: T, order: Ordering) {
-        _ = self.write(Write::Store(value), order, || {
+        let _: Result<T, T> = perform!(self, Write::Store(value), order, {
             T::store(&self.real, value, order);
             Ok(value)
         });
@@ -232,9 +243,12 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     #[inline(always)]
     #[track_caller]
     pub fn swap(&self, value: T, order: Ordering) -> T {
-        let (Ok(old) | Err(old)) = self.write(Write::Swap(value), order, || {
+        let (Ok(old) | Err(old)) = perform!(
+            self,
+            Write::Swap(value),
+            order,
             Ok(T::swap(&self.real, value, order))
-        });
+        );
         old
     }
 
@@ -248,8 +262,12 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
         success: Ordering,
         failure: Ordering,
     ) -> Result<T, T> {
-        let plain = || T::cas(&self.real, current, new, success, failure);
-        self.write(Write::Cas(current, new, failure), success, plain)
+        perform!(
+            self,
+            Write::Cas(current, new, failure),
+            success,
+            T::cas(&self.real, current, new, success, failure)
+        )
     }
 }
 
@@ -260,8 +278,8 @@ macro_rules! fetch {
             #[inline(always)]
             #[track_caller]
             pub fn $name(&self, operand: $operand, order: Ordering) -> $type {
-                let plain = || Ok(self.real.$name(operand, order));
-                let (Ok(old) | Err(old)) = self.write(Write::$write(operand.to_bits()), order, plain);
+                let (Ok(old) | Err(old)) =
+                    perform!(self, Write::$write(operand.to_bits()), order, Ok(self.real.$name(operand, order)));
                 old
             }
         }
