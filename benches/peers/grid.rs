@@ -45,11 +45,9 @@ pub fn filled<K: Key>(
             let stream = stream.get_or_insert_with(|| {
                 let stream = workload.stream(size);
                 if workload == Workload::Mixed {
-                    contenders.iter().for_each(|contender| {
-                        contender
-                            .subject
-                            .settle(workload, &stream[..stream.len() / 2])
-                    });
+                    contenders
+                        .iter()
+                        .for_each(|contender| contender.subject.settle(workload, &stream));
                 }
                 stream
             });
@@ -95,6 +93,8 @@ fn growing<K: Key>(
         table.cell(&cell, &columns, rounds, |column, _| {
             let contender = &mut contenders[column];
             (threads == 1 || contender.role != Role::Limit).then(|| {
+                // Untimed, or it would pay the allocator for what the contender before it freed.
+                contender.subject.fill(&keys, threads);
                 let time = (0..repeats)
                     .map(|_| contender.subject.fill(&keys, threads).time)
                     .sum();
