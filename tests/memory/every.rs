@@ -128,6 +128,29 @@ fn a_map_that_many_threads_emptied_keeps_4_kib_for_each() {
     assert!(heap.all() <= allowed, "{} bytes, not {allowed}", heap.all());
 }
 
+/// Elsewhere `reclaim` cannot get at what an idle thread has of crossbeam's own garbage.
+#[test]
+#[cfg(membarrier)]
+fn threads_that_went_idle_behind_a_long_pin_keep_4_kib_each() {
+    let heap = heap::alone();
+    let (map, threads) = (filled(10), 24);
+    let write = |calls| (0..calls).for_each(|call| _ = map.pin().insert(call % 10, call));
+    let barrier = std::sync::Barrier::new(threads as usize);
+    together(threads, |thread| {
+        let pinned = (thread == 0).then(|| map.pin());
+        barrier.wait();
+        write(10_000);
+        barrier.wait();
+        drop(pinned);
+        barrier.wait();
+        write(300);
+    });
+    map.pin().clear();
+    assert_eq!(map.reclaim(), 0);
+    let allowed = (64 + 4 * (threads as isize + 1)) * KIB;
+    assert!(heap.all() <= allowed, "{} bytes, not {allowed}", heap.all());
+}
+
 #[test]
 fn a_thread_that_only_reads_holds_no_memory_back() {
     let heap = heap::alone();

@@ -131,7 +131,10 @@ impl<T, M: Mode> Collector<T, M> {
     pub(super) unsafe fn destroy_part(&self, part: Part) {
         self.books.freed(part.memory.into());
         // SAFETY: the caller's promise; `retire_sized` paired the memory with its type's `drop`.
-        unsafe { drop_and_deallocate::<M>(part.memory, part.layout, || (part.drop)(part.memory)) }
+        unsafe {
+            let drop = || part.drop.map_or((), |drop| drop(part.memory));
+            drop_and_deallocate::<M>(part.memory, part.layout, drop);
+        }
     }
 
     /// # Safety

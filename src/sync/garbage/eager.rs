@@ -68,7 +68,7 @@ impl Epochs for Eager {
         thread
     }
 
-    fn pin(&self, thread: &Rc<Thread>) -> Guard {
+    unsafe fn pin(&self, thread: &Rc<Thread>) -> Guard {
         if thread.depth.get() == 0 {
             thread.since.set(self.now());
             fence::<Model>(SeqCst);

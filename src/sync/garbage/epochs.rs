@@ -1,19 +1,24 @@
 //! The one question that a collector asks of its epochs: has a grace period passed?
 //!
-//! This file holds all that relies on crossbeam-epoch:
+//! This file and `registration.rs` hold all that relies on crossbeam-epoch:
 //! - A `LocalHandle` is not `Send` only because its counts are plain cells. It keeps nothing in
-//!   thread-local storage, so a thread may take one over once the last owner has no guard left.
+//!   thread-local storage, so a thread may take one over, or drop its `Guard`, while no other thread
+//!   uses either.
 //! - `flush` moves what was deferred to the shared queue, stamped after a `SeqCst` fence, and then
 //!   tries to advance the epoch and runs up to eight expired bags.
 //! - Every 128th pin runs expired bags too, and keeps their 2 KiB queue nodes as its own garbage.
-//! - A handle may be dropped while a forgotten guard exists; the collector then leaks.
+//!   So does `flush`. Dropping a handle hands that garbage to the shared queue.
 
 use std::cell::Cell;
+use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
+use super::registration::Registration;
+use super::standing::{self, Demand, Standing};
 use super::{OwnLine, number};
+use crate::sync::Plain;
 
 /// A moment. It has *passed* once every thread that was pinned then has unpinned.
 pub type Ticket = u64;
@@ -30,7 +35,18 @@ pub trait Epochs {
     /// The running thread's number.
     fn enter(&self) -> (Self::Lease, usize);
     fn register(&self) -> Self::Handle;
-    fn pin(&self, handle: &Self::Handle) -> Self::Guard;
+    /// # Safety
+    ///
+    /// The guard is dropped, if at all, while the handle is alive and has not moved.
+    unsafe fn pin(&self, handle: &Self::Handle) -> Self::Guard;
+    /// A thread may stay pinned between its guards. This ends that, now or with its last guard.
+    fn renew(&self, _handle: &Self::Handle) {}
+    /// Does the same for other threads, without their help if they have no guard.
+    fn evict<'a>(&self, _handles: impl Iterator<Item = &'a Self::Handle>, _demand: Demand)
+    where
+        Self: 'a,
+    {
+    }
     /// A ticket that passes once every thread that is pinned now has unpinned.
     fn ticket(&self, handle: &Self::Handle) -> Ticket;
     fn has_passed(&self, ticket: Ticket) -> bool;
@@ -42,7 +58,7 @@ pub trait Epochs {
     }
     /// Helps tickets to pass. With nobody pinned, three calls pass the oldest one.
     fn advance(&self, handle: &Self::Handle);
-    /// Hands on the epochs' own garbage, so that a thread that only reads does not sit on it.
+    /// Renews, and hands on the epochs' own garbage, so that a thread that only reads holds up neither.
     fn tidy(&self, handle: &Self::Handle);
 }
 
@@ -61,15 +77,50 @@ struct Tickets {
     backlog: AtomicU64,
 }
 
-#[derive(Debug)]
+type Pins = Standing<Registration, Plain>;
+
 pub struct Handle {
-    local: crossbeam_epoch::LocalHandle,
+    pins: Pins,
     tickets_seen: Cell<Ticket>,
+    /// Whether the thread has taken a ticket since it last tidied.
+    has_flushed: Cell<bool>,
+}
+
+impl std::fmt::Debug for Handle {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Handle").finish_non_exhaustive()
+    }
+}
+
+impl Handle {
+    #[inline(always)]
+    fn pin(&self) -> Guard {
+        self.pins.enter();
+        Guard(NonNull::from(&self.pins))
+    }
+
+    /// Pins, runs `f` on crossbeam's guard, and unpins.
+    fn with_guard(&self, f: impl FnOnce(&crossbeam_epoch::Guard)) {
+        let _pinned = self.pin();
+        // SAFETY: that pin's `enter` is open.
+        unsafe { self.pins.with_guard(f) }
+    }
+}
+
+#[derive(Debug)]
+pub struct Guard(NonNull<Pins>);
+
+impl Drop for Guard {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: the handle is still there, and this guard was made for one `enter`.
+        unsafe { self.0.as_ref().leave() }
+    }
 }
 
 impl Epochs for Crossbeam {
     type Handle = Handle;
-    type Guard = crossbeam_epoch::Guard;
+    type Guard = Guard;
     type Lease = number::Lease;
 
     fn new() -> Self {
@@ -88,26 +139,38 @@ impl Epochs for Crossbeam {
 
     fn register(&self) -> Handle {
         Handle {
-            local: self.collector.register(),
+            pins: Standing::new(Registration::new(self.collector.clone())),
             tickets_seen: Cell::new(0),
+            has_flushed: Cell::new(false),
         }
     }
 
     #[inline(always)]
-    fn pin(&self, handle: &Handle) -> Self::Guard {
-        handle.local.pin()
+    unsafe fn pin(&self, handle: &Handle) -> Guard {
+        handle.pin()
+    }
+
+    fn renew(&self, handle: &Handle) {
+        handle.pins.renew();
+    }
+
+    fn evict<'a>(&self, handles: impl Iterator<Item = &'a Handle>, demand: Demand) {
+        standing::evict(handles.map(|handle| &handle.pins), demand);
     }
 
     fn ticket(&self, handle: &Handle) -> Ticket {
         // AcqRel: what was unlinked before an earlier ticket comes before this one's fence too, so
         // when this one passes, so have they.
         let ticket = self.tickets.0.newest.fetch_add(1, AcqRel) + 1;
-        let (guard, tickets) = (handle.local.pin(), self.tickets.clone());
+        let tickets = self.tickets.clone();
         // Release pairs with the Acquire in `has_passed`, and hands on the unpins that crossbeam saw.
         // Not `fetch_max`, which the thread sanitizer does not see.
         let raise = move |passed: Ticket| Some(passed.max(ticket));
-        guard.defer(move || tickets.0.newest_passed.try_update(Release, Relaxed, raise));
-        guard.flush();
+        handle.with_guard(|guard| {
+            guard.defer(move || tickets.0.newest_passed.try_update(Release, Relaxed, raise));
+            guard.flush();
+        });
+        handle.has_flushed.set(true);
         handle.tickets_seen.set(ticket);
         let Tickets {
             newest_passed,
@@ -138,14 +201,19 @@ impl Epochs for Crossbeam {
     }
 
     fn advance(&self, handle: &Handle) {
-        handle.local.pin().flush();
+        self.renew(handle);
+        handle.with_guard(|guard| guard.flush());
     }
 
     fn tidy(&self, handle: &Handle) {
         // Relaxed: it is only a hint.
         let tickets = self.tickets.0.newest.load(Relaxed);
-        if handle.tickets_seen.replace(tickets) != tickets {
+        let news = handle.tickets_seen.replace(tickets) != tickets;
+        // Crossbeam would advance at every 128th guard, but a busy thread takes few.
+        if !handle.has_flushed.replace(false) && (news || self.queued() > 0) {
             self.advance(handle);
+        } else {
+            self.renew(handle);
         }
     }
 }
@@ -158,7 +226,7 @@ mod tests {
     fn a_ticket_waits_for_a_pin_and_then_passes_in_three_advances() {
         let epochs = Crossbeam::new();
         let (reader, writer) = (epochs.register(), epochs.register());
-        let guard = epochs.pin(&reader);
+        let guard = reader.pin();
         let ticket = epochs.ticket(&writer);
         (0..10).for_each(|_| epochs.advance(&writer));
         assert!(!epochs.has_passed(ticket));
@@ -174,9 +242,9 @@ mod tests {
         unsafe impl Send for Moved {}
         let epochs = Crossbeam::new();
         let (moved, writer) = (Moved(epochs.register()), epochs.register());
-        drop(epochs.pin(&moved.0));
+        drop(moved.0.pin());
         let pin_for_good = |moved: Moved| {
-            let guard = epochs.pin(&moved.0);
+            let guard = moved.0.pin();
             let ticket = epochs.ticket(&moved.0);
             (0..10).for_each(|_| epochs.advance(&moved.0));
             assert!(!epochs.has_passed(ticket));

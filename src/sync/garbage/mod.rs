@@ -8,10 +8,13 @@
 //! - A seat's garbage and spare slots are in its *bin* (`bin.rs`), which lies on an atomic shelf
 //!   from which `reclaim` can take it.
 //! - A full batch is sealed with a *ticket* (`epochs.rs`), which passes after a grace period.
+//! - A busy thread keeps its epoch guard between pins (`standing.rs`), and so pays no fence.
 //! - Destructors run when a pin ends (`tend.rs`): outside crossbeam, and outside any lock.
 //! - Values of the structure's main type come from pages (`pool.rs`).
 
+mod barrier;
 mod bin;
+mod blocks;
 mod collector;
 #[cfg(feature = "model")]
 mod eager;
@@ -20,8 +23,12 @@ mod memory;
 mod number;
 mod pin;
 mod pool;
+mod registration;
 mod seat;
 mod stack;
+mod standing;
+#[cfg(all(test, feature = "model"))]
+mod standing_tests;
 mod tend;
 
 pub use collector::Collector;

@@ -5,7 +5,8 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
-use super::bin::{Bin, Part};
+use super::bin::{Bin, Part, TRICKLE};
+use super::blocks::Blocks;
 use super::memory::{Books, PinNumber, allocate, deallocate};
 use super::pool::{Pool, poison};
 use super::tend::{Guard, Seated};
@@ -17,7 +18,7 @@ use crate::sync::Mode;
 /// then. No other call on a pin runs any, except those that free.
 pub struct Pin<'a, T, M: Mode> {
     seated: ManuallyDrop<Seated<'a, T, M>>,
-    guard: ManuallyDrop<Guard<M>>,
+    guard: ManuallyDrop<Guard<'a, M>>,
     number: PinNumber<M>,
     /// A pin belongs to its thread.
     thread: PhantomData<*mut ()>,
@@ -53,7 +54,9 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         Books::<M>::tick();
         let again = Again(self);
         // SAFETY: `Again` puts a new guard in place before the pin can be used or dropped.
-        if unsafe { again.0.unpin() } {
+        let due = unsafe { again.0.unpin() };
+        again.0.seated.renew();
+        if due {
             again.0.seated.again().tend();
         }
         Books::<M>::tick();
@@ -117,8 +120,13 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
             layout.size() >= size_of::<U>() && layout.align() >= align_of::<U>(),
             "the layout does not fit the value"
         );
-        let part = allocate(layout).cast::<U>();
-        // SAFETY: the memory is new, and fits a `U`.
+        let kept = Blocks::suits::<M>(layout)
+            .then(|| (self.seated).with_bin(&self.guard, |bin| bin.blocks.take(layout)));
+        let part = kept
+            .flatten()
+            .unwrap_or_else(|| allocate(layout))
+            .cast::<U>();
+        // SAFETY: the memory is unused, and fits a `U`.
         unsafe { part.write(value) };
         self.seated.collector.books.made(part);
         part
@@ -152,8 +160,11 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         self.seated.seat.waiting.add(1);
         self.seated.with_bin(&self.guard, |bin| {
             bin.open.values.push(value);
-            if bin.open.values.len() >= Bin::<T, M>::BATCH {
+            let count = bin.open.values.len();
+            if count >= Bin::<T, M>::BATCH {
                 self.seated.seal(bin);
+            } else if Bin::<T, M>::TRICKLES && count.is_multiple_of(TRICKLE) {
+                self.seated.seat.call_early();
             }
         });
     }
@@ -190,7 +201,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
             bin.open.parts.push(Part {
                 memory: part.cast(),
                 layout,
-                drop: drop::<U>,
+                drop: std::mem::needs_drop::<U>().then_some(drop::<U>),
             });
             // A small box weighs more than its size: it has a header, and a place in the list.
             bin.open.bytes += layout.size().max(128);
@@ -204,8 +215,8 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     pub fn hurry(&self) {
         self.seated.with_bin(&self.guard, |bin| {
             self.seated.seal(bin);
-            bin.urgent = true;
-            self.seated.seat.countdown.set(1);
+            (bin.urgent, bin.sudden) = (true, true);
+            self.seated.seat.call_now();
         });
     }
 
@@ -278,6 +289,13 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         if change != 0 {
             self.seated.seat.count.add(change);
         }
+    }
+
+    /// A bit that this thread's last call on the structure left for its next, such as a guess at
+    /// where that will go. It starts as `false`, and a new thread may inherit an old one's.
+    #[inline(always)]
+    pub fn hunch(&self) -> &std::cell::Cell<bool> {
+        &self.seated.seat.hunch
     }
 
     /// Adds to a tally that is this thread's own. Once the tally is `batch` away from zero, it is

@@ -1,6 +1,7 @@
 //! Each thread's place in a collector.
 //!
-//! A seat's cells and its epoch handle are used only by the thread that has the seat's number.
+//! A seat's cells and its epoch handle are used only by the thread that has the seat's number,
+//! but for what `standing.rs` lets others do.
 //! Seats live as long as the collector, and pass from thread to thread with their numbers.
 
 use std::cell::Cell;
@@ -20,14 +21,32 @@ pub(super) struct Seat<T, M: Mode> {
     pub shelf: Untracked<Shelved<T, M>, M>,
     /// Unpins until the next tending.
     pub countdown: Cell<u32>,
+    /// What is left of the countdown, if it was cut short only to drop a few values.
+    pub postponed: Cell<u32>,
     /// Destructors are running, and must not start more.
     pub tending: Cell<bool>,
     pub tally: Cell<isize>,
+    pub hunch: Cell<bool>,
     /// The structure's own count, as far as this seat changed it.
     pub count: Share<M>,
     /// Values retired from this seat, less values freed from it.
     pub waiting: Share<M>,
     next: Cell<*const Seat<T, M>>,
+}
+
+impl<T, M: Mode> Seat<T, M> {
+    /// Has the next unpin tend the seat.
+    pub fn call_now(&self) {
+        self.countdown.set(1);
+        self.postponed.set(0);
+    }
+
+    /// Has the next unpin drop a few values.
+    #[inline(always)]
+    pub fn call_early(&self) {
+        let left = self.countdown.replace(1) - 1;
+        self.postponed.update(|postponed| postponed + left);
+    }
 }
 
 /// One seat's share of a count. Relaxed: the sum is exact only at rest, when something else has
@@ -114,8 +133,10 @@ impl<T, M: Mode> Seats<T, M> {
             handle: epochs.register(),
             shelf: Untracked::new(null_mut()),
             countdown: Cell::new(1),
+            postponed: Cell::new(0),
             tending: Cell::new(false),
             tally: Cell::new(0),
+            hunch: Cell::new(false),
             count: Share(Untracked::new(0)),
             waiting: Share(Untracked::new(0)),
             next: Cell::new(std::ptr::null()),
@@ -131,7 +152,7 @@ impl<T, M: Mode> Seats<T, M> {
         seat
     }
 
-    /// Of another thread's seat, only the atomics may be used.
+    /// Of another thread's seat, only the atomics may be used, and the handle only to evict it.
     pub fn iter(&self) -> impl Iterator<Item = &Seat<T, M>> {
         // SAFETY: seats live as long as the table, and `next` is fixed before one is shared.
         let seat = |seat: *const Seat<T, M>| unsafe { seat.as_ref() };

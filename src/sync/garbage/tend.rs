@@ -10,10 +10,12 @@ use std::alloc::Layout;
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::bin::{Batch, Bin, Orphan, Sealed, Shelved};
+use super::bin::{Batch, Bin, Orphan, Sealed, Shelved, TRICKLE};
+use super::blocks::Blocks;
 use super::memory::deallocate;
 use super::pool::{Pool, poison};
 use super::seat::Seat;
+use super::standing::Demand;
 use super::{Collector, Epochs};
 use crate::sync::{Mode, UnsafeCell};
 
@@ -27,7 +29,11 @@ const BACKLOG: usize = 8;
 /// How long a chain of destructors, each retiring the next, one `reclaim` follows.
 const MOST_ROUNDS: usize = 1024;
 
-pub(super) type Guard<M> = <<M as crate::sync::mode::Backend>::Epochs as Epochs>::Guard;
+/// The thread is pinned at a seat until this is dropped.
+pub(super) struct Guard<'a, M: Mode> {
+    _pinned: <M::Epochs as Epochs>::Guard,
+    seat: std::marker::PhantomData<&'a ()>,
+}
 
 /// Holds the thread's number, and with it the right to use its seat.
 pub(super) struct Seated<'a, T, M: Mode> {
@@ -50,15 +56,35 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     }
 
     #[inline(always)]
-    pub fn guard(&self) -> Guard<M> {
-        self.collector.epochs.pin(&self.seat.handle)
+    pub fn guard(&self) -> Guard<'a, M> {
+        Guard {
+            // SAFETY: the seat stays where it is for `'a`.
+            _pinned: unsafe { self.collector.epochs.pin(&self.seat.handle) },
+            seat: std::marker::PhantomData,
+        }
+    }
+
+    /// Lets go of what this thread's past guards may still hold back.
+    pub fn renew(&self) {
+        self.collector.epochs.renew(&self.seat.handle);
+    }
+
+    /// Does the same for every thread.
+    fn evict(&self, demand: Demand) {
+        self.renew();
+        let handles = self.other_seats().map(|seat| &seat.handle);
+        self.collector.epochs.evict(handles, demand);
+    }
+
+    fn other_seats(&self) -> impl Iterator<Item = &'a Seat<T, M>> {
+        (self.collector.seats.iter()).filter(|&seat| !std::ptr::eq(seat, self.seat))
     }
 
     /// Runs `f`, which must run no user code, on this thread's bin. The guard is this seat's.
     #[inline(always)]
-    pub fn with_bin<R>(&self, _: &Guard<M>, f: impl FnOnce(&mut Bin<T, M>) -> R) -> R {
+    pub fn with_bin<R>(&self, _: &Guard<'a, M>, f: impl FnOnce(&mut Bin<T, M>) -> R) -> R {
         // Relaxed: the only bin that can be there is one that this seat made, and if `reclaim` has
-        // taken it, the fence of a later pin pairs with that of `reclaim`'s ticket.
+        // taken it, its ticket waits for this guard, and the fence of the next pairs with the ticket's.
         let mut bin = self.seat.shelf.load(Relaxed);
         if bin.is_null() {
             bin = Self::new_bin(self.seat);
@@ -90,8 +116,9 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
                     ticket: epochs.ticket(&seat.handle),
                     batch,
                 });
+                bin.sudden |= bin.age == 0 && bin.sealed.len() > BACKLOG;
                 bin.age = 0;
-                seat.countdown.set(1);
+                seat.call_now();
             }
         }
         seal(&self.collector.epochs, self.seat, bin);
@@ -110,31 +137,85 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     #[inline(never)]
     pub fn tend(self) {
         let seat = self.seat;
-        seat.countdown.set(if M::TINY { 1 } else { PERIOD });
+        let postponed = seat.postponed.take();
+        seat.countdown.set(match postponed {
+            0 if M::TINY => 1,
+            0 => PERIOD,
+            left => left,
+        });
         let Some(_tending) = Tending::start(&self) else {
-            return;
+            return self.renew();
         };
-        self.collector.epochs.tidy(&seat.handle);
-        if seat.shelf.peek().is_null() {
+        match Bin::<T, M>::TRICKLES && postponed > 0 {
+            true => self.trickle(),
+            false => self.tend_bin(),
+        }
+    }
+
+    /// Drops a few ripe values: one more than `retire` counts between two calls, so as to catch up.
+    fn trickle(&self) {
+        let guard = self.guard();
+        let ripe = |bin: &mut Bin<T, M>| {
+            let mut batches = bin.sealed.iter_mut();
+            let sealed = batches.find(|sealed| !sealed.batch.values.is_empty())?;
+            let has_passed = self.collector.epochs.has_passed(sealed.ticket);
+            sealed.batch.values.pop_if(|_| has_passed)
+        };
+        for _ in 0..=TRICKLE {
+            let Some(value) = self.with_bin(&guard, ripe) else {
+                break;
+            };
+            self.seat.waiting.add(-1);
+            self.collector.books.freed(value.into());
+            // SAFETY: it was retired a grace period ago, and is in no list now. If its destructor
+            // panics, the slot goes with its page when the collector is dropped.
+            unsafe { value.drop_in_place() };
+            poison(value, true);
+            self.with_bin(&guard, |bin| {
+                bin.spare.push(value);
+                if bin.spare.len() > Pool::<T, M>::CACHED {
+                    let surplus = bin.spare.split_off(Pool::<T, M>::CACHED / 2);
+                    self.collector.shared.0.pool.spill(surplus);
+                }
+            });
+        }
+    }
+
+    #[inline(never)]
+    fn tend_bin(&self) {
+        let epochs = &self.collector.epochs;
+        epochs.tidy(&self.seat.handle);
+        if self.seat.shelf.peek().is_null() {
             return;
         }
         let guard = self.guard();
-        let (eager, mut batches, just_sealed) = self.with_bin(&guard, |bin| {
+        let (eager, held_up, mut batches, just_sealed) = self.with_bin(&guard, |bin| {
             self.adopt_orphans(bin);
             bin.age = bin.age.saturating_add(1);
             let just_sealed = bin.age == 1;
             if bin.age > PATIENCE {
                 self.seal(bin);
             }
+            let waits =
+                (bin.sealed.front()).is_some_and(|sealed| !epochs.has_passed(sealed.ticket));
+            bin.waited = if waits { bin.waited.wrapping_add(1) } else { 0 };
+            let overdue = bin.waited as usize >= BACKLOG
+                && (bin.waited.is_power_of_two() || bin.waited.is_multiple_of(64));
             (
                 bin.urgent || bin.sealed.len() > BACKLOG,
+                std::mem::take(&mut bin.sudden) || overdue,
                 bin.sealed.len(),
                 just_sealed,
             )
         });
         let crowded = just_sealed && batches >= 2 * BACKLOG && batches.is_power_of_two();
+        let trickles = Bin::<T, M>::TRICKLES && just_sealed && !eager;
+        let spared = if trickles { BACKLOG - 2 } else { 0 };
         // Only the batches that are there now: their destructors may retire more, without end.
-        self.free_ripe(guard, &mut batches);
+        self.free_ripe(guard, spared, &mut batches);
+        if held_up {
+            self.evict(Demand::Guard);
+        }
         if crowded && !M::TINY {
             // Most likely a pinned thread has lost its core. This waits for nothing, and is rare.
             std::thread::yield_now();
@@ -142,7 +223,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         let mut again = eager && !M::TINY;
         while again && batches > 0 {
             self.advance();
-            again = self.free_ripe(self.guard(), &mut batches);
+            again = self.free_ripe(self.guard(), 0, &mut batches);
         }
     }
 
@@ -173,12 +254,14 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     }
 
     /// Frees batches from the oldest on, until one is not ripe or `budget` is used up. Says whether
-    /// it freed any.
-    fn free_ripe(&self, mut guard: Guard<M>, budget: &mut usize) -> bool {
+    /// it freed any. The values of the newest `spared` batches are left to `trickle`.
+    fn free_ripe(&self, mut guard: Guard<'a, M>, spared: usize, budget: &mut usize) -> bool {
         let ripe = |bin: &mut Bin<T, M>| {
-            let sealed = bin
-                .sealed
-                .pop_front_if(|sealed| self.collector.epochs.has_passed(sealed.ticket));
+            let is_spared = bin.sealed.len() <= spared;
+            let sealed = bin.sealed.pop_front_if(|sealed| {
+                (!is_spared || sealed.batch.values.is_empty())
+                    && self.collector.epochs.has_passed(sealed.ticket)
+            });
             bin.urgent &= !bin.sealed.is_empty();
             sealed
         };
@@ -191,6 +274,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
             // A long backlog must not hold back other threads' garbage.
             if *budget % BACKLOG == BACKLOG - 1 {
                 drop(guard);
+                self.renew();
                 guard = self.guard();
             }
         }
@@ -198,7 +282,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     }
 
     /// Runs a ripe batch's destructors, and frees its memory.
-    fn destroy(&self, guard: &Guard<M>, batch: Batch<T>) {
+    fn destroy(&self, guard: &Guard<'a, M>, batch: Batch<T>) {
         let mut doomed = Doomed {
             seated: self,
             guard,
@@ -215,15 +299,23 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         }
         doomed.dropped = doomed.batch.values.len();
         while let Some(part) = doomed.batch.parts.pop() {
-            // SAFETY: it was retired a grace period ago.
-            unsafe { self.collector.destroy_part(part) };
+            if part.drop.is_none() && Blocks::suits::<M>(part.layout) {
+                self.collector.books.freed(part.memory.into());
+                // SAFETY: it was retired a grace period ago, with its layout.
+                self.with_bin(guard, |bin| unsafe {
+                    bin.blocks.give(part.memory, part.layout)
+                });
+            } else {
+                // SAFETY: it was retired a grace period ago.
+                unsafe { self.collector.destroy_part(part) };
+            }
         }
     }
 
     /// # Safety
     ///
     /// The slots are from `alloc`, their values are gone, and nobody can reach them.
-    unsafe fn recycle(&self, guard: &Guard<M>, mut slots: Vec<*mut T>) {
+    unsafe fn recycle(&self, guard: &Guard<'a, M>, mut slots: Vec<*mut T>) {
         if Pool::<T, M>::IN_USE {
             slots.iter().for_each(|&slot| poison(slot, true));
         } else {
@@ -265,7 +357,10 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         let Some(_tending) = Tending::start(self) else {
             return;
         };
+        self.evict(Demand::GuardAndMemory);
         let seats = self.clear_shelves();
+        // Each of those seats may have left a bag with no ticket in it.
+        (0..seats / 4).for_each(|_| self.collector.epochs.advance(&self.seat.handle));
         self.grace_period(seats);
         // Destructors can retire more, which takes another round, and may never stop doing so.
         for _ in 0..MOST_ROUNDS {
@@ -275,7 +370,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
                 bin.sealed.len()
             });
             self.grace_period(seats);
-            if batches == 0 || !self.free_ripe(self.guard(), &mut batches) || batches > 0 {
+            if batches == 0 || !self.free_ripe(self.guard(), 0, &mut batches) || batches > 0 {
                 break;
             }
         }
@@ -290,12 +385,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     /// Makes orphans of all the other seats' bins, and returns how many seats there are.
     fn clear_shelves(&self) -> usize {
         let (mut bins, mut seats) = (Vec::new(), 0);
-        for seat in self
-            .collector
-            .seats
-            .iter()
-            .filter(|&seat| !std::ptr::eq(seat, self.seat))
-        {
+        for seat in self.other_seats() {
             // Relaxed: the ticket orders it. Not a swap, since a null must never overwrite a bin
             // that its owner is putting there.
             let bin = seat.shelf.load(Relaxed);
@@ -351,7 +441,7 @@ impl Drop for Tending<'_> {
 /// A batch whose destructors are running. If one panics, what is left goes back into the bin.
 struct Doomed<'a, 'c, T, M: Mode> {
     seated: &'a Seated<'c, T, M>,
-    guard: &'a Guard<M>,
+    guard: &'a Guard<'c, M>,
     batch: Batch<T>,
     dropped: usize,
 }
@@ -364,7 +454,7 @@ impl<T, M: Mode> Drop for Doomed<'_, '_, T, M> {
             self.seated
                 .with_bin(self.guard, |bin| bin.open.append(&mut self.batch));
         }
-        if !slots.is_empty() {
+        if slots.capacity() > 0 {
             self.seated.seat.waiting.add(-(slots.len() as isize));
             // SAFETY: these are the values that `destroy` has dropped.
             unsafe { self.seated.recycle(self.guard, slots) };
