@@ -64,6 +64,23 @@ pub(crate) fn scramble(value: u64) -> u64 {
     product as u64 ^ (product >> 64) as u64
 }
 
+/// `value` if `condition` holds, or else zero, with no branch. After a comparison of two words, the
+/// optimiser makes a branch even of `select_unpredictable`, so on x86-64 it is not shown the choice.
+#[inline(always)]
+pub(crate) fn masked(value: usize, condition: bool) -> usize {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    {
+        let mut mask = usize::from(condition).wrapping_neg();
+        // SAFETY: there is no instruction.
+        unsafe {
+            std::arch::asm!("/* {0} */", inout(reg) mask, options(pure, nomem, nostack, preserves_flags));
+        }
+        value & mask
+    }
+    #[cfg(not(all(target_arch = "x86_64", not(miri))))]
+    std::hint::select_unpredictable(condition, value, 0)
+}
+
 /// Asks for the cache line at `pointer`, which may dangle. Elsewhere than on x86-64 and 64-bit Arm
 /// it does nothing.
 #[inline(always)]

@@ -1,140 +1,14 @@
-//! Building a node from parts of others. It runs before any lock is taken, since it clones keys.
+//! Building a node from pieces of others. It runs before any lock is taken, since it clones keys.
 
+use std::ops::Range;
 use std::ptr::{null, null_mut};
+use std::slice;
 
 use super::keys::{self, Style};
 use super::node::{Entry, Fill, Header, Inner, InnerRef, Leaf, LeafRef, MOST_CHILDREN, Node};
-use super::order::{Order, State, WORDS};
+use super::order::{MOST_SLOTS, Order, State};
+use super::piece::{self, Piece, Source};
 use crate::sync::{Atomic, AtomicPtr, Mode, Mutex, Pin, UnsafeCell};
-
-/// A `skip` that no node has, for a part whose digest is not known.
-const UNKNOWN: u16 = u16::MAX;
-
-/// An entry of a leaf, or a child of an inner node, on its way into a new node.
-///
-/// All its pointers stay good for as long as the pin under which it was made.
-pub(super) struct Part<K, M: Mode> {
-    pub pointer: *mut (),
-    /// The word that has `pointer`, which may change until its node is locked. Null for a new part.
-    pub source: *const AtomicPtr<(), M>,
-    /// The entry's key, or the child's lower bound, which is null for the first child of all.
-    pub key: *const K,
-    /// An inline clone of that key if there is one, since it is nearer at hand; else the same.
-    near_key: *const K,
-    /// The key's digest, if `skip` bytes are left out.
-    digest: u64,
-    skip: u16,
-    fingerprint: u8,
-}
-
-impl<K, M: Mode> Part<K, M> {
-    fn new(pointer: *mut (), key: *const K) -> Self {
-        Part {
-            pointer,
-            source: null(),
-            key,
-            near_key: key,
-            digest: 0,
-            skip: UNKNOWN,
-            fingerprint: 0,
-        }
-    }
-
-    pub fn of_entry<V>(entry: *mut Entry<K, V>, key: &K) -> Self {
-        Part {
-            fingerprint: keys::fingerprint::<K, K>(key).unwrap_or(0),
-            ..Part::new(entry.cast(), key)
-        }
-    }
-
-    pub fn of_node<V>(node: Node<'_, K, V, M>) -> Self {
-        Part::new(node.pointer(), node.header().low)
-    }
-
-    /// Adds the search key that lies at `stored` in a node that skips `skip` bytes.
-    ///
-    /// # Safety
-    ///
-    /// A search key of this tree has been written there.
-    #[inline(always)]
-    unsafe fn with_search_key(self, stored: *const u8, skip: u16) -> Self {
-        match keys::style::<K>() {
-            Style::Integer | Style::Bytes => Part {
-                // SAFETY: the caller's promise.
-                digest: unsafe { stored.cast::<u64>().read() },
-                skip,
-                ..self
-            },
-            Style::Inline => Part {
-                near_key: stored.cast(),
-                ..self
-            },
-            Style::Boxed => self,
-        }
-    }
-
-    /// # Safety
-    ///
-    /// This thread loaded `state` and `order` together from the leaf.
-    #[inline(always)]
-    pub unsafe fn of_leaf<V>(
-        leaf: LeafRef<'_, K, V, M>,
-        state: State,
-        order: Order,
-    ) -> impl Iterator<Item = Self> {
-        let (fingerprints, skip) = (leaf.fingerprints(), leaf.fields().header.skip);
-        // SAFETY: a rank below the length has a live slot, whose entry the pin keeps alive.
-        (0..state.len()).map(move |rank| unsafe {
-            let slot = order.slot(rank);
-            let entry = leaf.entry(slot).as_ptr();
-            let fingerprint = fingerprints[slot / 8].to_le_bytes()[slot % 8];
-            let part = Part {
-                source: leaf.slot(slot),
-                fingerprint,
-                ..Part::new(entry.cast(), &raw const (*entry).pair.0)
-            };
-            part.with_search_key(leaf.search_key::<u8>(slot * keys::stride::<K>()), skip)
-        })
-    }
-
-    /// The children's pointers are not loaded, since nothing of them is read until the locks are held.
-    #[inline(always)]
-    pub fn of_inner<V>(
-        inner: InnerRef<'_, K, V, M>,
-        children: std::ops::Range<usize>,
-    ) -> impl Iterator<Item = Self> {
-        let fields = inner.fields();
-        (children.start..children.end.min(inner.len())).map(move |index| {
-            let part = Part {
-                source: inner.slot(index),
-                ..Part::new(null_mut(), fields.separators[index % MOST_CHILDREN])
-            };
-            match index.checked_sub(1) {
-                // SAFETY: each child but the first has a search key.
-                Some(key) => unsafe {
-                    part.with_search_key(
-                        inner.search_key::<u8>(key * keys::stride::<K>()),
-                        fields.header.skip,
-                    )
-                },
-                None => part,
-            }
-        })
-    }
-
-    /// # Safety
-    ///
-    /// The part has a key.
-    #[inline(always)]
-    unsafe fn digest(&self, skip: u16) -> u64 {
-        if self.skip == skip {
-            self.digest
-        } else {
-            // SAFETY: the caller's promise.
-            keys::digest::<K, K>(unsafe { &*self.key }, skip).unwrap_or(0)
-        }
-    }
-}
 
 pub(super) fn header<K, M: Mode>(level: u8, low: *const K, high: *const K) -> Header<K, M> {
     Header {
@@ -172,27 +46,30 @@ pub(super) fn blank_leaf<K, V, M: Mode>(
     pin.alloc_sized(leaf, Node::<K, V, M>::layout(0))
 }
 
-/// Allocates a node for `parts`, with no search keys or pointers in it yet.
+/// Allocates a node for `pieces`, with no search keys or pointers in it yet.
 ///
 /// `inherited` is the `skip` of a node whose range has this one's in it.
 ///
 /// # Safety
 ///
-/// The parts fit a node of this level, lie in its range, and were made under `pin`.
+/// The pieces are of this level, lie in its range, and were made under `pin`.
+#[inline(always)]
 pub(super) unsafe fn allocate<'p, K, V, M: Mode>(
     pin: &'p Pin<'_, Entry<K, V>, M>,
     mut header: Header<K, M>,
-    parts: &[Part<K, M>],
+    pieces: &[Piece<'p, K, V, M>],
     inherited: Option<u16>,
 ) -> Node<'p, K, V, M> {
+    let len = piece::count(pieces);
+    assert!(len <= Fill::of::<M>(header.level).most);
     if keys::style::<K>() == Style::Bytes {
         // SAFETY: the caller's promise.
-        header.skip = unsafe { choose_skip(&header, parts, inherited) };
+        header.skip = unsafe { choose_skip(&header, pieces, inherited) };
     }
     let node = if header.level == 0 {
-        blank_leaf(pin, header, parts.len()).cast()
+        blank_leaf(pin, header, len).cast()
     } else {
-        header.children = parts.len() as u8;
+        header.children = len as u8;
         let inner = Inner {
             header,
             index: [0; _],
@@ -208,84 +85,115 @@ pub(super) unsafe fn allocate<'p, K, V, M: Mode>(
 /// # Safety
 ///
 /// As for `allocate`.
-unsafe fn choose_skip<K, M: Mode>(
+unsafe fn choose_skip<K, V, M: Mode>(
     header: &Header<K, M>,
-    parts: &[Part<K, M>],
+    pieces: &[Piece<'_, K, V, M>],
     inherited: Option<u16>,
 ) -> u16 {
-    let keyed = &parts[usize::from(header.level > 0)..];
+    let first_keyed = usize::from(header.level > 0);
+    let all_differ = |skip: u16| {
+        let mut digests = [0; MOST_CHILDREN];
+        piece::each(
+            pieces,
+            #[inline(always)]
+            |index, part| {
+                if index >= first_keyed {
+                    // SAFETY: these parts have keys.
+                    digests[index % MOST_CHILDREN] = unsafe { part.digest(skip) };
+                }
+            },
+        );
+        (digests[first_keyed..piece::count(pieces)].windows(2)).all(|pair| pair[0] != pair[1])
+    };
+    let key = |index: usize| piece::nth(pieces, index).key();
     // SAFETY: these parts have keys, and a bound that is not null is a separator.
     unsafe {
         match (header.is_at_end(), header.level, inherited) {
             (true, 0, _) => 0,
-            (true, ..) => keys::shared_prefix(&*keyed[0].key, &*keyed[keyed.len() - 1].key),
+            (true, ..) => keys::shared_prefix(&*key(1), &*key(piece::count(pieces) - 1)),
             // A longer skip costs a visit to every key, so it waits until two digests are equal.
-            (false, _, Some(skip))
-                if keyed
-                    .windows(2)
-                    .all(|pair| pair[0].digest(skip) != pair[1].digest(skip)) =>
-            {
-                skip
-            }
+            (false, _, Some(skip)) if all_differ(skip) => skip,
             (false, ..) => keys::shared_prefix(&*header.low, &*header.high),
         }
     }
 }
 
-/// Gives a node from `allocate` its search keys. It may panic, in a key's `Clone`.
+/// Gives a leaf from `allocate` its search keys. It may panic, in a key's `Clone`.
 ///
 /// # Safety
 ///
-/// The parts are those that the node was allocated for, and no other thread has seen it.
-pub(super) unsafe fn write_keys<K: Clone, V, M: Mode>(
-    node: Node<'_, K, V, M>,
-    parts: &[Part<K, M>],
+/// The pieces are those that the node was allocated for, and no other thread has seen it.
+pub(super) unsafe fn write_leaf_keys<K: Clone, V, M: Mode>(
+    leaf: LeafRef<'_, K, V, M>,
+    pieces: &[Piece<'_, K, V, M>],
 ) {
-    let (skip, is_leaf) = (node.header().skip, node.header().level == 0);
-    let keyed = &parts[usize::from(!is_leaf)..];
-    // SAFETY: the node is this thread's alone and has room for the parts, which have keys.
-    unsafe {
-        let area = if is_leaf {
-            LeafRef::new(node).search_key::<u8>(0)
-        } else {
-            InnerRef::new(node).search_key(0)
-        };
-        let digests = matches!(keys::style::<K>(), Style::Integer | Style::Bytes);
-        for (index, part) in keyed.iter().enumerate() {
-            if digests {
-                area.cast::<u64>().add(index).write(part.digest(skip));
+    let (skip, mut fingerprints) = (leaf.fields().header.skip, [0; MOST_SLOTS]);
+    piece::each(
+        pieces,
+        #[inline(always)]
+        // SAFETY: the leaf is this thread's alone and has room for the parts, which have keys.
+        |slot, part| unsafe {
+            if keys::has_digests::<K>() {
+                leaf.search_key::<u64>(slot).write(part.digest(skip));
+                fingerprints[slot % MOST_SLOTS] = part.fingerprint();
             } else if keys::style::<K>() == Style::Inline {
-                area.cast::<K>().add(index).write((*part.near_key).clone());
+                let clone = (*part.near_key()).clone();
+                fingerprints[slot % MOST_SLOTS] = keys::fingerprint::<K, K>(&clone).unwrap_or(0);
+                leaf.search_key::<K>(slot).write(clone);
             }
-        }
-        if is_leaf {
-            let words = &mut (*node.pointer().cast::<Leaf<K, M>>()).fingerprints;
-            for (word, eight) in
-                words
-                    .iter_mut()
-                    .zip(parts.chunks(8))
-                    .take(if digests { WORDS } else { 0 })
+        },
+    );
+    // SAFETY: as above.
+    let words = unsafe { &mut (*leaf.node().pointer().cast::<Leaf<K, M>>()).fingerprints };
+    (words.iter_mut().zip(fingerprints.as_chunks().0))
+        .take(LeafRef::<K, V, M>::WORDS)
+        .for_each(|(word, &bytes)| word.set(u64::from_le_bytes(bytes)));
+}
+
+/// As `write_leaf_keys`, for an inner node, which gets its separators too.
+///
+/// # Safety
+///
+/// As for `write_leaf_keys`.
+pub(super) unsafe fn write_inner_keys<K: Clone, V, M: Mode>(
+    node: InnerRef<'_, K, V, M>,
+    pieces: &[Piece<'_, K, V, M>],
+) {
+    let (skip, len) = (node.fields().header.skip, node.len());
+    let (inner, digests) = (
+        node.node().pointer().cast::<Inner<K, M>>(),
+        node.search_key::<u64>(0),
+    );
+    let mut start = 0;
+    // SAFETY: the node is this thread's alone and has room for the parts. All but the first have keys.
+    unsafe {
+        let separators = (&raw mut (*inner).separators).cast::<*const K>();
+        for piece in pieces {
+            let (one, Range { start: first, end }) = (slice::from_ref(piece), piece.places.clone());
+            let mut singly = end - first;
+            // A run's first part may have no digest where it comes from, or need none here.
+            if let Source::Inner(source) = piece.source
+                && keys::has_digests::<K>()
+                && source.fields().header.skip == skip
             {
-                word.set(
-                    eight
-                        .iter()
-                        .rev()
-                        .fold(0, |word, part| word << 8 | u64::from(part.fingerprint)),
-                );
+                let rest = &source.fields().separators[first + 1..end];
+                (separators.add(start + 1)).copy_from_nonoverlapping(rest.as_ptr(), rest.len());
+                (digests.add(start)).copy_from_nonoverlapping(source.search_key(first), rest.len());
+                singly = 1;
             }
-            return;
+            for (index, part) in (0..singly).map(|nth| (start + nth, piece::nth(one, nth))) {
+                separators.add(index).write(part.key());
+                if index > 0 && keys::has_digests::<K>() {
+                    digests.add(index - 1).write(part.digest(skip));
+                } else if index > 0 && keys::style::<K>() == Style::Inline {
+                    (node.search_key::<K>(index - 1)).write((*part.near_key()).clone());
+                }
+            }
+            start += end - first;
         }
-        let inner = node.pointer().cast::<Inner<K, M>>();
-        (*inner)
-            .separators
-            .iter_mut()
-            .zip(parts)
-            .for_each(|(separator, part)| *separator = part.key);
-        if digests {
-            (keyed.len()..MOST_CHILDREN)
-                .for_each(|index| area.cast::<u64>().add(index).write(u64::MAX));
-            (*inner).index =
-                std::array::from_fn(|group| area.cast::<u64>().add(8 * group + 7).read());
+        if keys::has_digests::<K>() {
+            (digests.add(len - 1)).write_bytes(0xff, MOST_CHILDREN + 1 - len);
+            (*inner).index = std::array::from_fn(|group| digests.add(8 * group + 7).read());
         }
     }
 }
@@ -294,19 +202,21 @@ pub(super) unsafe fn write_keys<K: Clone, V, M: Mode>(
 ///
 /// # Safety
 ///
-/// As for `write_keys`, and this thread holds the locks of the nodes that the parts come from.
-pub(super) unsafe fn write_pointers<K, V, M: Mode>(node: Node<'_, K, V, M>, parts: &[Part<K, M>]) {
-    // SAFETY: the node is this thread's alone, and the pin keeps the sources alive.
+/// As for `write_leaf_keys`, and this thread holds the locks of the pieces' sources.
+pub(super) unsafe fn write_pointers<K, V, M: Mode>(
+    node: Node<'_, K, V, M>,
+    pieces: &[Piece<'_, K, V, M>],
+) {
+    // SAFETY: the node is this thread's alone, and has room for the parts.
     unsafe {
-        let words: &mut [AtomicPtr<(), M>] = match node.header().level {
-            0 => &mut (*node.pointer().cast::<Leaf<K, M>>()).entries,
-            _ => &mut (*node.pointer().cast::<Inner<K, M>>()).children,
+        let words: *mut AtomicPtr<(), M> = match node.header().level {
+            0 => (&raw mut (*node.pointer().cast::<Leaf<K, M>>()).entries).cast(),
+            _ => (&raw mut (*node.pointer().cast::<Inner<K, M>>()).children).cast(),
         };
-        for (word, part) in words.iter_mut().zip(parts) {
-            // Relaxed: the source's lock orders its writers before this load.
-            word.set(part.source.as_ref().map_or(part.pointer, |source| {
-                source.load(std::sync::atomic::Ordering::Relaxed)
-            }));
-        }
+        piece::each(
+            pieces,
+            #[inline(always)]
+            |index, part| (*words.add(index)).set(part.pointer()),
+        );
     }
 }

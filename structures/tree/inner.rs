@@ -5,9 +5,27 @@ use std::sync::atomic::Ordering::Acquire;
 use equivalent::Comparable;
 
 use super::keys::{self, Style};
+use super::lanes;
 use super::node::{Entry, Inner, InnerRef, Leaf, MOST_CHILDREN, Node};
+use super::order::MOST_SLOTS;
 use crate::structures::shared::cpu;
 use crate::sync::{AtomicPtr, Mode, Pin};
+
+/// What a call will read of a leaf before it reads an entry.
+#[derive(Clone, Copy)]
+pub(super) enum Lines {
+    Entries,
+    /// The search keys too.
+    All,
+}
+
+#[inline(always)]
+fn prefetch(node: *mut (), bytes: std::ops::Range<usize>) {
+    // A node is aligned to a quarter of a line.
+    (bytes.start..bytes.end + 48)
+        .step_by(64)
+        .for_each(|offset| cpu::prefetch(node.wrapping_byte_add(offset)));
+}
 
 impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
     #[inline(always)]
@@ -27,29 +45,32 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
     #[track_caller]
     pub unsafe fn child(self, pin: &'p Pin<'_, Entry<K, V>, M>, index: usize) -> Node<'p, K, V, M> {
         // Acquire pairs with the Release that publishes a node.
-        let child = self.slot(index).load(Acquire);
-        if self.fields().header.level == 1 {
-            Self::prefetch_leaf(child);
-        } else if keys::style::<K>() == Style::Inline && self.fields().header.level == 2 {
-            // A binary search would miss on one line after another. Higher nodes are few, and cached.
-            let children = std::mem::offset_of!(Inner<K, M>, children);
-            let keys = size_of::<Inner<K, M>>()..Node::<K, V, M>::layout(1).size();
-            let lines = (children..children + size_of_val(&self.fields().children)).step_by(64);
-            keys.step_by(64)
-                .chain(lines)
-                .for_each(|offset| cpu::prefetch(child.wrapping_byte_add(offset)));
-        }
+        // SAFETY: the caller's promise.
+        let child = unsafe { self.fields().children.get_unchecked(index) }.load(Acquire);
         // SAFETY: it is this node's child now, or was when this node was replaced.
         unsafe { Node::read(pin, child) }
     }
 
-    /// Asks for all of a leaf at once, since which of its lines are wanted depends on the first.
+    /// Asks for the lines of a leaf that may be wanted, since which of them are depends on the first.
     #[inline(always)]
-    pub fn prefetch_leaf(leaf: *mut ()) {
-        let size = Node::<K, V, M>::layout(0)
-            .size()
-            .min(size_of::<Leaf<K, M>>() + 512);
-        (0..=size / 64).for_each(|line| cpu::prefetch(leaf.wrapping_byte_add(64 * line)));
+    pub fn prefetch_leaf(leaf: *mut (), lines: Lines) {
+        let keys = match lines {
+            Lines::Entries => 0,
+            Lines::All => (MOST_SLOTS * keys::stride::<K>()).min(512),
+        };
+        prefetch(leaf, 0..size_of::<Leaf<K, M>>() + keys);
+    }
+
+    /// The same for a parent of leaves, if it has a binary search. Higher nodes are few, and cached.
+    #[inline(always)]
+    pub fn prefetch_inner(inner: *mut ()) {
+        if keys::style::<K>() == Style::Inline {
+            prefetch(
+                inner,
+                size_of::<Inner<K, M>>()..Node::<K, V, M>::layout(1).size(),
+            );
+            prefetch(inner, 0..std::mem::offset_of!(Inner<K, M>, separators));
+        }
     }
 
     /// # Safety
@@ -72,28 +93,24 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         unsafe { &*self.search_key::<u64>(0).cast() }
     }
 
-    /// As `route`, with one comparison first that settles a key at the end of the map, as in an append.
+    /// Whether one comparison shows that `key` goes to the last child, as it does in an append.
     ///
     /// # Safety
     ///
     /// As for `route`.
     #[inline(always)]
-    pub unsafe fn route_to_end<Q: Comparable<K> + ?Sized>(
+    pub unsafe fn ends_with<Q: Comparable<K> + ?Sized>(
         self,
         pin: &'p Pin<'_, Entry<K, V>, M>,
         key: &Q,
-    ) -> usize {
-        let last = self.len() - 1;
+    ) -> bool {
+        let last = self.len() - 2;
         // SAFETY: the caller's promise; an inner node has two children or more, and so a separator.
         unsafe {
-            let is_last = self.fields().header.high.is_null()
-                && match (keys::style::<K>(), keys::integer(key)) {
-                    (Style::Integer, Some(digest)) => {
-                        digest >= self.digests()[(last - 1) % MOST_CHILDREN]
-                    }
-                    _ => key.compare(self.separator(pin, last - 1)).is_ge(),
-                };
-            if is_last { last } else { self.route(pin, key) }
+            match (keys::style::<K>(), keys::integer(key)) {
+                (Style::Integer, Some(digest)) => digest >= self.digests()[last % MOST_CHILDREN],
+                _ => key.compare(self.separator(pin, last)).is_ge(),
+            }
         }
     }
 
@@ -114,10 +131,9 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         let passes = |index: usize| key.compare(separator(index)).is_ge();
         let Some(digest) = keys::digest::<K, Q>(key, header.skip) else {
             return match keys::style::<K>() {
-                Style::Inline => keys::count_branchless(last, |index| {
+                Style::Inline => keys::count_branchless::<K>(last, |index| {
                     // SAFETY: there is a clone for each separator.
-                    key.compare(unsafe { &*self.search_key::<K>(index) })
-                        .is_ge()
+                    keys::compare(key, unsafe { &*self.search_key::<K>(index) }).is_ge()
                 }),
                 _ => keys::count_branching(last, passes),
             };
@@ -131,17 +147,20 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         }
         // SAFETY: there is a digest only in a tree whose search keys are digests.
         let digests = unsafe { self.digests() };
-        let count = |some: &[u64]| {
-            some.iter()
-                .map(|&other| usize::from(other <= digest))
-                .sum::<usize>()
-        };
-        let group = 8 * count(&self.fields().index);
+        let group = 8 * lanes::passed(&self.fields().index, digest);
         // The child's line is wanted next, and need not wait for the digests' line.
-        [group, group + 7]
+        let children = self.fields().children.as_ptr().wrapping_add(group);
+        [children, children.wrapping_add(7)]
             .into_iter()
-            .for_each(|child| cpu::prefetch(self.slot(child)));
-        let passed = (group + count(&digests[group % MOST_CHILDREN..][..7])).min(last);
+            .for_each(cpu::prefetch);
+        // SAFETY: seven digests have at most seven that pass, so the group is one of the eight.
+        let [seven @ .., _] = unsafe { digests.as_chunks::<8>().0.get_unchecked(group / 8) };
+        let mut passed = group + lanes::passed(seven, digest);
+        if digest == u64::MAX {
+            // No other digest passes those that are past the last separator.
+            std::hint::cold_path();
+            passed = std::hint::black_box(last);
+        }
         if keys::style::<K>() == Style::Integer
             || passed == 0
             || digests[(passed - 1) % MOST_CHILDREN] != digest

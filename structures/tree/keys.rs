@@ -4,8 +4,11 @@
 //! on a constant, and the optimiser keeps just the one path that a key type takes.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 use std::rc::Rc;
 use std::sync::Arc;
+
+use equivalent::Comparable;
 
 use crate::structures::shared::cpu;
 
@@ -64,6 +67,42 @@ recognise!(is_bytes, bytes -> &[u8], |key|
     [[u8], &[u8], Vec<u8>, Box<[u8]>, Arc<[u8]>, Rc<[u8]>, Cow<'_, [u8]>] => AsRef::<[u8]>::as_ref(key)
 );
 
+/// A pair of integers, or one of 128 bits, as a number that orders keys of its type exactly.
+#[inline(always)]
+fn wide<K, Q: ?Sized>(key: &Q) -> Option<u128> {
+    #[inline]
+    fn recognise<K>(key: &K) -> Option<u128> {
+        macro_rules! pairs {
+            ($($first:ty),*) => {$(pairs!($first: u32, u64, usize, i32, i64);)*};
+            ($first:ty: $($second:ty),*) => {$(
+                // SAFETY: the result is a number.
+                if let Some((first, second)) = unsafe { cast::<K, ($first, $second)>(key) } {
+                    return Some(u128::from(integer(first)?) << 64 | u128::from(integer(second)?));
+                }
+            )*};
+        }
+        pairs!(u32, u64, usize, i32, i64);
+        // SAFETY: as above.
+        let (unsigned, signed) = unsafe { (cast::<K, u128>(key), cast::<K, i128>(key)) };
+        (unsigned.copied()).or(signed.map(|&key| key as u128 ^ 1 << 127))
+    }
+    // The constant spares the compiler all those tests for most types.
+    if const { matches!(size_of::<K>(), 8..=16) && !std::mem::needs_drop::<K>() } {
+        // SAFETY: the result is a number.
+        return recognise(unsafe { cast::<Q, K>(key) }.filter(|_| !is_integer::<K>())?);
+    }
+    None
+}
+
+/// Where `key` lies from an inline clone. A tuple's own `Ord` would branch on its first field.
+#[inline(always)]
+pub(super) fn compare<K, Q: Comparable<K> + ?Sized>(key: &Q, clone: &K) -> Ordering {
+    match wide::<K, Q>(key).zip(wide::<K, K>(clone)) {
+        Some((key, clone)) => key.cmp(&clone),
+        None => key.compare(clone),
+    }
+}
+
 #[inline(always)]
 pub(super) fn style<K>() -> Style {
     if is_integer::<K>() {
@@ -75,6 +114,11 @@ pub(super) fn style<K>() -> Style {
     } else {
         Style::Boxed
     }
+}
+
+#[inline(always)]
+pub(super) fn has_digests<K>() -> bool {
+    matches!(style::<K>(), Style::Integer | Style::Bytes)
 }
 
 /// The size of one search key.
@@ -129,7 +173,10 @@ pub(super) fn fingerprint<K, Q: ?Sized>(key: &Q) -> Option<u8> {
                 cpu::scramble(sum) ^ u64::from_le_bytes(chunk)
             })
         }
-        Style::Inline | Style::Boxed => return None,
+        Style::Inline => {
+            wide::<K, Q>(key).map(|key| cpu::scramble((key >> 64) as u64) ^ key as u64)?
+        }
+        Style::Boxed => return None,
     };
     Some((word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as u8)
 }
@@ -151,15 +198,18 @@ pub(super) fn shared_prefix<K>(low: &K, high: &K) -> u16 {
 ///
 /// It has no branch on the answers, which suits comparisons that are quick and cannot be predicted.
 #[inline(always)]
-pub(super) fn count_branchless(len: usize, mut below: impl FnMut(usize) -> bool) -> usize {
+pub(super) fn count_branchless<K>(len: usize, mut below: impl FnMut(usize) -> bool) -> usize {
     if len == 0 {
         return 0;
     }
     let (mut base, mut size) = (0, len);
     while size > 1 {
         let half = size / 2;
-        let middle = base + half;
-        base = std::hint::select_unpredictable(below(middle), middle, base);
+        let is_below = below(base + half);
+        base = match size_of::<K>() {
+            ..=8 => std::hint::select_unpredictable(is_below, base + half, base),
+            _ => base + cpu::masked(half, is_below),
+        };
         size -= half;
     }
     base + usize::from(below(base))
@@ -204,6 +254,21 @@ mod tests {
             decided += usize::from(by_digest.is_ne());
         }
         assert!(decided > 15_000);
+    }
+
+    #[test]
+    fn wide_keys_rise_with_their_keys() {
+        fn check<K: Ord>(keys: impl IntoIterator<Item = K>) {
+            let keys: Vec<_> = keys.into_iter().collect();
+            let numbers = keys.iter().map(|key| wide::<K, K>(key).unwrap());
+            assert!(keys.is_sorted() && numbers.is_sorted_by(|a, b| a < b));
+        }
+        let (signed, unsigned) = ([i32::MIN, -1, 0, i32::MAX], [0, 1 << 63, u64::MAX]);
+        check(signed.map(|a| unsigned.map(|b| (a, b))).concat());
+        check(unsigned.map(|a| signed.map(|b| (a, b))).concat());
+        check([i128::MIN, -1, 0, 1 << 64, i128::MAX]);
+        check([0, 1 << 64, 1 << 127, u128::MAX]);
+        assert_eq!(wide::<[u32; 3], _>(&[0u32; 3]), None);
     }
 
     #[test]

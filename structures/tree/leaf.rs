@@ -16,6 +16,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use equivalent::Comparable;
 
 use super::keys::{self, Style};
+use super::lanes;
 use super::node::{Entry, Fill, LeafRef};
 use super::order::{self, MOST_SLOTS, Order, State, WORDS};
 use crate::sync::{AtomicPtr, Mode, Pin, Untracked};
@@ -94,6 +95,12 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
         Self::words(&self.fields().fingerprints, Relaxed)
     }
 
+    /// The fingerprint of a slot that has been live. Relaxed: the state published it.
+    #[inline(always)]
+    pub fn fingerprint(self, slot: usize) -> u8 {
+        (self.fields().fingerprints[slot / 8 % WORDS].load(Relaxed) >> (8 * (slot % 8))) as u8
+    }
+
     /// Where `key`, with this digest, lies from the key in a slot.
     ///
     /// # Safety
@@ -113,7 +120,7 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
             match (keys::style::<K>(), digest) {
                 (Style::Integer, Some(digest)) => digest.cmp(self.stored(slot)),
                 (_, Some(digest)) => digest.cmp(self.stored(slot)).then_with(real),
-                (Style::Inline, None) => key.compare(self.stored(slot)),
+                (Style::Inline, None) => keys::compare(key, self.stored::<K>(slot)),
                 (_, None) => real(),
             }
         }
@@ -165,9 +172,24 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
         if header.high.is_null() && len > 0 && compare(len - 1).is_gt() {
             return (len, false);
         }
+        // `Model` takes the search below, since loom must see each load.
+        if let Some(digest) = digest.filter(|_| !M::TINY)
+            // SAFETY: there is a digest only in a tree whose search keys are digests.
+            && let Some(least) = unsafe { lanes::below(self.search_key(0), state.live(), digest) }
+        {
+            // This settles it, unless several keys have one digest.
+            let side = if least < len {
+                compare(least)
+            } else {
+                Ordering::Less
+            };
+            if side.is_le() || keys::style::<K>() == Style::Integer {
+                return (least, side.is_eq());
+            }
+        }
         let rank = match keys::style::<K>() {
             Style::Boxed => keys::count_branching(len, |rank| compare(rank).is_gt()),
-            _ => keys::count_branchless(len, |rank| compare(rank).is_gt()),
+            _ => keys::count_branchless::<K>(len, |rank| compare(rank).is_gt()),
         };
         (rank, rank < len && compare(rank).is_eq())
     }

@@ -23,12 +23,14 @@ mod build;
 mod flows;
 mod inner;
 mod keys;
+mod lanes;
 mod leaf;
 mod node;
 mod order;
 #[cfg(feature = "rayon")]
 mod parallel;
 mod path;
+mod piece;
 mod raw;
 mod replace;
 mod scan;

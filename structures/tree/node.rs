@@ -22,6 +22,13 @@ pub(super) type Entry<K, V> = shared::Entry<K, V, ()>;
 /// The most children that an inner node has in any mode.
 pub(super) const MOST_CHILDREN: usize = 64;
 
+/// The highest level that a root may have. Inner nodes have 16 children or more, but for the two at
+/// the ends of a level, so such a tree has over 2^44 entries. With tiny nodes it takes some 12,000.
+pub(super) const MOST_LEVELS: usize = 12;
+
+/// A tree whose root has this level has some 60,000 entries or more, which the nearer caches do not hold.
+pub(super) const LARGE: u8 = 3;
+
 /// How full the nodes of one level may be.
 #[derive(Clone, Copy)]
 pub(super) struct Fill {
@@ -194,6 +201,22 @@ impl<'p, K, V, M: Mode> Node<'p, K, V, M> {
         }
     }
 }
+
+/// Evaluates `$with` on a node's pointer, as the type that it was allocated with, and its layout.
+macro_rules! allocation {
+    ($node:expr, |$pointer:ident, $layout:ident| $with:expr) => {{
+        let node: super::node::Node<'_, K, V, M> = $node;
+        let $layout = super::node::Node::<K, V, M>::layout(node.header().level);
+        if node.header().level == 0 {
+            let $pointer = node.pointer().cast::<super::node::Leaf<K, M>>();
+            $with
+        } else {
+            let $pointer = node.pointer().cast::<super::node::Inner<K, M>>();
+            $with
+        }
+    }};
+}
+pub(super) use allocation;
 
 pub(super) enum Opened<'p, K, V, M: Mode> {
     Leaf(LeafRef<'p, K, V, M>),

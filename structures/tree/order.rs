@@ -55,7 +55,7 @@ impl State {
     }
 }
 
-/// The live slots by rising key, a byte each. Bytes past the leaf's length mean nothing.
+/// The live slots by rising key, a byte each. Bytes past the leaf's length are any slots.
 #[derive(Clone, Copy)]
 pub(super) struct Order(pub [u64; WORDS]);
 
@@ -70,10 +70,23 @@ impl Order {
 
     #[inline(always)]
     pub fn slot(&self, rank: usize) -> usize {
-        // SAFETY: the words are as many bytes, and bytes have no alignment.
-        let bytes: &[u8; MOST_SLOTS] = unsafe { &*self.0.as_ptr().cast() };
+        // SAFETY: the remainder is a rank.
+        unsafe { self.slot_unchecked(rank % MOST_SLOTS) }
+    }
+
+    /// # Safety
+    ///
+    /// `rank` is below `MOST_SLOTS`.
+    #[inline(always)]
+    pub unsafe fn slot_unchecked(&self, rank: usize) -> usize {
         let flip = if cfg!(target_endian = "big") { 7 } else { 0 };
-        usize::from(bytes[(rank ^ flip) % MOST_SLOTS]) % MOST_SLOTS
+        // SAFETY: the words are as many bytes. Every byte of an order is a slot or zero, as it is
+        // built, and as it is loaded, word by word.
+        unsafe {
+            let slot = usize::from(self.0.as_ptr().cast::<u8>().add(rank ^ flip).read());
+            std::hint::assert_unchecked(slot < MOST_SLOTS);
+            slot
+        }
     }
 
     /// The rank of a live slot.
@@ -94,6 +107,15 @@ impl Order {
 
     #[inline(always)]
     pub fn inserting(&self, rank: usize, slot: usize) -> Order {
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+        return sse2::inserting(self, rank, slot % MOST_SLOTS);
+        #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+        self.inserting_portably(rank, slot % MOST_SLOTS)
+    }
+
+    #[cfg(any(test, not(all(target_arch = "x86_64", target_feature = "sse2"))))]
+    #[inline(always)]
+    fn inserting_portably(&self, rank: usize, slot: usize) -> Order {
         Order(std::array::from_fn(|word| {
             let moved =
                 self.0[word] << 8 | word.checked_sub(1).map_or(0, |before| self.0[before] >> 56);
@@ -111,6 +133,38 @@ impl Order {
             let stay = Self::below(word, rank);
             self.0[word] & stay | moved & !stay
         }))
+    }
+}
+
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+mod sse2 {
+    use std::arch::x86_64::*;
+    use std::mem::transmute;
+
+    use super::{Order, WORDS};
+
+    #[inline(always)]
+    pub fn inserting(order: &Order, rank: usize, slot: usize) -> Order {
+        // SAFETY: SSE2 is enabled, these touch no memory, and any bits are valid words or lanes.
+        unsafe {
+            let halves = |order: &Order| {
+                [0, 2].map(|word| _mm_set_epi64x(order.0[word + 1] as i64, order.0[word] as i64))
+            };
+            let ([low, high], ranks) = (halves(order), halves(&Order::RISING));
+            let (rank, slot) = (_mm_set1_epi8(rank as i8), _mm_set1_epi8(slot as i8));
+            let pick = |mask, set, clear| {
+                _mm_xor_si128(_mm_and_si128(_mm_xor_si128(set, clear), mask), clear)
+            };
+            let half = |old, moved, ranks| {
+                let kept = pick(_mm_cmpgt_epi8(ranks, rank), moved, old);
+                pick(_mm_cmpeq_epi8(ranks, rank), slot, kept)
+            };
+            let carried = _mm_or_si128(_mm_slli_si128::<1>(high), _mm_srli_si128::<15>(low));
+            Order(transmute::<[__m128i; 2], [u64; WORDS]>([
+                half(low, _mm_slli_si128::<1>(low), ranks[0]),
+                half(high, carried, ranks[1]),
+            ]))
+        }
     }
 }
 
@@ -175,6 +229,10 @@ mod tests {
             let (mut order, mut expected) = (Order::RISING, Vec::new());
             for slot in 0..MOST_SLOTS {
                 let rank = random.usize(..=expected.len());
+                assert_eq!(
+                    order.inserting(rank, slot).0,
+                    order.inserting_portably(rank, slot).0
+                );
                 order = order.inserting(rank, slot);
                 expected.insert(rank, slot);
                 if random.u8(..8) == 0 {

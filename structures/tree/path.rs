@@ -2,59 +2,76 @@
 
 use std::mem::MaybeUninit;
 
-use super::node::{InnerRef, Node};
+use super::node::{InnerRef, MOST_LEVELS, Node};
 use crate::sync::Mode;
 
-/// The inner nodes above a leaf, from the root down, each with the child that was taken.
-///
-/// Inner nodes have 16 children or more, but for the two at the ends of a level, so a tree with
-/// this many levels would have over 2^44 entries. With tiny nodes it takes some 12,000.
+/// For each level below the root, the parent of the node there and the node's place in it.
 pub(super) struct Path {
-    nodes: [MaybeUninit<*mut ()>; 12],
-    children: [u8; 12],
-    len: usize,
+    parents: [MaybeUninit<*mut ()>; MOST_LEVELS],
+    places: [MaybeUninit<u8>; MOST_LEVELS],
+    /// The root's level.
+    height: u8,
 }
 
 impl Path {
     #[inline(always)]
     pub fn new() -> Path {
         Path {
-            nodes: [MaybeUninit::uninit(); _],
-            children: [0; _],
-            len: 0,
+            parents: [const { MaybeUninit::uninit() }; _],
+            places: [const { MaybeUninit::uninit() }; _],
+            height: 0,
         }
     }
 
     #[inline(always)]
-    pub fn len(&self) -> usize {
-        self.len
+    pub fn height(&self) -> u8 {
+        self.height
     }
 
+    /// Records the step from `parent` down to `level`, and returns `place`.
+    ///
+    /// # Safety
+    ///
+    /// `level` is the one below `parent`'s.
     #[inline(always)]
-    pub fn truncate(&mut self, len: usize) {
-        self.len = self.len.min(len);
-    }
-
-    #[inline(always)]
-    pub fn push<K, V, M: Mode>(&mut self, node: InnerRef<'_, K, V, M>, child: usize) {
-        self.nodes[self.len].write(node.node().pointer());
-        self.children[self.len] = child as u8;
-        self.len += 1;
+    pub unsafe fn step<K, V, M: Mode>(
+        &mut self,
+        level: u8,
+        parent: InnerRef<'_, K, V, M>,
+        place: usize,
+    ) -> usize {
+        // SAFETY: no node has a level above `MOST_LEVELS`.
+        unsafe {
+            (self.parents.get_unchecked_mut(usize::from(level))).write(parent.node().pointer());
+            (self.places.get_unchecked_mut(usize::from(level))).write(place as u8);
+        }
+        place
     }
 
     /// # Safety
     ///
+    /// A step has been recorded for each level below `height`.
+    #[inline(always)]
+    pub unsafe fn complete(&mut self, height: u8) {
+        self.height = height;
+    }
+
+    /// The parent of the node at `level`, and the node's place there. The root has none.
+    ///
+    /// # Safety
+    ///
     /// The path was recorded in a tree of these types, under a pin that lasts for `'p`.
     #[inline(always)]
-    pub unsafe fn get<'p, K, V, M: Mode>(
+    pub unsafe fn above<'p, K, V, M: Mode>(
         &self,
-        depth: usize,
+        level: u8,
     ) -> Option<(InnerRef<'p, K, V, M>, usize)> {
-        (depth < self.len).then(|| {
+        let index = usize::from(level);
+        // SAFETY: these steps are recorded, and the caller vouches that their nodes are alive.
+        (level < self.height).then(|| unsafe {
             (
-                // SAFETY: the first `len` are inner nodes, and the caller vouches that they are alive.
-                unsafe { InnerRef::new(Node::new(self.nodes[depth].assume_init())) },
-                self.children[depth].into(),
+                InnerRef::new(Node::new(self.parents[index].assume_init())),
+                self.places[index].assume_init().into(),
             )
         })
     }

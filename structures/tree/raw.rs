@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering::Acquire;
 use equivalent::Comparable;
 
 use super::flows::{self, Flow};
-use super::node::{Entry, Inner, InnerRef, Leaf, LeafRef, Node, Opened};
+use super::inner::Lines;
+use super::node::{Entry, InnerRef, LARGE, LeafRef, Node, Opened, allocation};
 use super::order::{Order, State};
 use super::path::Path;
 use super::{build, keys};
@@ -56,7 +57,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         unsafe { Node::read(pin, self.root.load(Acquire)) }
     }
 
-    /// Goes down from `node` to a leaf, by the children that `choose` picks.
+    /// Goes down from `node` to a leaf, by the children that `choose` picks for each level.
     ///
     /// # Safety
     ///
@@ -65,42 +66,74 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     pub(super) unsafe fn descend<'p>(
         pin: &'p PinOf<'_, Self>,
         mut node: Node<'p, K, V, M>,
-        mut choose: impl FnMut(InnerRef<'p, K, V, M>) -> usize,
+        lines: Option<Lines>,
+        mut choose: impl FnMut(u8, InnerRef<'p, K, V, M>) -> usize,
     ) -> LeafRef<'p, K, V, M> {
         // The level is counted here, so that the loop's end does not wait for the leaf's first line.
-        for _ in 0..node.header().level {
+        let height = node.header().level;
+        for level in (0..height).rev() {
             // SAFETY: a node above level zero is an inner node, and its children are one level down.
             unsafe {
                 let inner = InnerRef::new(node);
-                node = inner.child(pin, choose(inner));
+                node = inner.child(pin, choose(level, inner));
+            }
+            if level == 1 && height >= LARGE && lines.is_some() {
+                InnerRef::<K, V, M>::prefetch_inner(node.pointer());
             }
         }
+        lines.inspect(|&lines| InnerRef::<K, V, M>::prefetch_leaf(node.pointer(), lines));
         // SAFETY: as above.
         unsafe { LeafRef::new(node) }
     }
 
-    /// The leaf whose range has `key`, and the way to it.
+    /// The leaf whose range has `key`, and the way to it. `at_end` is a guess that it is the last.
     #[inline(always)]
     pub(super) fn leaf_for<'p, Q: Comparable<K> + ?Sized>(
         &self,
         pin: &'p PinOf<'_, Self>,
         key: &Q,
+        at_end: bool,
         path: &mut Path,
     ) -> LeafRef<'p, K, V, M> {
-        path.truncate(0);
-        // SAFETY: `route` gives a child that the node has.
+        // SAFETY: `route` gives a child that the node has, and each level gets its step.
         unsafe {
-            Self::descend(pin, self.root(pin), |inner| {
-                let child = inner.route_to_end(pin, key);
-                path.push(inner, child);
-                child
-            })
+            if at_end {
+                let leaf = self.leaf_at(pin, End::Back, path);
+                if (path.above::<K, V, M>(0)).is_none_or(|(parent, _)| parent.ends_with(pin, key)) {
+                    return leaf;
+                }
+            }
+            let root = self.root(pin);
+            let leaf = Self::descend(
+                pin,
+                root,
+                Some(Lines::All),
+                #[inline(always)]
+                |level, inner| path.step(level, inner, inner.route(pin, key)),
+            );
+            path.complete(root.header().level);
+            leaf
         }
     }
 
-    /// The first or last leaf below `node`, which was read under `pin`. The way is added to `path`.
+    /// The first or last leaf, and the way to it.
     #[inline(always)]
     pub(super) fn leaf_at<'p>(
+        &self,
+        pin: &'p PinOf<'_, Self>,
+        end: End,
+        path: &mut Path,
+    ) -> LeafRef<'p, K, V, M> {
+        let root = self.root(pin);
+        let leaf = Self::leaf_below(pin, root, end, path);
+        // SAFETY: each level below the root has its step.
+        unsafe { path.complete(root.header().level) };
+        leaf
+    }
+
+    /// The first or last leaf below `node`, which was read under `pin`. The steps go into `path`.
+    #[inline(always)]
+    pub(super) fn leaf_below<'p>(
         pin: &'p PinOf<'_, Self>,
         node: Node<'p, K, V, M>,
         end: End,
@@ -108,14 +141,9 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     ) -> LeafRef<'p, K, V, M> {
         // SAFETY: an inner node has a first and a last child.
         unsafe {
-            Self::descend(pin, node, |inner| {
-                let child = if end == End::Front {
-                    0
-                } else {
-                    inner.len() - 1
-                };
-                path.push(inner, child);
-                child
+            Self::descend(pin, node, None, |level, inner| match end {
+                End::Front => path.step(level, inner, 0),
+                End::Back => path.step(level, inner, inner.len() - 1),
             })
         }
     }
@@ -207,15 +235,14 @@ impl<K, V, M: Mode> Structure for Raw<K, V, M> {
             // SAFETY: at rest each node, separator and entry of the tree is met once here, and is
             // freed after it has been read.
             unsafe {
-                match Node::<K, V, M>::new(pointer).open() {
+                let node = Node::<K, V, M>::new(pointer);
+                match node.open() {
                     Opened::Inner(inner) => {
                         pending
                             .extend((0..inner.len()).rev().map(|index| inner.slot(index).peek()));
                         (1..inner.len()).for_each(|index| {
                             collector.free_box(inner.fields().separators[index].cast_mut())
                         });
-                        collector
-                            .free_sized(pointer.cast::<Inner<K, M>>(), Node::<K, V, M>::layout(1));
                     }
                     Opened::Leaf(leaf) => {
                         let (state, order) = flows::peek(leaf);
@@ -223,10 +250,9 @@ impl<K, V, M: Mode> Structure for Raw<K, V, M> {
                         (0..len).for_each(|rank| {
                             each(collector, leaf.slot(order.slot(rank)).peek().cast())
                         });
-                        collector
-                            .free_sized(pointer.cast::<Leaf<K, M>>(), Node::<K, V, M>::layout(0));
                     }
                 }
+                allocation!(node, |node, layout| collector.free_sized(node, layout));
             }
         }
     }
@@ -276,7 +302,18 @@ impl<K: Ord + Clone, V, M: Mode, Q: Comparable<K> + ?Sized> Search<Q> for Raw<K,
     fn find<'p>(&self, pin: &'p PinOf<'_, Self>, (): (), key: &Q) -> Option<&'p Entry<K, V>> {
         // SAFETY: `route` gives a child that the node has, and the slot was live under this pin.
         unsafe {
-            let leaf = Self::descend(pin, self.root(pin), |inner| inner.route(pin, key));
+            // A fingerprint finds the slot, whose search key can then come along with its entry.
+            let lines = match keys::fingerprint::<K, Q>(key) {
+                Some(_) => Lines::Entries,
+                None => Lines::All,
+            };
+            let leaf = Self::descend(
+                pin,
+                self.root(pin),
+                Some(lines),
+                #[inline(always)]
+                |_, inner| inner.route(pin, key),
+            );
             self.search_leaf(pin, leaf, key)
                 .1
                 .map(|slot| pin.read(leaf.entry(slot).as_ptr()))
@@ -285,7 +322,9 @@ impl<K: Ord + Clone, V, M: Mode, Q: Comparable<K> + ?Sized> Search<Q> for Raw<K,
 
     #[inline]
     fn locate(&self, pin: &PinOf<'_, Self>, (): (), key: &Q, spot: &mut Spot<K, V>) {
-        let leaf = self.leaf_for(pin, key, &mut spot.path);
+        // A thread whose last write was to the last leaf is likely to be appending.
+        let leaf = self.leaf_for(pin, key, pin.hunch().get(), &mut spot.path);
+        pin.hunch().set(leaf.fields().header.high.is_null());
         let (state, slot, rank) = self.search_leaf(pin, leaf, key);
         (spot.leaf, spot.state, spot.slot, spot.rank) =
             (leaf.node().pointer(), state, slot.unwrap_or(0), rank);
@@ -302,8 +341,7 @@ impl<K: Ord + Clone, V, M: Mode> Ordered for Raw<K, V, M> {
     /// No leaf but the root is ever empty, so the entry at an end is in the leaf at that end.
     #[inline]
     fn locate_end(&self, pin: &PinOf<'_, Self>, end: End, spot: &mut Spot<K, V>) {
-        spot.path.truncate(0);
-        let leaf = Self::leaf_at(pin, self.root(pin), end, &mut spot.path);
+        let leaf = self.leaf_at(pin, end, &mut spot.path);
         let (state, order) = self.snapshot(leaf);
         let slot = order.slot(if end == End::Front {
             0

@@ -14,9 +14,12 @@ use std::ops::Range;
 use std::ptr::{NonNull, null};
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::build::{self, Part};
-use super::node::{Entry, Fill, Inner, InnerRef, Leaf, LeafRef, Node, Opened};
+use smallvec::SmallVec;
+
+use super::build;
+use super::node::{Entry, Fill, InnerRef, LeafRef, MOST_LEVELS, Node, Opened, allocation};
 use super::order::{Order, State};
+use super::piece::{self, Piece, Source};
 use super::raw::{Raw, Spot};
 use crate::ghost::Address;
 use crate::structures::shared::{OperationOf, PinOf};
@@ -28,15 +31,19 @@ pub(super) enum Edit<K, V> {
     Remove(usize),
 }
 
+/// Most plans reach only a level or two.
+type Few<T> = SmallVec<[T; 8]>;
+
 /// New nodes that are not published yet. If the plan is dropped, so are they.
 struct Plan<'p, 'a, K, V, M: Mode> {
     raw: &'p Raw<K, V, M>,
     pin: &'p PinOf<'a, Raw<K, V, M>>,
-    /// The parts of every level, the leaves' first.
-    parts: Vec<Part<K, M>>,
-    built: Vec<(Node<'p, K, V, M>, Range<usize>)>,
+    /// The pieces of every level, the leaves' first.
+    pieces: SmallVec<[Piece<'p, K, V, M>; 16]>,
+    /// Each with its pieces.
+    built: Few<(Node<'p, K, V, M>, Range<usize>)>,
     /// The nodes to be replaced, in locking order, and for a leaf the state that was planned on.
-    doomed: Vec<(Node<'p, K, V, M>, State)>,
+    doomed: Few<(Node<'p, K, V, M>, State)>,
     new_separator: *const K,
     old_separator: *const K,
     /// What the plan does, for the auditor's counts.
@@ -55,8 +62,8 @@ struct Run<K> {
     high: *const K,
     /// Their places in their parent.
     children: Range<usize>,
-    /// Their parts after the edit run from here to the end of the plan's.
-    first_part: usize,
+    /// Their pieces after the edit run from here to the end of the plan's.
+    first_piece: usize,
 }
 
 impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
@@ -66,11 +73,38 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         }
     }
 
+    #[inline(always)]
+    fn add(&mut self, source: Source<'p, K, V, M>, places: Range<usize>) {
+        if !places.is_empty() {
+            self.pieces.push(Piece { source, places });
+        }
+    }
+
+    /// Makes a piece start at part `cut` of those from piece `first` on, and returns that piece.
+    fn cut(&mut self, first: usize, mut cut: usize) -> usize {
+        let mut index = first;
+        while cut >= self.pieces[index].places.len() {
+            cut -= self.pieces[index].places.len();
+            index += 1;
+        }
+        if cut == 0 {
+            return index;
+        }
+        let Piece { source, places } = &mut self.pieces[index];
+        let rest = Piece {
+            source: *source,
+            places: places.start + cut..places.end,
+        };
+        places.end = rest.places.start;
+        self.pieces.insert(index + 1, rest);
+        index + 1
+    }
+
     /// Takes a sibling into a run that has too few parts.
     fn take_sibling(&mut self, run: &mut Run<K>, parent: InnerRef<'p, K, V, M>) {
         let (on_right, own) = (
             run.children.end < parent.len(),
-            self.parts.len() - run.first_part,
+            self.pieces.len() - run.first_piece,
         );
         let index = if on_right {
             run.children.end
@@ -81,13 +115,11 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         let sibling = unsafe { parent.child(self.pin, index) };
         let mut state = State::default();
         match sibling.open() {
-            Opened::Inner(inner) => self.parts.extend(Part::of_inner(inner, 0..inner.len())),
+            Opened::Inner(inner) => self.add(Source::Inner(inner), 0..inner.len()),
             Opened::Leaf(leaf) => {
                 let order;
                 (state, order) = self.raw.snapshot(leaf);
-                // SAFETY: the two were loaded together.
-                self.parts
-                    .extend(unsafe { Part::of_leaf(leaf, state, order) });
+                self.add(Source::Leaf(leaf, order), 0..state.len());
                 self.old_separator = if on_right { run.high } else { run.low };
             }
         }
@@ -97,7 +129,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             (run.high, run.children.end) = (sibling.header().high, index + 1);
         } else {
             (run.low, run.children.start) = (sibling.header().low, index);
-            self.parts[run.first_part..].rotate_left(own);
+            self.pieces[run.first_piece..].rotate_left(own);
         }
     }
 
@@ -106,20 +138,21 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         level: u8,
         low: *const K,
         high: *const K,
-        parts: Range<usize>,
+        pieces: Range<usize>,
         inherited: Option<u16>,
     ) -> Node<'p, K, V, M> {
-        assert!(parts.len() <= Fill::of::<M>(level).most);
-        // SAFETY: the parts fit, were made under this pin, and lie in this range.
+        let (header, own) = (
+            build::header(level, low, high),
+            &self.pieces[pieces.clone()],
+        );
+        // SAFETY: the pieces are of this level, were made under this pin, and lie in this range.
         unsafe {
-            let node = build::allocate(
-                self.pin,
-                build::header(level, low, high),
-                &self.parts[parts.clone()],
-                inherited,
-            );
-            self.built.push((node, parts.clone()));
-            build::write_keys(node, &self.parts[parts]);
+            let node = build::allocate(self.pin, header, own, inherited);
+            self.built.push((node, pieces));
+            match node.open() {
+                Opened::Leaf(leaf) => build::write_leaf_keys(leaf, own),
+                Opened::Inner(inner) => build::write_inner_keys(inner, own),
+            }
             node
         }
     }
@@ -131,19 +164,23 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         cut: Option<usize>,
         inherited: Option<u16>,
     ) -> Built<'p, K, V, M> {
-        let (start, end) = (run.first_part, self.parts.len());
-        let Some(cut) = cut.map(|cut| start + cut) else {
+        let cut = cut.map(|cut| self.cut(run.first_piece, cut));
+        let (start, end) = (run.first_piece, self.pieces.len());
+        let Some(cut) = cut else {
             return (
                 self.build(run.level, run.low, run.high, start..end, inherited),
                 None,
             );
         };
-        let mut separator = self.parts[cut].key;
-        if run.level == 0 {
+        let first_on_right = piece::nth(&self.pieces[cut..], 0);
+        let separator = if run.level == 0 {
             // SAFETY: a leaf's part has a key, which the pin keeps alive.
-            self.new_separator = self.pin.alloc_box(unsafe { &*separator }.clone());
-            separator = self.new_separator;
-        }
+            let key = unsafe { &*first_on_right.near_key() };
+            self.new_separator = self.pin.alloc_box(key.clone());
+            self.new_separator
+        } else {
+            first_on_right.key()
+        };
         let left = self.build(run.level, run.low, separator, start..cut, inherited);
         (
             left,
@@ -161,22 +198,20 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         leaf: Node<'p, K, V, M>,
         grows_at: Option<End>,
     ) -> (Node<'p, K, V, M>, Parent<'p, K, V, M>) {
-        let (mut node, mut depth, mut first_part) = (leaf, spot.path.len(), 0);
+        let (mut node, mut first_piece) = (leaf, 0);
         loop {
             self.doomed.push((node, spot.state));
-            let (header, own) = (node.header(), self.parts.len() - first_part);
+            let (header, own) = (node.header(), piece::count(&self.pieces[first_piece..]));
             let (level, fill) = (header.level, Fill::of::<M>(header.level));
             // SAFETY: the spot was filled under this pin.
-            let parent = depth
-                .checked_sub(1)
-                .and_then(|depth| unsafe { spot.path.get::<K, V, M>(depth) });
+            let parent = unsafe { spot.path.above::<K, V, M>(level) };
             let index = parent.map_or(0, |(_, index)| index);
             let mut run = Run {
                 level,
                 low: header.low,
                 high: header.high,
                 children: index..index + 1,
-                first_part,
+                first_piece,
             };
             let merges = own < header.least();
             if merges {
@@ -186,7 +221,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
                 };
                 self.take_sibling(&mut run, parent);
             }
-            let total = self.parts.len() - first_part;
+            let total = piece::count(&self.pieces[first_piece..]);
             let fits = if (level > 0 && !merges) || own == 0 {
                 fill.most
             } else {
@@ -224,22 +259,20 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             if right.is_none() && !merges {
                 return (left, parent);
             }
-            first_part = self.parts.len();
-            let new = [Some(left), right].into_iter().flatten().map(Part::of_node);
+            first_piece = self.pieces.len();
+            if let Some((parent, _)) = parent {
+                self.add(Source::Inner(parent), 0..run.children.start);
+            }
+            self.add(Source::Node(left), 0..1);
+            right.inspect(|&right| self.add(Source::Node(right), 0..1));
             let Some((parent, _)) = parent else {
                 self.note("split root");
-                self.parts.extend(new);
-                return (
-                    self.build(level + 1, null(), null(), first_part..first_part + 2, None),
-                    None,
-                );
+                assert!(usize::from(level) < MOST_LEVELS, "the tree is too deep");
+                let both = first_piece..first_piece + 2;
+                return (self.build(level + 1, null(), null(), both, None), None);
             };
-            self.parts
-                .extend(Part::of_inner(parent, 0..run.children.start));
-            self.parts.extend(new);
-            self.parts
-                .extend(Part::of_inner(parent, run.children.end..parent.len()));
-            (node, depth) = (parent.node(), depth - 1);
+            self.add(Source::Inner(parent), run.children.end..parent.len());
+            node = parent.node();
         }
     }
 
@@ -252,7 +285,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         parent: Parent<'p, K, V, M>,
     ) -> bool {
         let ghost = &self.raw.ghost;
-        let mut locks = Vec::with_capacity(self.doomed.len() + 1);
+        let mut locks = Few::new();
         for (node, planned) in self
             .doomed
             .iter()
@@ -278,10 +311,10 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         {
             return false;
         }
-        for (node, parts) in &self.built {
+        for (node, pieces) in &self.built {
             // SAFETY: the locks are held, and the node is unmarked when it is retired.
             unsafe {
-                build::write_pointers(*node, &self.parts[parts.clone()]);
+                build::write_pointers(*node, &self.pieces[pieces.clone()]);
                 Raw::mark_node(ghost, *node, self.raw.erase);
             }
         }
@@ -302,7 +335,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
     }
 
     /// After publishing: keeps what was built, and retires what it replaced.
-    fn retire(mut self) {
+    fn retire(&mut self) {
         self.built.clear();
         self.new_separator = null();
         self.paths
@@ -311,16 +344,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         // SAFETY: this thread's swap unlinked the nodes, and the separator between two merged leaves.
         unsafe {
             for &(node, _) in &self.doomed {
-                match node.header().level {
-                    0 => self.pin.retire_sized(
-                        node.pointer().cast::<Leaf<K, M>>(),
-                        Node::<K, V, M>::layout(0),
-                    ),
-                    _ => self.pin.retire_sized(
-                        node.pointer().cast::<Inner<K, M>>(),
-                        Node::<K, V, M>::layout(1),
-                    ),
-                }
+                allocation!(node, |node, layout| self.pin.retire_sized(node, layout));
             }
             if !self.old_separator.is_null() {
                 self.pin.retire_box(self.old_separator.cast_mut());
@@ -334,16 +358,7 @@ impl<K, V, M: Mode> Drop for Plan<'_, '_, K, V, M> {
         // SAFETY: what is still listed here was never published.
         unsafe {
             for &(node, _) in &self.built {
-                match node.header().level {
-                    0 => self.pin.free_sized(
-                        node.pointer().cast::<Leaf<K, M>>(),
-                        Node::<K, V, M>::layout(0),
-                    ),
-                    _ => self.pin.free_sized(
-                        node.pointer().cast::<Inner<K, M>>(),
-                        Node::<K, V, M>::layout(1),
-                    ),
-                }
+                allocation!(node, |node, layout| self.pin.free_sized(node, layout));
             }
             if !self.new_separator.is_null() {
                 self.pin.free_box(self.new_separator.cast_mut());
@@ -368,27 +383,26 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
         let mut plan = Plan {
             raw: self,
             pin,
-            parts: Vec::with_capacity(Fill::of::<M>(0).most + Fill::of::<M>(1).most + 8),
-            built: Vec::with_capacity(4),
-            doomed: Vec::with_capacity(4),
+            pieces: SmallVec::new(),
+            built: Few::new(),
+            doomed: Few::new(),
             new_separator: null(),
             old_separator: null(),
             paths: Vec::new(),
         };
-        // SAFETY: the order goes with the state.
-        plan.parts
-            .extend(unsafe { Part::of_leaf(leaf, spot.state, order) });
         let (header, mut grows_at) = (&leaf.fields().header, None);
+        let (old, len) = (Source::Leaf(leaf, order), spot.state.len());
         match edit {
-            Edit::Remove(rank) => _ = plan.parts.remove(rank),
+            Edit::Remove(rank) => {
+                plan.add(old, 0..rank);
+                plan.add(old, rank + 1..len);
+            }
             Edit::Insert(rank, entry) => {
-                // SAFETY: the entry is this thread's own.
-                plan.parts.insert(
-                    rank,
-                    Part::of_entry(entry.as_ptr(), unsafe { entry.as_ref() }.key()),
-                );
+                plan.add(old, 0..rank);
+                plan.add(Source::Entry(entry), 0..1);
+                plan.add(old, rank..len);
                 let (last, first) = (
-                    header.high.is_null() && rank == spot.state.len(),
+                    header.high.is_null() && rank == len,
                     header.low.is_null() && rank == 0,
                 );
                 grows_at = last.then_some(End::Back).or(first.then_some(End::Front));

@@ -7,14 +7,14 @@
 
 use std::borrow::Borrow;
 use std::cmp::Ordering;
-use std::mem::MaybeUninit;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::{Range, RangeBounds, RangeFull};
 use std::ptr::NonNull;
 
+use super::inner::Lines;
 use super::keys;
-use super::node::{Entry, InnerRef, LeafRef};
-use super::order::{MOST_SLOTS, Order};
+use super::node::{Entry, InnerRef, LARGE, LeafRef};
+use super::order::Order;
 use super::path::Path;
 use super::raw::Raw;
 use crate::structures::shared::ordered::{self, Place};
@@ -30,10 +30,12 @@ struct Cursor<'a, K, V, M: Mode> {
     /// `None` until this end is first asked for an entry.
     leaf: Option<LeafRef<'a, K, V, M>>,
     order: Order,
-    /// By rank, the leaf's entries that are still to be given.
-    entries: [MaybeUninit<NonNull<Entry<K, V>>>; MOST_SLOTS],
-    /// Their ranks.
+    /// The ranks of the leaf's entries that are still to be given, unless they are in `window`.
     ranks: Range<usize>,
+    /// The same, while the other end is not in use, so that they can be given with no comparison.
+    window: Range<usize>,
+    /// Whether `window` is in use. If so, the rank just before it was the last to be given.
+    is_open: bool,
     /// No later leaf has anything for this end.
     done: bool,
     last: Option<&'a Entry<K, V>>,
@@ -53,6 +55,14 @@ pub(crate) struct Scan<'a, K, V, M: Mode, R = RangeFull> {
     single: bool,
 }
 
+#[inline(always)]
+fn next_rank(ranks: &mut Range<usize>, end: End) -> Option<usize> {
+    match end {
+        End::Front => ranks.next(),
+        End::Back => ranks.next_back(),
+    }
+}
+
 /// Puts a cursor on the leaf where the range starts for `end`, with the ranks from there on.
 fn seek<'a, K: Borrow<Q>, V, M: Mode, Q: Ord + ?Sized, R: RangeBounds<Q>>(
     tree: Tree<'a, K, V, M>,
@@ -67,11 +77,8 @@ fn seek<'a, K: Borrow<Q>, V, M: Mode, Q: Ord + ?Sized, R: RangeBounds<Q>>(
         range.end_bound()
     };
     let leaf = match bound {
-        Included(key) | Excluded(key) => raw.leaf_for(pin, key, &mut cursor.path),
-        Unbounded => {
-            cursor.path.truncate(0);
-            Raw::leaf_at(pin, raw.root(pin), end, &mut cursor.path)
-        }
+        Included(key) | Excluded(key) => raw.leaf_for(pin, key, false, &mut cursor.path),
+        Unbounded => raw.leaf_at(pin, end, &mut cursor.path),
     };
     let (state, order) = raw.snapshot(leaf);
     let mut ranks = 0..state.len();
@@ -94,14 +101,16 @@ impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
             path: Path::new(),
             leaf: None,
             order: Order::RISING,
-            entries: [MaybeUninit::uninit(); MOST_SLOTS],
             ranks: 0..0,
+            window: 0..0,
+            is_open: false,
             done: false,
             last: None,
         }
     }
 
     /// The child after `child`, as seen from `end`.
+    #[inline(always)]
     fn beside(node: InnerRef<'a, K, V, M>, child: usize, end: End) -> Option<usize> {
         if end == End::Front {
             Some(child + 1).filter(|&next| next < node.len())
@@ -111,50 +120,62 @@ impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
     }
 
     /// Moves to the next leaf, if there is one.
+    #[inline(always)]
     fn advance(&mut self, tree: Tree<'a, K, V, M>, end: End) -> Option<()> {
-        let (depth, node, child) = (0..self.path.len()).rev().find_map(|depth| {
+        let (level, node, child) = (0..self.path.height()).find_map(|level| {
             // SAFETY: the path was recorded under the pin that the scan borrows.
-            let (node, child) = unsafe { self.path.get(depth) }?;
-            Some((depth, node, Self::beside(node, child, end)?))
+            let (node, child) = unsafe { self.path.above(level) }?;
+            Some((level, node, Self::beside(node, child, end)?))
         })?;
-        self.path.truncate(depth);
-        self.path.push(node, child);
-        // SAFETY: `beside` gives a child that the node has.
-        let leaf = Raw::leaf_at(
-            &tree.pin,
-            unsafe { node.child(&tree.pin, child) },
-            end,
-            &mut self.path,
-        );
+        // SAFETY: `beside` gives a child that the node has, and that child is at `level`.
+        let child = unsafe { node.child(&tree.pin, self.path.step(level, node, child)) };
+        let leaf = Raw::leaf_below(&tree.pin, child, end, &mut self.path);
         let (state, order) = tree.raw.snapshot(leaf);
         (self.leaf, self.order, self.ranks) = (Some(leaf), order, 0..state.len());
         Some(())
     }
 
+    #[inline(always)]
     fn prefetch_next_leaf(&self, end: End) {
         // SAFETY: the path was recorded under the pin that the scan borrows.
-        let parent = self
-            .path
-            .len()
-            .checked_sub(1)
-            .and_then(|depth| unsafe { self.path.get(depth) });
+        let parent = unsafe { self.path.above(0) };
         if let Some((parent, next)) =
             parent.and_then(|(parent, child)| Some((parent, Self::beside(parent, child, end)?)))
         {
-            InnerRef::<K, V, M>::prefetch_leaf(parent.slot(next).peek());
+            InnerRef::<K, V, M>::prefetch_leaf(parent.slot(next).peek(), Lines::Entries);
         }
     }
 
-    /// Loads the entries of `ranks`, and asks for them all at once, so that their misses overlap.
+    /// Asks for the entries of `ranks` all at once, so that their misses overlap.
     #[inline(always)]
-    fn load(&mut self, leaf: LeafRef<'a, K, V, M>, ranks: Range<usize>) {
-        for rank in ranks.start..ranks.end.min(MOST_SLOTS) {
-            // SAFETY: the ranks are those of slots that were live under the scan's pin.
-            let entry = unsafe { leaf.entry(self.order.slot(rank)) };
-            cpu::prefetch(entry.as_ptr());
-            self.entries[rank].write(entry);
+    fn prefetch_entries(&self, leaf: LeafRef<'a, K, V, M>) {
+        for rank in self.ranks.clone() {
+            // SAFETY: it is the rank of a slot.
+            cpu::prefetch(leaf.slot(unsafe { self.order.slot_unchecked(rank) }).peek());
         }
-        self.ranks = ranks;
+    }
+
+    /// # Safety
+    ///
+    /// The rank has been in `ranks` since the cursor came to its leaf.
+    #[inline(always)]
+    unsafe fn entry(&self, rank: usize) -> NonNull<Entry<K, V>> {
+        // SAFETY: a cursor with ranks has a leaf, in which they were live under the scan's pin.
+        unsafe { (self.leaf.unwrap_unchecked()).entry(self.order.slot_unchecked(rank)) }
+    }
+
+    /// Puts what is left of the window back in `ranks`, and brings `last` up to date.
+    #[inline(always)]
+    fn close(&mut self, tree: Tree<'a, K, V, M>, end: End) {
+        if std::mem::take(&mut self.is_open) {
+            self.ranks = std::mem::take(&mut self.window);
+            let rank = match end {
+                End::Front => self.ranks.start - 1,
+                End::Back => self.ranks.end,
+            };
+            // SAFETY: that rank was given from this leaf. Its slot has the same key for good.
+            self.last = Some(unsafe { tree.pin.read(self.entry(rank).as_ptr()) });
+        }
     }
 }
 
@@ -178,7 +199,7 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
     }
 
     /// Moves an end on until it has ranks to give. Says whether it has.
-    #[inline(never)]
+    #[inline(always)]
     fn refill(&mut self, end: End) -> bool {
         let (cursor, pin) = (&mut self.cursors[end as usize], &self.tree.pin);
         while !cursor.done {
@@ -213,17 +234,17 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
                 }
             }
             if count > 0 {
+                cursor.ranks = if end == End::Front {
+                    start..start + count
+                } else {
+                    stop - count..stop
+                };
                 if !self.single {
                     cursor.prefetch_next_leaf(end);
+                    if cursor.path.height() >= LARGE {
+                        cursor.prefetch_entries(leaf);
+                    }
                 }
-                cursor.load(
-                    leaf,
-                    if end == End::Front {
-                        start..start + count
-                    } else {
-                        stop - count..stop
-                    },
-                );
                 return true;
             }
         }
@@ -246,8 +267,15 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
         });
     }
 
-    #[inline(always)]
-    fn take_from(&mut self, end: End) -> Option<NonNull<Entry<K, V>>> {
+    /// Gives an entry that is not in the window, and opens that if the other end is not in use.
+    #[inline(never)]
+    fn take_slowly<const FRONT: bool>(&mut self) -> Option<NonNull<Entry<K, V>>> {
+        let (end, ahead) = match FRONT {
+            true => (End::Front, Ordering::Less),
+            false => (End::Back, Ordering::Greater),
+        };
+        self.cursors[End::Front as usize].close(self.tree, End::Front);
+        self.cursors[End::Back as usize].close(self.tree, End::Back);
         if self.cursors[end as usize].ranks.is_empty() && !self.refill(end) {
             return None;
         }
@@ -255,25 +283,34 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
             self.cursors[1 - end as usize].last,
             &mut self.cursors[end as usize],
         );
-        let rank = if end == End::Front {
-            cursor.ranks.next()
-        } else {
-            cursor.ranks.next_back()
-        }?;
-        // SAFETY: `load` has written the entries of these ranks.
-        let pointer = unsafe { cursor.entries[rank % MOST_SLOTS].assume_init() };
-        // SAFETY: it was in a live slot under this pin.
-        let entry = unsafe { self.tree.pin.read(pointer.as_ptr()) };
-        let ahead = if end == End::Front {
-            Ordering::Less
-        } else {
-            Ordering::Greater
+        let rank = next_rank(&mut cursor.ranks, end)?;
+        // SAFETY: the rank is the cursor's, and so its entry was live under this pin.
+        let (pointer, entry) = unsafe {
+            let pointer = cursor.entry(rank);
+            (pointer, self.tree.pin.read(pointer.as_ptr()))
         };
         if other.is_some_and(|other| entry.key().cmp(other.key()) != ahead) {
             self.finish();
             return None;
         }
         cursor.last = Some(entry);
+        if other.is_none() {
+            (cursor.window, cursor.is_open) = (std::mem::take(&mut cursor.ranks), true);
+        }
+        Some(pointer)
+    }
+
+    #[inline(always)]
+    fn take_from(&mut self, end: End) -> Option<NonNull<Entry<K, V>>> {
+        let cursor = &mut self.cursors[end as usize];
+        let pointer = match (next_rank(&mut cursor.window, end), end) {
+            // SAFETY: the window's ranks come from `ranks`.
+            (Some(rank), _) => unsafe { cursor.entry(rank) },
+            (None, End::Front) => self.take_slowly::<true>()?,
+            (None, End::Back) => self.take_slowly::<false>()?,
+        };
+        // SAFETY: it was in a live slot under this pin.
+        let entry = unsafe { self.tree.pin.read(pointer.as_ptr()) };
         self.operation.yielded(entry, Some(end));
         Some(pointer)
     }

@@ -139,6 +139,10 @@ fn signed_tuple_and_boxed_keys_keep_their_order() {
     }
     check(|number| number);
     check(|number| (number as i8, i128::from(number)));
+    check(|number| (number / 100, number as u64));
+    check(|number| i128::from(number) << 60);
+    check(|number| (number as u32, -i64::from(number)));
+    check(|number| number as u64);
     check(Box::new);
 }
 
