@@ -135,13 +135,14 @@ impl<T: Word> Write<T> {
 /// Does a write. `Plain` reaches `$real` through no closure, which the optimiser might leave out of
 /// line, to choose its instruction by the ordering at run time.
 macro_rules! perform {
-    ($atomic:ident, $write:expr, $order:ident, $real:expr) => {
-        'done: {
-            M::accessed($atomic, true);
-            when_audited!(M, break 'done $atomic.audited($write, $order, || $real));
-            $real
+    ($atomic:ident, $write:expr, $order:ident, $real:expr) => {{
+        M::accessed($atomic, true);
+        match M::AUDITED {
+            #[cfg(feature = "audit")]
+            true => $atomic.audited($write, $order, || $real),
+            _ => $real,
         }
-    };
+    }};
 }
 
 impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
