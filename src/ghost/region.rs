@@ -27,7 +27,7 @@ pub(super) struct Region<D> {
     index: ByAddress<usize>,
 }
 
-/// Most regions have no more members than this, and need no table.
+/// Most regions have no more members than this, and most nodes no more edges.
 const FEW: usize = 4;
 
 type Triples<D> = Vec<(usize, usize, D)>;
@@ -80,7 +80,25 @@ impl<D: Domain> Region<D> {
         self.members.iter().map(of).collect()
     }
 
+    /// For each member, whether a member has an edge to it, before the step or after.
+    fn entered(&self, graph: &Graph<D>) -> Vec<bool> {
+        let from_member = |member: &Member<D>| {
+            let mut sources = graph.at(member.address).sources.iter();
+            member.fresh || sources.any(|(from, _)| self.place(*from).is_some())
+        };
+        let mut entered: Vec<_> = self.members.iter().map(from_member).collect();
+        for out in self.members.iter().flat_map(|member| &member.other_edges) {
+            for index in out.targets.iter().filter_map(|&target| self.place(target)) {
+                entered[index] = true;
+            }
+        }
+        entered
+    }
+
     /// The region's old and new edges by index, and the sinks, which are numbered after the members.
+    ///
+    /// A member that no member points to keeps its flow, so an edge to a sink that it keeps adds
+    /// the same to the old capacity as to the new. Such edges of a wide node are left out.
     fn edges(&self, graph: &Graph<D>) -> (Triples<D>, Triples<D>, Vec<Address>) {
         let (mut sinks, mut sink_index) = (Vec::new(), ByAddress::default());
         let mut number = |target: Address| match self.place(target) {
@@ -91,16 +109,22 @@ impl<D: Domain> Region<D> {
             }),
         };
         let (mut old, mut new) = (Vec::new(), Vec::new());
+        let mut entered = None;
         for (index, member) in self.members.iter().enumerate() {
             let before = &graph.at(member.address).out;
-            for (edges, out) in [
-                (&mut old, before),
-                (&mut new, member.other_edges.as_ref().unwrap_or(before)),
-            ] {
-                edges.extend(
-                    out.iter()
-                        .map(|(target, label)| (index, number(target), label.clone())),
-                );
+            let after = member.other_edges.as_ref().unwrap_or(before);
+            let (gone, come) = match before.targets.len() > FEW
+                && !entered.get_or_insert_with(|| self.entered(graph))[index]
+            {
+                true => before.changes(after),
+                false => (0..before.targets.len(), 0..after.targets.len()),
+            };
+            for (edges, out, changed) in [(&mut old, before, gone), (&mut new, after, come)] {
+                for (at, (target, label)) in out.iter().enumerate() {
+                    if changed.contains(&at) || label.overflowed() || self.place(target).is_some() {
+                        edges.push((index, number(target), label.clone()));
+                    }
+                }
             }
         }
         (old, new, sinks)

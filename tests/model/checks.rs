@@ -137,10 +137,10 @@ fn a_write_to_a_node_that_its_step_does_not_name() {
 /// The ghost rewrites only the edges that a step changes, and a sweep starts from nothing.
 #[test]
 fn steps_among_parallel_edges_keep_the_flows_true() {
-    struct Hub([AtomicPtr<Hub, Threads>; 4]);
+    struct Hub([AtomicPtr<Hub, Threads>; 8]);
     impl Node<PathCount> for Hub {
         fn edges(&self, edges: &mut Edges<PathCount>) {
-            for (slot, paths) in self.0.iter().zip([1, 1, 2, 1]) {
+            for (slot, paths) in self.0.iter().zip([1, 1, 2, 1, 3, 1, 1, 2]) {
                 edges.to(slot.peek(), PathCount::new(paths));
             }
         }
@@ -150,17 +150,18 @@ fn steps_among_parallel_edges_keep_the_flows_true() {
         }
     }
 
-    let hubs = [(); 6].map(|()| Hub(AtomicPtr::array(4, null_mut())));
+    let hubs = [(); 6].map(|()| Hub(AtomicPtr::array(8, null_mut())));
     let (ghost, mut random) = (Ghost::<_, Threads>::new(), fastrand::Rng::with_seed(4));
     // SAFETY: the hubs outlive the ghost.
     unsafe { hubs.iter().for_each(|hub| ghost.mark(hub)) };
     ghost.start(|| hubs.iter().map(|hub| (Address::from(hub), PathCount::ONE)));
-    for _ in 0..2_000 {
+    for _ in 0..5_000 {
         let from = random.usize(..5);
         let to = hubs.get(random.usize(from + 1..7));
         let to = to.map_or(null_mut(), |hub| std::ptr::from_ref(hub).cast_mut());
-        let slot = &hubs[from].0[random.usize(..4)];
-        ghost.commit("rewire", [&hubs[from]], || slot.store(to, Release));
+        let slot = &hubs[from].0[random.usize(..8)];
+        let region = [&hubs[from], &hubs[random.usize(..6)]];
+        ghost.commit("rewire", region, || slot.store(to, Release));
         ghost.sweep().unwrap();
     }
 }
