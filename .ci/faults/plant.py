@@ -22,7 +22,7 @@ MAPS = ("hash", "list", "tree")
 
 # The code that `Model` runs, and the map whose suite is asked about it.
 ORDERED = {f"structures/{name}/*.rs": name for name in MAPS} | {
-    f"src/sync/garbage/{name}.rs": "tree" for name in ("pool", "seat", "stack", "tend")
+    f"src/sync/garbage/{name}.rs": "tree" for name in ("pool", "reclaim", "seat", "seated", "stack", "tend")
 }
 # What each ordering can be weakened to, and what that takes away.
 WEAKER = {

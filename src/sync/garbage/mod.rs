@@ -6,7 +6,7 @@
 //!
 //! - Each thread has a *seat* in the collector (`seat.rs`), found by its number (`number.rs`).
 //! - A seat's garbage and spare slots are in its *bin* (`bin.rs`), which lies on an atomic shelf
-//!   from which `reclaim` can take it.
+//!   from which `reclaim` can take it (`seated.rs`, `reclaim.rs`).
 //! - A full batch is sealed with a *ticket* (`epochs.rs`), which passes after a grace period.
 //! - A busy thread keeps its epoch guard between pins (`standing.rs`), and so pays no fence.
 //! - Destructors run when a pin ends (`tend.rs`): outside crossbeam, and outside any lock.
@@ -23,8 +23,10 @@ mod memory;
 mod number;
 mod pin;
 mod pool;
+mod reclaim;
 mod registration;
 mod seat;
+mod seated;
 mod stack;
 mod standing;
 #[cfg(all(test, feature = "model"))]

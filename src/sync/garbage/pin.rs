@@ -9,7 +9,7 @@ use super::bin::{Bin, Part, TRICKLE};
 use super::blocks::Blocks;
 use super::memory::{Books, PinNumber, allocate, deallocate};
 use super::pool::{Pool, poison};
-use super::tend::{Guard, Seated};
+use super::seated::{Guard, Seated};
 use crate::sync::Mode;
 
 /// Keeps all that is retired from now on alive, from [`Collector::pin`](super::Collector::pin).

@@ -159,11 +159,8 @@ impl<S: Source, M: Mode> Standing<S, M> {
             {
                 Ok(_) => {
                     // SAFETY: whoever asks from now on will find `depth` raised.
-                    if self
-                        .standing
-                        .with_mut(|guard| unsafe { (*guard).take() })
-                        .is_some()
-                    {
+                    let guard = self.standing.with_mut(|guard| unsafe { (*guard).take() });
+                    if guard.is_some() {
                         self.probation.set(probation);
                     }
                     return word | NONE;
