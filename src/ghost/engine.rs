@@ -153,13 +153,16 @@ impl<D: Domain> Engine<D> {
     }
 
     pub fn mark(&mut self, address: Address, node: Box<dyn Node<D>>) -> Checked {
+        let what = "is marked again: two nodes cannot share an address, and a node must be unmarked or retired before its memory is reused";
         if let Some(mut survey) = self.survey.take() {
             survey.visit(self, address, node);
+            if survey.goes_round() {
+                return Err(Violation::new(Kind::Misuse, format!("a node {what}")));
+            }
             self.survey = Some(survey);
             return Ok(());
         }
         if let Some(record) = self.graph.get(address) {
-            let what = "is marked again: two nodes cannot share an address, and a node must be unmarked or retired before its memory is reused";
             return Err(record.broken(Kind::Misuse, what));
         }
         self.graph.mark(address, node);
@@ -390,6 +393,7 @@ impl<D: Domain> Audit for Engine<D> {
             self.books.ledger.close();
             // Its keys may borrow from something that goes when the structure does.
             self.books.operations = Operations::default();
+            self.survey = None;
             self.graph.clear();
         }
     }

@@ -1,8 +1,9 @@
 //! The audit of a structure at rest in one pass, which inspects each node and forgets it.
 //!
 //! If every edge leads to a node that comes later, a node's flow is complete when its turn comes,
-//! and only the flow that is on its way need be kept. The pass can only say that all is well. If a
-//! check fails, or an edge leads back or to no node, the ghost graph is built to judge instead.
+//! so the pass keeps only the flow that is on its way, and one address for each node and entry.
+//! It can only say that all is well. If a check fails, or an edge leads back or to no node, the
+//! ghost graph is built to judge instead.
 
 use super::graph::Record;
 use super::{Address, Engine, Node, Step};
@@ -51,6 +52,12 @@ impl<D: Domain> Survey<D> {
             (record.flow, record.out) = (flow, record.describe());
             self.in_doubt = !self.passes(engine, &record);
         }
+    }
+
+    /// Whether some node has had two turns. It looks each time that their number has doubled, which
+    /// is often enough to stop a walk that goes round a cycle.
+    pub(super) fn goes_round(&mut self) -> bool {
+        self.nodes.len().is_power_of_two() && has_repeats(&mut self.nodes)
     }
 
     fn passes(&mut self, engine: &Engine<D>, record: &Record<D>) -> bool {

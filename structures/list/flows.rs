@@ -261,9 +261,12 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         // SAFETY: the caller's promise.
         unsafe {
             let chain = |first: Link<M>, step: fn(&Links<M>) -> Link<M>| {
+                // A cycle is for the auditor to report, so the walk must end.
+                let mut seen = std::collections::HashSet::new();
                 std::iter::successors(Some(first), move |&node| {
                     Some(step(&*node)).filter(|next| !next.is_null())
                 })
+                .take_while(move |&node| seen.insert(node))
             };
             let free = || chain(self.free_head, |links| links.fnext.peek());
             let appended: std::collections::HashSet<_> = free().collect();

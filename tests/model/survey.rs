@@ -219,6 +219,16 @@ fn a_node_is_marked_twice() {
 }
 
 #[test]
+#[should_panic(expected = "is marked again")]
+fn a_walk_round_a_cycle_is_stopped() {
+    let case = Case::good();
+    _ = case.ghost().survey(case.roots(), |ghost| {
+        (0..100).for_each(|_| case.mark_all(ghost));
+        unreachable!("the walk would never end");
+    });
+}
+
+#[test]
 fn the_verdict_is_the_graphs_on_random_structures() {
     let (mut random, mut outcomes) = (fastrand::Rng::with_seed(8), [0; 3]);
     for _ in 0..20_000 {

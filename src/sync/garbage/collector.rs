@@ -36,8 +36,9 @@ pub(super) struct Shared<T, M: Mode> {
 }
 
 // SAFETY: values are dropped on any thread, so they must be `Send`; whoever retires a box vouches
-// for its type. An epoch handle is used only by the thread that has its seat's number, or by the
-// one that drops the collector; `epochs.rs` lists what that relies on.
+// for its type. An epoch handle is used only by the thread that has its seat's number, by a taker
+// in `TAKING` (`standing.rs`), or by the one that drops the collector; `epochs.rs` lists what that
+// relies on.
 unsafe impl<T: Send, M: Mode> Send for Collector<T, M> {}
 // SAFETY: as above, and pins on several threads read the same values.
 unsafe impl<T: Send + Sync, M: Mode> Sync for Collector<T, M> {}

@@ -12,7 +12,8 @@ pub(super) struct Registration {
     usual: UnsafeCell<Option<LocalHandle>>,
     /// Whether `usual` is there. Relaxed: it only says whether a `release` is worth asking for.
     has_usual: AtomicBool,
-    /// Only the owner uses it, and only for as long as a taker is at work.
+    /// Only the owner uses it, and only for as long as a taker is at work. It is kept between
+    /// pins, because each handle that ends leaves a bag in crossbeam's queue, ahead of the tickets.
     apart: Cell<Option<LocalHandle>>,
     collector: Collector,
 }
@@ -42,7 +43,8 @@ impl Source for Registration {
         if super::barrier::POSSIBLE {
             self.apart.set(None);
         }
-        // SAFETY: the caller's promise. A pin runs no code that could come back here.
+        // SAFETY: the caller's promise. Only the global allocator could come back here, and the
+        // manual forbids it to call a map that is calling it.
         let usual = unsafe { &mut *self.usual.get() };
         usual.get_or_insert_with(|| self.register()).pin()
     }

@@ -253,6 +253,7 @@ impl<S: Source, M: Mode> Standing<S, M> {
     pub unsafe fn take(&self, asked: Asked, demand: Demand) {
         let word = asked.0 & !STATE;
         // Acquire pairs with the Releases that end a pin. Any later pin finds `ASKED`, or what follows it.
+        // The swap is Relaxed: that Acquire orders the owner's accesses, and `ask` an earlier taker's.
         if self.depth.load(Acquire) == 0
             && self
                 .word
