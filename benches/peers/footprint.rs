@@ -2,7 +2,9 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
+use crate::harness::contender::Contender;
 use crate::harness::{keys, maps};
 use crate::table::Options;
 
@@ -61,9 +63,42 @@ fn bytes(work: impl FnOnce()) -> isize {
     LIVE.load(Relaxed)
 }
 
-pub fn all(options: &Options) {
-    const SIZE: usize = 1_000_000;
-    for (family, contenders) in [("hash", maps::hash_maps::<u64>()), ("tree", maps::trees())] {
+const SIZE: usize = 1_000_000;
+
+fn families() -> [(&'static str, Vec<Contender<u64>>); 2] {
+    [("hash", maps::hash_maps()), ("tree", maps::trees())]
+}
+
+/// The bytes of each map's first entry, by family.
+pub struct Firsts([Vec<isize>; 2]);
+
+/// Call it before any other work: some peers share a collector, which would free older garbage here.
+pub fn first_entries() -> Firsts {
+    let keys = keys::scattered::<u64>(1);
+    let first = |mut contender: Contender<u64>| bytes(|| _ = contender.subject.fill(&keys, 1));
+    Firsts(families().map(|(_, contenders)| contenders.into_iter().map(first).collect()))
+}
+
+/// The 99.99th percentile and the maximum, as table cells, from the median of three runs.
+fn tail(mut run: impl FnMut() -> Vec<Duration>) -> String {
+    let mut tails = [(); 3].map(|()| {
+        let mut times = run();
+        times.sort_unstable();
+        [times[SIZE - SIZE / 10_000], times[SIZE - 1]].map(|time| time.as_micros())
+    });
+    tails.sort_unstable();
+    format!("{} | {}", tails[1][0], tails[1][1])
+}
+
+/// Waits about as long as an insert takes. Whatever it takes beyond that is the machine's doing.
+fn spin() -> Duration {
+    let start = Instant::now();
+    while start.elapsed() < Duration::from_nanos(300) {}
+    start.elapsed()
+}
+
+pub fn all(options: &Options, firsts: Firsts) {
+    for ((family, contenders), firsts) in families().into_iter().zip(firsts.0) {
         if !options.wants(&format!("footprint {family}-footprint")) {
             continue;
         }
@@ -72,20 +107,13 @@ pub fn all(options: &Options) {
             " --- |".repeat(5)
         );
         let keys = keys::scattered::<u64>(SIZE);
-        for mut contender in contenders {
+        for (mut contender, one) in contenders.into_iter().zip(firsts) {
             let subject = &mut contender.subject;
-            let one = bytes(|| _ = subject.fill(&keys[..1], 1));
             let each = bytes(|| _ = subject.fill(&keys, 1)) as f64 / SIZE as f64;
-            let mut tails = [(); 3].map(|()| {
-                let mut times = subject.latencies(&keys);
-                times.sort_unstable();
-                [times[SIZE - SIZE / 10_000], times[SIZE - 1]].map(|time| time.as_micros())
-            });
-            tails.sort_unstable();
-            println!(
-                "| {} | {each:.1} | {one} | {} | {} |",
-                contender.name, tails[1][0], tails[1][1]
-            );
+            let tail = tail(|| subject.latencies(&keys));
+            println!("| {} | {each:.1} | {one} | {tail} |", contender.name);
         }
+        let idle = tail(|| (0..SIZE).map(|_| spin()).collect());
+        println!("| no map: a wait of 0.3 us | | | {idle} |");
     }
 }

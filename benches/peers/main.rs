@@ -52,6 +52,7 @@ fn options() -> Result<Options, String> {
 
 fn run() -> Result<(), String> {
     let options = &options()?;
+    let firsts = footprint::first_entries();
     let (mut hash, mut tree) = (Table::new("hash", options), Table::new("tree", options));
     for size in [10_000, 1_000_000] {
         grid::full(&mut hash, size, maps::hash_maps::<u64>());
@@ -78,7 +79,7 @@ fn run() -> Result<(), String> {
     grid::points(&mut paper, 200_000, &mut maps::two_give_up_trees());
     paper.finish();
     uses::all(options);
-    footprint::all(options);
+    footprint::all(options, firsts);
 
     let Some(file) = &options.chart else {
         return Ok(());
