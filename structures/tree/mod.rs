@@ -66,8 +66,9 @@ ordered_api! {
     /// ```
     ///
     /// Integers, strings and byte strings are searched by digests that lie inside the nodes, and other
-    /// keys of up to 32 bytes that need no `Drop` by clones that do. Any other key works too, at the
-    /// cost of a pointer to follow for each comparison.
+    /// keys of up to 32 bytes that need no `Drop` by clones that do. Of those, pairs of integers and
+    /// 128-bit integers are the quickest. Any other key works too, at the cost of a pointer to follow
+    /// for each comparison.
     ///
     /// About one key in twenty is cloned to part two nodes, and that clone may outlast the key.
     TreeMap, key: [Ord + Clone], back: step_back
