@@ -136,12 +136,19 @@ def build() -> tuple[Path, list[Fault], list[Weakening]]:
     copy = scratch / "source"
     shutil.rmtree(copy, ignore_errors=True)
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns("target", ".git", "fuzz"))
-    for file in {edit.file for edit in edits}:
+    files = {edit.file for edit in edits}
+    for file in files:
         text = (ROOT / file).read_text()
         own = sorted((edit for edit in edits if edit.file == file), key=lambda edit: (edit.start, -edit.end))
         (copy / file).write_text(render(text, 0, len(text), own))
     lints = "#![allow(warnings, unsafe_op_in_unsafe_fn)]\n"
     (copy / "src/lib.rs").write_text(lints + (ROOT / "src/lib.rs").read_text() + SWITCH)
+    # Cargo goes by times, so a written file takes the newest of the inputs', and is not built again.
+    files.add("src/lib.rs")
+    inputs = [Path(__file__), *Path(__file__).parent.glob("*.toml"), *(ROOT / file for file in files)]
+    newest = max(path.stat().st_mtime for path in inputs)
+    for file in files:
+        os.utime(copy / file, (newest, newest))
     command = ["cargo", "build", "--quiet", "--release", "--features", "cli", "--bin", "flowkeep"]
     subprocess.run(command, cwd=copy, env=os.environ | {"CARGO_TARGET_DIR": str(scratch)}, check=True)
     return scratch / "release/flowkeep", faults, weakenings
