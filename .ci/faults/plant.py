@@ -8,6 +8,7 @@ catches it, the `kind` of violation, and edits. An edit's `old` must occur once 
 aside. It is an expression, or has one between « and », and `new` takes that expression's place.
 """
 
+import json
 import os
 import re
 import shutil
@@ -18,12 +19,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+SCRATCH = ROOT / "target/planted"
 MAPS = ("hash", "list", "tree")
 
 # The code that `Model` runs, and the map whose suite is asked about it.
 ORDERED = {f"structures/{name}/*.rs": name for name in MAPS} | {
     f"src/sync/garbage/{name}.rs": "tree" for name in ("pool", "reclaim", "seat", "seated", "stack", "tend")
 }
+# No map's suite runs the standing guard, so its own loom tests are asked.
+STANDING = "standing_tests::no_guard_is_taken"
+ORDERED["src/sync/garbage/standing.rs"] = STANDING
 # What each ordering can be weakened to, and what that takes away.
 WEAKER = {
     "Acquire": [("Relaxed", "Acquire")],
@@ -127,13 +132,28 @@ def render(text: str, start: int, end: int, edits: list[Edit]) -> str:
     return text[start : edit.start] + switch + render(text, edit.end, end, rest[len(inner) :])
 
 
+def keep_fastrand(section: re.Match[str]) -> str:
+    return "".join(line for line in section[0].splitlines(True) if line.startswith(("[", "fastrand")))
+
+
+def cargo(*arguments: str) -> Path:
+    """Builds one program in the scratch copy."""
+    built = subprocess.run(
+        ["cargo", *arguments, "--quiet", "--release", "--features", "cli", "--message-format=json-render-diagnostics"],
+        cwd=SCRATCH / "source",
+        env=os.environ | {"CARGO_TARGET_DIR": str(SCRATCH)},
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return Path(next(filter(None, (json.loads(line).get("executable") for line in built.stdout.splitlines()))))
+
+
 def build() -> tuple[Path, list[Fault], list[Weakening]]:
     """The scratch copy's binary, and what can be switched on in it."""
     edits: list[Edit] = []
     faults = read_faults(edits)
     weakenings = read_weakenings(edits, len(faults))
-    scratch = ROOT / "target/planted"
-    copy = scratch / "source"
+    copy = SCRATCH / "source"
     shutil.rmtree(copy, ignore_errors=True)
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns("target", ".git", "fuzz"))
     files = {edit.file for edit in edits}
@@ -149,6 +169,7 @@ def build() -> tuple[Path, list[Fault], list[Weakening]]:
     newest = max(path.stat().st_mtime for path in inputs)
     for file in files:
         os.utime(copy / file, (newest, newest))
-    command = ["cargo", "build", "--quiet", "--release", "--features", "cli", "--bin", "flowkeep"]
-    subprocess.run(command, cwd=copy, env=os.environ | {"CARGO_TARGET_DIR": str(scratch)}, check=True)
-    return scratch / "release/flowkeep", faults, weakenings
+    # The benchmarks' peers would take most of the unit tests' build.
+    manifest = (ROOT / "Cargo.toml").read_text()
+    (copy / "Cargo.toml").write_text(re.sub(r"\[dev-dependencies\]\n(?:.+\n)+", keep_fastrand, manifest))
+    return cargo("build", "--bin", "flowkeep"), faults, weakenings

@@ -76,10 +76,21 @@ def check_faults(binary: Path, faults: list[Fault]) -> list[str]:
 
 
 def check_orderings(binary: Path, weakenings: list[Weakening]) -> list[str]:
-    wrong: list[str] = []
+    unit_tests = plant.cargo("test", "--lib", "--no-run")
+
+    def standing_passes(number: int | None) -> bool:
+        environment = os.environ | {"PLANTED": str(number)}
+        tested = subprocess.run([unit_tests, plant.STANDING], env=environment, capture_output=True, check=False)
+        return b"ok. 1 passed" in tested.stdout
+
+    wrong = [] if standing_passes(None) else [f"{plant.STANDING} does not pass with nothing weakened"]
     for weakening in weakenings:
-        verdict: str | None = "its comment says why loom cannot see the need"
-        if not weakening.excused:
+        verdict: str | None
+        if weakening.excused:
+            verdict = "its comment says why loom cannot see the need"
+        elif weakening.map == plant.STANDING:
+            verdict = None if standing_passes(weakening.number) else "its loom test fails"
+        else:
             # The lower bound is far quicker, and catches most.
             searches = (["check", weakening.map, "--preemptions", bound] for bound in ("1", "2"))
             verdict = next(filter(None, (run(binary, weakening.number, search).kind for search in searches)), None)

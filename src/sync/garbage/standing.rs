@@ -128,6 +128,7 @@ impl<S: Source, M: Mode> Standing<S, M> {
         };
         let left = self.probation.get();
         // Release pairs with the Acquire in `ask`, so that a taker sees this pin in `depth`.
+        // Loom misses Release: the two fences order that as well, but the thread sanitizer sees no fence.
         let stand = || {
             self.word
                 .compare_exchange(word, next(word, HELD), Release, Relaxed)
@@ -150,12 +151,13 @@ impl<S: Source, M: Mode> Standing<S, M> {
     /// left zero, so no pin is using the guard.
     #[inline(always)]
     fn stand_down(&self, probation: u32) -> u64 {
-        // Acquire, here and below, pairs with the Release in `take`.
+        // Acquire, here and below, pairs with the Release in `take`. A swap that succeeds is
+        // Relaxed: no word comes back, so it has read the write that was just acquired.
         let mut word = self.word.load(Acquire);
         while word & STATE < TAKING {
             match self
                 .word
-                .compare_exchange(word, word | NONE, Acquire, Acquire)
+                .compare_exchange(word, word | NONE, Relaxed, Acquire)
             {
                 Ok(_) => {
                     // SAFETY: whoever asks from now on will find `depth` raised.
@@ -224,7 +226,9 @@ impl<S: Source, M: Mode> Standing<S, M> {
 
     /// Tells the owner to let go of its standing guard, if it has anything that is demanded.
     pub fn ask(&self, demand: Demand) -> Option<Asked> {
-        // Acquire, here and below, pairs with the Release in `find_guard` and in `take`.
+        // Acquire, here and below, pairs with the Release in `find_guard` and in `take`. Loom misses
+        // Acquire: the heavy fence acquires as well, but the thread sanitizer sees no fence.
+        // A swap that succeeds is Relaxed, as in `stand_down`.
         let mut word = self.word.load(Acquire);
         let asked = match (word & STATE, demand) {
             (HELD, _) => Some(word | ASKED),
@@ -234,7 +238,7 @@ impl<S: Source, M: Mode> Standing<S, M> {
             _ => None,
         };
         if let Some(asked) = asked {
-            let swap = self.word.compare_exchange(word, asked, Acquire, Acquire);
+            let swap = self.word.compare_exchange(word, asked, Relaxed, Acquire);
             word = swap.map_or_else(|newer| newer, |_| asked);
         }
         (word & STATE == ASKED).then_some(Asked(word))
