@@ -317,7 +317,9 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
         }
         self.put(&operation, &mut spot, hint, (key, make()))
             .map(|(_, new)| new)
-            .map_err(|(_, made)| {
+            .map_err(|(key, made)| {
+                // First, because a destructor that panics later would leak the return value.
+                drop(key);
                 let winner = self
                     .entry(&spot)
                     .expect("a put for an absent key fails only if the key is present");

@@ -43,7 +43,11 @@ macro_rules! map_api {
                 V: Clone,
             {
                 self.raw.get()?;
-                self.pin().get(key).cloned()
+                // The pin ends first: it may run a destructor that panics, and that leaks a return value.
+                let pinned = self.pin();
+                let value = pinned.get(key).cloned();
+                drop(pinned);
+                value
             }
 
             /// Inserts the pairs in order, with a fresh pin now and then so that garbage can go.

@@ -140,14 +140,14 @@ macro_rules! ordered_api {
 
         impl<K: Ord + Clone, V: Clone> Clone for $Map<K, V> {
             fn clone(&self) -> Self {
-                match self.raw.get() {
-                    Some(_) => self
-                        .pin()
-                        .iter()
-                        .map(|(key, value)| (key.clone(), value.clone()))
-                        .collect(),
-                    None => Self::new(),
+                if self.raw.get().is_none() {
+                    return Self::new();
                 }
+                let pinned = self.pin();
+                let clone = pinned.iter().map(|(key, value)| (key.clone(), value.clone())).collect();
+                // As in `get_cloned`.
+                drop(pinned);
+                clone
             }
         }
 

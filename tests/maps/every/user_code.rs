@@ -191,6 +191,36 @@ fn a_panic_while_a_map_is_cloned_collected_or_dropped_may_leak_only_from_drop() 
 }
 
 #[test]
+fn a_clone_is_dropped_if_garbage_panics_as_its_pin_ends() {
+    type Tracking = Map<u64, Tracked>;
+    type Clones = (Option<Tracked>, Option<Tracking>);
+    let deeds: [fn(&Tracking) -> Clones; 2] = [
+        |map| (map.get_cloned(&0), None),
+        |map| (None, Some(map.clone())),
+    ];
+    for deed in deeds {
+        let (census, map) = (Census::default(), Tracking::default());
+        let panicked = (0..200_000).any(|turn| {
+            if turn % 101 == 0 {
+                map.pin().insert(0, census.track(0));
+            }
+            let hook = |code| match code {
+                Code::Drop if !std::thread::panicking() => {
+                    std::panic::resume_unwind(Box::new(Planted(code)))
+                }
+                _ => None,
+            };
+            catch_unwind(AssertUnwindSafe(|| {
+                with_hook(Box::new(hook), || deed(&map))
+            }))
+            .is_err()
+        });
+        drop(map);
+        assert_eq!((panicked, census.alive()), (true, 0));
+    }
+}
+
+#[test]
 fn the_audit_finds_a_key_that_has_changed() {
     #[derive(Clone, Debug)]
     struct Shifty(Arc<AtomicU32>);
