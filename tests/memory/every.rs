@@ -1,6 +1,6 @@
 //! What holds of every map. The parent module says which `Map`, and how to `shrink` it.
 
-use super::{LIVE, Map, WRITES_ARE_LOCK_FREE, shrink};
+use super::{CONTESTED, LIVE, Map, WRITES_ARE_LOCK_FREE, shrink};
 use crate::heap::{self, KIB, MIB};
 use crate::support::{elsewhere, together};
 
@@ -201,4 +201,21 @@ fn a_thread_that_stalls_in_the_allocator_stops_no_other() {
         }
         assert_eq!((map.len(), map.reclaim()), (1, 0));
     }
+}
+
+/// Threads lose their cores at every point of a call, and must not make the others allocate anew.
+#[test]
+fn many_more_writers_than_cores_keep_the_heap_level() {
+    let heap = heap::alone();
+    let (map, all) = (filled(CONTESTED), heap.sampler());
+    let overwrite = |thread| {
+        let mut rng = fastrand::Rng::with_seed(thread);
+        let sample = |_| {
+            (0..1_000).for_each(|call| _ = map.pin().insert(rng.u64(..CONTESTED), call));
+            all()
+        };
+        (0..1_000).map(sample).max().unwrap()
+    };
+    let peak = together(32, overwrite).into_iter().max().unwrap();
+    assert!(peak < 200 * MIB, "{} MiB", peak / MIB);
 }

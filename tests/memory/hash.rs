@@ -12,6 +12,8 @@ use every::{MILLION, filled};
 
 /// How many keys stay while others come and go.
 const LIVE: u64 = 1_000;
+/// How many keys a crowd of writers overwrites.
+const CONTESTED: u64 = 10_000;
 const WRITES_ARE_LOCK_FREE: bool = true;
 
 fn shrink(map: &Map<u64, u64>) {

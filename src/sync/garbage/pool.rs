@@ -19,7 +19,7 @@ struct Page {
     slots: usize,
 }
 
-/// All three counts are Relaxed: they only decide when to trim and how large a page to make.
+/// Both counts are Relaxed: they only decide when to trim and how large a page to make.
 pub(super) struct Pool<T, M: Mode> {
     pages: Stack<Page, M>,
     magazines: Stack<Magazine<T>, M>,
@@ -27,8 +27,6 @@ pub(super) struct Pool<T, M: Mode> {
     slots: Untracked<isize, M>,
     /// Slots in `magazines`.
     idle: Untracked<isize, M>,
-    /// Idle slots that the last trim could not give back.
-    stuck: Untracked<isize, M>,
 }
 
 impl<T, M: Mode> Pool<T, M> {
@@ -39,8 +37,6 @@ impl<T, M: Mode> Pool<T, M> {
     const MOST_PAGE: usize = if M::TINY { 4 } else { 256 };
     /// How many free slots a thread keeps to itself.
     pub const CACHED: usize = if M::TINY { 2 } else { 512 };
-    /// Fewer idle slots than this are not worth a trim that nobody asked for.
-    const LEAST_TRIM: isize = if M::TINY { 2 } else { 8192 };
 
     pub fn new() -> Self {
         let count = || Untracked::new(0);
@@ -49,7 +45,6 @@ impl<T, M: Mode> Pool<T, M> {
             magazines: Stack::new(),
             slots: count(),
             idle: count(),
-            stuck: count(),
         }
     }
 
@@ -86,24 +81,13 @@ impl<T, M: Mode> Pool<T, M> {
         self.pages.push(Page { start, slots });
     }
 
-    /// Takes the slots that a thread has no room for, and trims once half of all slots are idle.
-    pub fn spill(&self, magazine: Magazine<T>) {
-        let idle = self.store(magazine);
-        let enough = Self::LEAST_TRIM
-            .max(self.slots.load(Relaxed) / 2)
-            .max(2 * self.stuck.load(Relaxed));
-        if idle > enough {
-            self.trim();
-        }
-    }
-
-    /// Returns how many slots are idle now.
-    pub fn store(&self, magazine: Magazine<T>) -> isize {
+    /// Takes the slots that a thread has no room for.
+    pub fn store(&self, magazine: Magazine<T>) {
         let count = magazine.len() as isize;
         if count > 0 {
             self.magazines.push(magazine);
         }
-        self.idle.fetch_add(count, Relaxed) + count
+        self.idle.fetch_add(count, Relaxed);
     }
 
     /// Gives back every page whose slots are all idle, unless there are hardly any idle slots.
@@ -149,10 +133,9 @@ impl<T, M: Mode> Pool<T, M> {
             }
         }
         self.slots.fetch_add(-freed, Relaxed);
-        self.stuck.swap(stuck.len() as isize, Relaxed);
         stuck
             .chunks(Self::MOST_PAGE)
-            .for_each(|magazine| _ = self.store(magazine.to_vec()));
+            .for_each(|magazine| self.store(magazine.to_vec()));
     }
 
     /// # Safety

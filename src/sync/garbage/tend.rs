@@ -62,7 +62,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
                 bin.spare.push(value);
                 if bin.spare.len() > Pool::<T, M>::CACHED {
                     let surplus = bin.spare.split_off(Pool::<T, M>::CACHED / 2);
-                    self.collector.shared.0.pool.spill(surplus);
+                    self.collector.shared.0.pool.store(surplus);
                 }
             });
         }
@@ -213,7 +213,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         }
         self.with_bin(guard, |bin| {
             if !slots.is_empty() && bin.spare.len() + slots.len() > Pool::<T, M>::CACHED {
-                return self.collector.shared.0.pool.spill(slots);
+                return self.collector.shared.0.pool.store(slots);
             }
             bin.spare.append(&mut slots);
             if slots.capacity() > bin.blank.capacity() && slots.capacity() <= 2 * Bin::<T, M>::BATCH
