@@ -40,6 +40,8 @@
 pub mod audit;
 pub mod flow;
 pub mod ghost;
+#[cfg(feature = "audit")]
+mod history;
 #[cfg(feature = "model")]
 pub mod model;
 #[cfg(feature = "audit")]
