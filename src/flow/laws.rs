@@ -41,9 +41,9 @@ impl<D: Debug> fmt::Display for BrokenLaw<D> {
 impl<D: Debug> std::error::Error for BrokenLaw<D> {}
 
 /// The values at which laws are being tried.
-struct At<'a, D>(&'a [&'a D]);
+struct At<'a, D, const N: usize>([&'a D; N]);
 
-impl<D: Domain> At<'_, D> {
+impl<D: Domain, const N: usize> At<'_, D, N> {
     fn law(
         &self,
         law: &'static str,
@@ -104,7 +104,7 @@ pub fn check_laws<D: Domain>(samples: &[D]) -> Result<(), BrokenLaw<D>> {
     let values = with_units(samples);
     values.iter().try_for_each(units)?;
     for (a, b) in pairs(&values) {
-        let at = At(&[a, b]);
+        let at = At([a, b]);
         at.law("plus is commutative", "a + b = b + a", a.plus(b), b.plus(a))?;
         if a.plus(b) == D::zero() {
             at.law(
@@ -123,7 +123,7 @@ pub fn check_laws<D: Domain>(samples: &[D]) -> Result<(), BrokenLaw<D>> {
 }
 
 fn units<D: Domain>(a: &D) -> Result<(), BrokenLaw<D>> {
-    let (at, zero, one) = (At(&[a]), D::zero(), D::one());
+    let (at, zero, one) = (At([a]), D::zero(), D::one());
     at.law(
         "zero is the unit of plus",
         "a + 0 = a",
@@ -154,7 +154,7 @@ fn units<D: Domain>(a: &D) -> Result<(), BrokenLaw<D>> {
 }
 
 fn semiring<D: Domain>(a: &D, b: &D, c: &D) -> Result<(), BrokenLaw<D>> {
-    let at = At(&[a, b, c]);
+    let at = At([a, b, c]);
     let (left, right) = (a.plus(b).plus(c), a.plus(&b.plus(c)));
     at.law(
         "plus is associative",
@@ -189,7 +189,7 @@ fn semiring<D: Domain>(a: &D, b: &D, c: &D) -> Result<(), BrokenLaw<D>> {
 const TERMS: usize = 16;
 
 fn star<D: Domain>(a: &D) -> Result<(), BrokenLaw<D>> {
-    let (at, one, star) = (At(&[a]), D::one(), a.star());
+    let (at, one, star) = (At([a]), D::one(), a.star());
     at.law(
         "star unfolds",
         "star(a) = 1 + star(a) * a",
@@ -215,7 +215,7 @@ fn star<D: Domain>(a: &D) -> Result<(), BrokenLaw<D>> {
 
 /// The laws that make the solver's answer independent of the order in which it takes nodes.
 fn cycles<D: Domain>(a: &D, b: &D) -> Result<(), BrokenLaw<D>> {
-    let at = At(&[a, b]);
+    let at = At([a, b]);
     let (left, right) = (a.plus(b).star(), a.star().times(b).star().times(&a.star()));
     at.law(
         "star of a sum",
@@ -249,7 +249,7 @@ fn cycles<D: Domain>(a: &D, b: &D) -> Result<(), BrokenLaw<D>> {
 /// The first law that fails.
 pub fn check_subtraction<D: Subtract>(samples: &[D]) -> Result<(), BrokenLaw<D>> {
     for (a, b) in pairs(&with_units(samples)) {
-        let (at, sum) = (At(&[a, b]), a.plus(b));
+        let (at, sum) = (At([a, b]), a.plus(b));
         if sum.overflowed() {
             continue;
         }

@@ -162,7 +162,9 @@ impl<'a, D> Inspection<'a, D> {
         let (before, from) = self.known.split_at(near);
         let known = from.iter().chain(before).find(|item| item.entry == entry);
         let item = known.cloned().unwrap_or_else(|| Item { entry, key: key() });
-        &self.declared.items.push_mut(item).key
+        let items = &mut self.declared.items;
+        items.push(item);
+        &items[items.len() - 1].key
     }
 
     /// Declares that the node points to an allocation that is neither a node nor its contents, so

@@ -273,8 +273,8 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
 }
 
 macro_rules! fetch {
-    ($(#[$doc:meta])* [$($param:ident)?] $type:ty, $name:ident($operand:ty), $write:ident) => {
-        impl<$($param,)? M: Mode, const TRACKED: bool> Atomic<$type, M, TRACKED> {
+    ($(#[$doc:meta])* $type:ty, $name:ident($operand:ty), $write:ident) => {
+        impl<M: Mode, const TRACKED: bool> Atomic<$type, M, TRACKED> {
             $(#[$doc])*
             #[inline(always)]
             #[track_caller]
@@ -287,12 +287,28 @@ macro_rules! fetch {
     };
 }
 
-fetch!(/** Adds to the value, wrapping, and returns the one before. */ [] usize, fetch_add(usize), Add);
-fetch!(/** Adds to the value, wrapping, and returns the one before. */ [] isize, fetch_add(isize), Add);
-fetch!(/** Adds to the value, wrapping, and returns the one before. */ [] u64, fetch_add(u64), Add);
-fetch!(/** Sets bits, and returns the value before. */ [] usize, fetch_or(usize), Or);
-fetch!(/** Sets bits, and returns the value before. */ [] u64, fetch_or(u64), Or);
-fetch!(/** Sets bits in the address, and returns the pointer before. */ [T] *mut T, fetch_or(usize), Or);
+fetch!(/** Adds to the value, wrapping, and returns the one before. */ usize, fetch_add(usize), Add);
+fetch!(/** Adds to the value, wrapping, and returns the one before. */ isize, fetch_add(isize), Add);
+fetch!(/** Adds to the value, wrapping, and returns the one before. */ u64, fetch_add(u64), Add);
+fetch!(/** Sets bits, and returns the value before. */ usize, fetch_or(usize), Or);
+fetch!(/** Sets bits, and returns the value before. */ u64, fetch_or(u64), Or);
+
+impl<T, M: Mode, const TRACKED: bool> Atomic<*mut T, M, TRACKED> {
+    /// Sets bits in the address, and returns the pointer before.
+    #[inline(always)]
+    #[track_caller]
+    pub fn fetch_or(&self, operand: usize, order: Ordering) -> *mut T {
+        // Std has this call only since Rust 1.91. On x86 it is the same loop.
+        let set = |pointer: *mut T| Some(pointer.map_addr(|address| address | operand));
+        let (Ok(old) | Err(old)) = perform!(
+            self,
+            Write::Or(operand.to_bits()),
+            order,
+            self.real.fetch_update(order, Relaxed, set)
+        );
+        old
+    }
+}
 
 impl<T: Word, M: Mode, const TRACKED: bool> fmt::Debug for Atomic<T, M, TRACKED> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

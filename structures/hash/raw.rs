@@ -139,7 +139,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     ) -> Option<NonNull<Entry<K, V>>> {
         let wanted = move |entry: &Entry<K, V>| entry.head.0 == hash && key.equivalent(entry.key());
         if link.fork().is_some() {
-            std::hint::cold_path();
+            cpu::cold_path();
             // SAFETY: the link was read under this pin.
             return unsafe { Forks::new(pin) }
                 .find(link, wanted)
@@ -371,7 +371,7 @@ impl<K, V, M: Mode, Q: Equivalent<K> + ?Sized> Search<Q> for Raw<K, V, M> {
         let mut bucket = table.bucket_of(hash);
         let mut control = Control(bucket.control.load(Acquire));
         if !control.is_ready() {
-            std::hint::cold_path();
+            cpu::cold_path();
             (bucket, control) = self.forwarded(pin, table, hash);
         }
         let link = Link(
@@ -398,7 +398,7 @@ impl<K, V, M: Mode, Q: Equivalent<K> + ?Sized> Search<Q> for Raw<K, V, M> {
             let link = Link(bucket.slot(index).load(Acquire));
             if control.is_sealed() || link.is_frozen() {
                 // The Acquire that saw the flag makes the newer root visible.
-                std::hint::cold_path();
+                cpu::cold_path();
                 self.ghost.reached("write meets frozen");
                 continue;
             }

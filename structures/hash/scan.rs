@@ -39,7 +39,7 @@ impl<'a, K, V, M: Mode> Scan<'a, K, V, M> {
             table,
             next: 0,
             end: table.len(),
-            links: [Link::UNWRITTEN; _],
+            links: [Link::UNWRITTEN; 2 * MOST_SLOTS],
             count: 0,
             sides: Vec::new(),
         }

@@ -16,7 +16,9 @@ use super::flows::{self, Flow};
 use super::node::{Entry, Link, Links, is_marked, marked, unmarked};
 use crate::ghost::Key;
 use crate::structures::shared::ordered::Ordered;
-use crate::structures::shared::{Erase, Exchange, OperationOf, PinOf, Search, Structure, unerase};
+use crate::structures::shared::{
+    Erase, Exchange, OperationOf, PinOf, Search, Structure, cpu, unerase,
+};
 use crate::sync::{Atomic, AtomicPtr, Collector, End, Ghost, Mode};
 
 pub(crate) struct Raw<K, V, M: Mode> {
@@ -376,7 +378,7 @@ impl<K, V, M: Mode, Q: Comparable<K> + ?Sized> Search<Q> for Raw<K, V, M> {
             }
             node = entry.head.next.load(Acquire);
             if is_marked(node) {
-                std::hint::cold_path();
+                cpu::cold_path();
                 self.ghost.reached("read through marked");
                 node = unmarked(node);
             } else if order.is_eq() {

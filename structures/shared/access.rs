@@ -5,7 +5,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use super::{
-    Change, Entry, EntryOf, Exchange, Occupied, Op, OperationOf, PinOf, Search, Structure,
+    Change, Entry, EntryOf, Exchange, Occupied, Op, OperationOf, PinOf, Search, Structure, cpu,
 };
 use crate::sync::Mode;
 
@@ -138,7 +138,7 @@ impl<R: Exchange> Access<'_, R> {
         let old = R::entry_at(spot);
         // SAFETY: the caller's promise.
         if !unsafe { self.exchange(operation, spot, new) } {
-            std::hint::cold_path();
+            cpu::cold_path();
             // A copy, so that the first attempt can keep what `locate` captures in registers.
             let locate = { locate };
             // SAFETY: as above.

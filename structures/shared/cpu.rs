@@ -1,5 +1,10 @@
 //! Small things that the processor does well.
 
+/// Tells the compiler that this branch is rarely taken, as `std::hint::cold_path` does since Rust 1.95.
+#[cold]
+#[inline(always)]
+pub(crate) fn cold_path() {}
+
 /// The index of the first byte of `word` that equals `byte`, or `limit` if none before it does.
 #[inline(always)]
 pub(crate) fn first_match(word: u64, byte: u8, limit: usize) -> usize {

@@ -72,9 +72,9 @@ pub(super) unsafe fn allocate<'p, K, V, M: Mode>(
         header.children = len as u8;
         let inner = Inner {
             header,
-            index: [0; _],
+            index: Default::default(),
             children: Atomic::array(0, null_mut()),
-            separators: [null(); _],
+            separators: [null(); MOST_CHILDREN],
         };
         pin.alloc_sized(inner, Node::<K, V, M>::layout(1)).cast()
     };

@@ -158,7 +158,7 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         let mut passed = group + lanes::passed(seven, digest);
         if digest == u64::MAX {
             // No other digest passes those that are past the last separator.
-            std::hint::cold_path();
+            cpu::cold_path();
             passed = std::hint::black_box(last);
         }
         if keys::style::<K>() == Style::Integer

@@ -17,8 +17,8 @@ impl Path {
     #[inline(always)]
     pub fn new() -> Path {
         Path {
-            parents: [const { MaybeUninit::uninit() }; _],
-            places: [const { MaybeUninit::uninit() }; _],
+            parents: [const { MaybeUninit::uninit() }; MOST_LEVELS],
+            places: [const { MaybeUninit::uninit() }; MOST_LEVELS],
             height: 0,
         }
     }

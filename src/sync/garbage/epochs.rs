@@ -167,7 +167,12 @@ impl Epochs for Crossbeam {
         // Not `fetch_max`, which the thread sanitizer does not see.
         let raise = move |passed: Ticket| Some(passed.max(ticket));
         handle.with_guard(|guard| {
-            guard.defer(move || tickets.0.newest_passed.try_update(Release, Relaxed, raise));
+            guard.defer(move || {
+                tickets
+                    .0
+                    .newest_passed
+                    .fetch_update(Release, Relaxed, raise)
+            });
             guard.flush();
         });
         handle.has_flushed.set(true);

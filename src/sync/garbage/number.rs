@@ -119,7 +119,7 @@ impl Lease {
             // Acquire pairs with the Release in `give_back`: the seats are as their last owner left them.
             let before = block
                 .word
-                .try_update(Acquire, Relaxed, with_one_more)
+                .fetch_update(Acquire, Relaxed, with_one_more)
                 .ok()?;
             let bit = before.trailing_ones() as usize;
             Some((&block.numbers[bit], index * BITS + bit))

@@ -20,7 +20,7 @@ impl Registration {
     fn add(&self, change: isize) -> usize {
         // SAFETY: a model's threads share one real thread, and loom reports any race.
         self.0.with_mut(|count| unsafe {
-            *count = (*count).strict_add_signed(change);
+            *count = (*count).checked_add_signed(change).unwrap();
             *count
         })
     }

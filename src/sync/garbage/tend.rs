@@ -145,10 +145,11 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
     pub fn free_ripe(&self, mut guard: Guard<'a, M>, spared: usize, budget: &mut usize) -> bool {
         let ripe = |bin: &mut Bin<T, M>| {
             let is_spared = bin.sealed.len() <= spared;
-            let sealed = bin.sealed.pop_front_if(|sealed| {
+            let is_ripe = bin.sealed.front().is_some_and(|sealed| {
                 (!is_spared || sealed.batch.values.is_empty())
                     && self.collector.epochs.has_passed(sealed.ticket)
             });
+            let sealed = is_ripe.then(|| bin.sealed.pop_front()).flatten();
             bin.urgent &= !bin.sealed.is_empty();
             sealed
         };

@@ -174,7 +174,7 @@ pub struct Large([u32; 100]);
 
 impl Value for Large {
     fn new(number: u32, _: &Census) -> Self {
-        Large([number; _])
+        Large([number; 100])
     }
 
     fn number(&self) -> u32 {
