@@ -81,8 +81,10 @@ pub struct Pinned<'a, K, V, S = RandomState, M: Mode = Plain> {
     hasher: &'a S,
 }
 
-map_iterators!(HashMap<K, V, S = RandomState>, key: [Sized]);
 map_api!(HashMap<K, V, S: BuildHasher>, key: [Hash + Eq], query: [Hash + Equivalent<K>]);
+pinned_api!(HashMap<K, V, S: BuildHasher>, key: [Hash + Eq], query: [Hash + Equivalent<K>]);
+map_iterators!(HashMap<K, V, S = RandomState>, key: [Sized]);
+map_traits!(HashMap<K, V, S: BuildHasher>, key: [Hash + Eq], query: [Hash + Equivalent<K>]);
 
 impl<K, V> HashMap<K, V> {
     /// An empty map. It allocates nothing until it is first pinned.

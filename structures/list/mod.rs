@@ -21,30 +21,52 @@ mod parallel;
 mod raw;
 mod scan;
 
+use equivalent::Comparable;
 #[cfg(feature = "rayon")]
 pub use parallel::ParIter;
 use raw::Raw;
 use scan::Scan;
 
-use super::shared::Structure;
+use super::shared::{Access, Lazy, Structure};
 use crate::sync::{End, Mode, Plain};
 
-ordered_api! {
-    /// A lock-free sorted map on a linked list. **Every call on a key takes O(n) time.**
-    ///
-    /// Pick it for a few dozen keys, or for a queue that is worked at its front, when no writer may
-    /// ever wait for another. For anything larger, [`TreeMap`](crate::TreeMap) is far faster.
-    ///
-    /// ```
-    /// let timers = flowkeep::ListMap::new();
-    /// let pinned = timers.pin();
-    /// pinned.insert(30, "flush");
-    /// pinned.insert(10, "ping");
-    /// assert_eq!(pinned.pop_first_if(|&due, _| due <= 20), Some((&10, &"ping")));
-    /// assert_eq!(pinned.pop_first_if(|&due, _| due <= 20), None);
-    /// ```
-    ListMap, key: [Ord]
+/// A lock-free sorted map on a linked list. **Every call on a key takes O(n) time.**
+///
+/// Pick it for a few dozen keys, or for a queue that is worked at its front, when no writer may
+/// ever wait for another. For anything larger, [`TreeMap`](crate::TreeMap) is far faster.
+///
+/// ```
+/// let timers = flowkeep::ListMap::new();
+/// let pinned = timers.pin();
+/// pinned.insert(30, "flush");
+/// pinned.insert(10, "ping");
+/// assert_eq!(pinned.pop_first_if(|&due, _| due <= 20), Some((&10, &"ping")));
+/// assert_eq!(pinned.pop_first_if(|&due, _| due <= 20), None);
+/// ```
+pub struct ListMap<K, V, M: Mode = Plain> {
+    raw: Lazy<Raw<K, V, M>>,
 }
+
+/// A pin on a [`ListMap`], through which it is read and written.
+///
+/// References that it gives live as long as it does, and until then the map frees nothing that is
+/// removed. So keep a pin briefly, or call [`repin`](Pinned::repin) now and then.
+pub struct Pinned<'a, K, V, M: Mode = Plain> {
+    access: Access<'a, Raw<K, V, M>>,
+}
+
+/// The entries in a range of keys, from [`Pinned::range`].
+#[must_use = "an iterator does nothing until it is used"]
+pub struct Range<'a, K, V, R, M: Mode = Plain> {
+    scan: Scan<'a, K, V, M, R>,
+}
+
+map_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
+pinned_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
+ordered_api!(ListMap, key: [Ord]);
+map_iterators!(ListMap<K, V>, key: [Ord]);
+map_traits!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
+ordered_traits!(ListMap, key: [Ord]);
 
 impl<K, V, M: Mode> Pinned<'_, K, V, M> {
     /// Takes unlinked nodes off the free list, to be freed after a grace period, and says how many

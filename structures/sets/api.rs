@@ -1,24 +1,22 @@
 //! The public calls, iterators and std traits that both sets have.
 
-/// Writes `$Set`, its `Pinned` and its iterators, around `$Map` from the module in scope as `map`.
+/// The first line of a call's example. As with the maps' examples, all have one type of key.
+macro_rules! fruit {
+    ($Set:ident) => {
+        fruit!(@let "fruit", $Set)
+    };
+    (@let $pattern:literal, $Set:ident) => {
+        concat!("let ", $pattern, " = flowkeep::", stringify!($Set), r#"::from(["pears", "plums"]);"#)
+    };
+}
+
+/// Writes them for `$Set` and the `Pinned` in scope. Each has a field `map`, which is `$Map`, or a pin
+/// on it, from the module that is in scope as `map`.
 macro_rules! set_api {
     (
-        $(#[$doc:meta])* $Set:ident<K $(, $S:ident: $hasher:path = $default:ty)?> on $Map:ident,
+        $Set:ident<K $(, $S:ident: $hasher:path = $default:ty)?> on $Map:ident,
         key: [$($key:tt)*], query: [$($query:tt)*]
     ) => {
-        $(#[$doc])*
-        pub struct $Set<K, $($S = $default,)? M: Mode = Plain> {
-            map: map::$Map<K, (), $($S,)? M>,
-        }
-
-        #[doc = concat!("A pin on a [`", stringify!($Set), "`], through which it is read and written.")]
-        ///
-        /// References that it gives live as long as it does, and until then the set frees nothing
-        /// that is removed. So keep a pin briefly, or call [`repin`](Pinned::repin) now and then.
-        pub struct Pinned<'a, K, $($S = $default,)? M: Mode = Plain> {
-            map: map::Pinned<'a, K, (), $($S,)? M>,
-        }
-
         /// The keys of a set, from [`Pinned::iter`].
         #[must_use = "an iterator does nothing until it is used"]
         pub struct Iter<'a, K, $($S = $default,)? M: Mode = Plain> {
@@ -58,18 +56,35 @@ macro_rules! set_api {
 
         impl<K: $($key)*, $($S: $hasher,)? M: Mode> $Set<K, $($S,)? M> {
             /// Whether the key is present.
+            ///
+            /// ```
+            #[doc = fruit!($Set)]
+            /// assert!(fruit.contains("pears") && !fruit.contains("figs"));
+            /// ```
             #[inline]
             pub fn contains<Q: $($query)* + ?Sized>(&self, key: &Q) -> bool {
                 self.map.contains_key(key)
             }
 
             /// As [`Pinned::insert`], under a pin of its own.
+            ///
+            /// ```
+            #[doc = fruit!($Set)]
+            /// assert!(fruit.insert("figs"));
+            /// assert!(!fruit.insert("figs"));
+            /// ```
             #[inline]
             pub fn insert(&self, key: K) -> bool {
                 self.pin().insert(key)
             }
 
             /// As [`Pinned::remove`], under a pin of its own.
+            ///
+            /// ```
+            #[doc = fruit!($Set)]
+            /// assert!(fruit.remove("pears"));
+            /// assert!(!fruit.remove("pears"));
+            /// ```
             #[inline]
             pub fn remove<Q: $($query)* + ?Sized>(&self, key: &Q) -> bool {
                 self.pin().remove(key)
@@ -197,6 +212,11 @@ macro_rules! set_api {
             }
 
             /// The keys. Each that is present throughout comes exactly once, and none twice.
+            ///
+            /// ```
+            #[doc = fruit!($Set)]
+            /// assert!(fruit.pin().iter().all(|name| name.starts_with('p')));
+            /// ```
             #[inline]
             pub fn iter(&self) -> Iter<'_, K, $($S,)? M> {
                 Iter { inner: self.map.iter() }

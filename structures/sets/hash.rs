@@ -7,17 +7,29 @@ use equivalent::Equivalent;
 use crate::structures::hash::{self as map, TryReserveError};
 use crate::sync::{Mode, Plain};
 
+/// A lock-free hash set: a [`HashMap`](crate::HashMap) with no values, and the same promises.
+///
+/// ```
+/// let seen = flowkeep::HashSet::new();
+/// let firsts = std::thread::scope(|scope| {
+///     let visits = [(); 4].map(|()| scope.spawn(|| seen.insert("/index.html")));
+///     visits.map(|visit| visit.join().unwrap())
+/// });
+/// assert_eq!(firsts.iter().filter(|&&first| first).count(), 1);
+/// ```
+pub struct HashSet<K, S = RandomState, M: Mode = Plain> {
+    map: map::HashMap<K, (), S, M>,
+}
+
+/// A pin on a [`HashSet`], through which it is read and written.
+///
+/// References that it gives live as long as it does, and until then the set frees nothing that is
+/// removed. So keep a pin briefly, or call [`repin`](Pinned::repin) now and then.
+pub struct Pinned<'a, K, S = RandomState, M: Mode = Plain> {
+    map: map::Pinned<'a, K, (), S, M>,
+}
+
 set_api! {
-    /// A lock-free hash set: a [`HashMap`](crate::HashMap) with no values, and the same promises.
-    ///
-    /// ```
-    /// let seen = flowkeep::HashSet::new();
-    /// let firsts = std::thread::scope(|scope| {
-    ///     let visits = [(); 4].map(|()| scope.spawn(|| seen.insert("/index.html")));
-    ///     visits.map(|visit| visit.join().unwrap())
-    /// });
-    /// assert_eq!(firsts.iter().filter(|&&first| first).count(), 1);
-    /// ```
     HashSet<K, S: BuildHasher = RandomState> on HashMap,
     key: [Hash + Eq], query: [Hash + Equivalent<K>]
 }

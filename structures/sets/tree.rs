@@ -10,15 +10,27 @@ use equivalent::Comparable;
 use crate::structures::tree::{self as map, NotSorted};
 use crate::sync::{Mode, Plain};
 
+/// A concurrent sorted set: a [`TreeMap`](crate::TreeMap) with no values, and the same promises.
+///
+/// ```
+/// let free_ports = flowkeep::TreeSet::from([8080, 443, 8443, 80]);
+/// let pinned = free_ports.pin();
+/// assert!(pinned.range(1024..).eq(&[8080, 8443]));
+/// assert_eq!(pinned.pop_first(), Some(&80));
+/// ```
+pub struct TreeSet<K, M: Mode = Plain> {
+    map: map::TreeMap<K, (), M>,
+}
+
+/// A pin on a [`TreeSet`], through which it is read and written.
+///
+/// References that it gives live as long as it does, and until then the set frees nothing that is
+/// removed. So keep a pin briefly, or call [`repin`](Pinned::repin) now and then.
+pub struct Pinned<'a, K, M: Mode = Plain> {
+    map: map::Pinned<'a, K, (), M>,
+}
+
 set_api! {
-    /// A concurrent sorted set: a [`TreeMap`](crate::TreeMap) with no values, and the same promises.
-    ///
-    /// ```
-    /// let free_ports = flowkeep::TreeSet::from([8080, 443, 8443, 80]);
-    /// let pinned = free_ports.pin();
-    /// assert!(pinned.range(1024..).eq(&[8080, 8443]));
-    /// assert_eq!(pinned.pop_first(), Some(&80));
-    /// ```
     TreeSet<K> on TreeMap,
     key: [Ord + Clone], query: [Comparable<K>]
 }

@@ -107,3 +107,45 @@ macro_rules! map_iterators {
         }
     };
 }
+
+/// Writes an iterator that owns its items, and gives one half of each pair that `$Inner` gives.
+macro_rules! owned_half {
+    (
+        $(#[$doc:meta])* $Name:ident<$($param:ident $(= $default:ty)?),*>,
+        $Inner:ty, $Item:ty, $half:tt
+    ) => {
+        $(#[$doc])*
+        #[must_use = "an iterator does nothing until it is used"]
+        pub struct $Name<$($param $(= $default)?,)* M: Mode = Plain> {
+            inner: $Inner,
+        }
+
+        impl<$($param,)* M: Mode> Iterator for $Name<$($param,)* M> {
+            type Item = $Item;
+
+            fn next(&mut self) -> Option<$Item> {
+                self.inner.next().map(|pair| pair.$half)
+            }
+
+            fn size_hint(&self) -> (usize, Option<usize>) {
+                self.inner.size_hint()
+            }
+        }
+
+        impl<$($param,)* M: Mode> DoubleEndedIterator for $Name<$($param,)* M> {
+            fn next_back(&mut self) -> Option<$Item> {
+                self.inner.next_back().map(|pair| pair.$half)
+            }
+        }
+
+        impl<$($param,)* M: Mode> ExactSizeIterator for $Name<$($param,)* M> {}
+
+        impl<$($param,)* M: Mode> std::iter::FusedIterator for $Name<$($param,)* M> {}
+
+        impl<$($param,)* M: Mode> std::fmt::Debug for $Name<$($param,)* M> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($Name)).field("len", &self.len()).finish_non_exhaustive()
+            }
+        }
+    };
+}

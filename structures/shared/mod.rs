@@ -8,14 +8,16 @@
 #[macro_use]
 mod api;
 #[macro_use]
-mod derived_api;
-#[macro_use]
 mod iterators;
 #[macro_use]
 mod ordered_api;
 #[cfg(feature = "rayon")]
 #[macro_use]
 pub(crate) mod parallel;
+#[macro_use]
+mod pinned_api;
+#[macro_use]
+mod traits;
 
 mod access;
 pub(crate) mod cpu;

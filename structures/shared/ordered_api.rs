@@ -1,42 +1,14 @@
 //! The public calls that the tree and the list both have.
 
-/// Writes `$Map`, its `Pinned` and its `Range`, for the `Raw` and `Scan` in scope.
+/// Writes them for `$Map` and for the `Pinned`, `Range`, `Raw` and `Scan` in scope.
 macro_rules! ordered_api {
-    ($(#[$doc:meta])* $Map:ident, key: [$($key:tt)*] $(, back: $back:ident)?) => {
-        $(#[$doc])*
-        pub struct $Map<K, V, M: Mode = Plain> {
-            raw: $crate::structures::shared::Lazy<Raw<K, V, M>>,
-        }
-
-        #[doc = concat!("A pin on a [`", stringify!($Map), "`], through which it is read and written.")]
-        ///
-        /// References that it gives live as long as it does, and until then the map frees nothing
-        /// that is removed. So keep a pin briefly, or call [`repin`](Pinned::repin) now and then.
-        pub struct Pinned<'a, K, V, M: Mode = Plain> {
-            access: $crate::structures::shared::Access<'a, Raw<K, V, M>>,
-        }
-
-        /// The entries in a range of keys, from [`Pinned::range`].
-        #[must_use = "an iterator does nothing until it is used"]
-        pub struct Range<'a, K, V, R, M: Mode = Plain> {
-            scan: Scan<'a, K, V, M, R>,
-        }
-
+    ($Map:ident, key: [$($key:tt)*] $(, back: $back:ident)?) => {
         scan_iterator!([R] Range where [Ord], (&'a K, &'a V), both, $($back)?);
-        map_iterators!($Map<K, V>, key: [Ord] $(, back: $back)?);
-        map_api!($Map<K, V>, key: [$($key)*], query: [equivalent::Comparable<K>]);
-        ordered_traits!($Map, key: [$($key)*]);
 
         impl<K, V> $Map<K, V> {
             /// An empty map. It allocates nothing until it is first pinned.
             pub const fn new() -> Self {
-                $Map { raw: $crate::structures::shared::Lazy::new() }
-            }
-        }
-
-        impl<K, V> Default for $Map<K, V> {
-            fn default() -> Self {
-                Self::new()
+                $Map { raw: Lazy::new() }
             }
         }
 
@@ -44,7 +16,7 @@ macro_rules! ordered_api {
             /// Pins the map for this thread. It takes a few nanoseconds and no lock.
             #[inline(always)]
             pub fn pin(&self) -> Pinned<'_, K, V, M> {
-                Pinned { access: $crate::structures::shared::Access::new(self.raw.force()) }
+                Pinned { access: Access::new(self.raw.force()) }
             }
         }
 
@@ -52,7 +24,7 @@ macro_rules! ordered_api {
         impl<K: Ord + Clone + std::fmt::Debug, V, M: Mode> $Map<K, V, M> {
             /// An empty map in any mode. In `Threads` and `Model`, every step of it is audited.
             pub fn audited() -> Self {
-                use $crate::structures::shared::{Lazy, ordered::erase};
+                use $crate::structures::shared::ordered::erase;
                 let raw = Lazy::of(Raw::empty(Some(erase::<K>)));
                 let ghost = raw.force().ghost();
                 // SAFETY: it is the map's own ghost, and the map unmarks what it frees.
@@ -87,6 +59,11 @@ macro_rules! ordered_api {
 
             /// The entries whose keys lie in `range`, in order, as [`iter`](Self::iter) gives them.
             /// A range whose start is above its end is empty.
+            ///
+            /// ```
+            #[doc = stock!($Map, pinned)]
+            /// assert!(pinned.range("pi".."q").eq([(&"plums", &3)]));
+            /// ```
             #[inline]
             pub fn range<Q, R>(&self, range: R) -> Range<'_, K, V, R, M>
             where
@@ -109,12 +86,23 @@ macro_rules! ordered_api {
             }
 
             /// The entry with the least key.
+            ///
+            /// ```
+            #[doc = stock!($Map, pinned)]
+            /// assert_eq!(pinned.first(), Some((&"pears", &5)));
+            /// ```
             #[inline]
             pub fn first(&self) -> Option<(&K, &V)> {
                 self.access.end(End::Front).map(|entry| entry.both())
             }
 
             /// The least entry above `bound`, or at it if it is included.
+            ///
+            /// ```
+            #[doc = stock!($Map, pinned)]
+            /// use std::ops::Bound::Excluded;
+            /// assert_eq!(pinned.lower_bound(Excluded(&"pears")), Some((&"plums", &3)));
+            /// ```
             #[inline]
             pub fn lower_bound<Q: Ord + ?Sized>(&self, bound: std::ops::Bound<&Q>) -> Option<(&K, &V)>
             where
@@ -125,6 +113,12 @@ macro_rules! ordered_api {
             }
 
             /// Removes the entry with the least key, and returns it. No other call returns it too.
+            ///
+            /// ```
+            #[doc = stock!($Map, pinned)]
+            /// assert_eq!(pinned.pop_first(), Some((&"pears", &5)));
+            /// assert_eq!(pinned.len(), 1);
+            /// ```
             #[inline]
             pub fn pop_first(&self) -> Option<(&K, &V)> {
                 self.pop_first_if(|_, _| true)
@@ -135,28 +129,6 @@ macro_rules! ordered_api {
             #[inline]
             pub fn pop_first_if(&self, f: impl FnMut(&K, &V) -> bool) -> Option<(&K, &V)> {
                 self.access.pop_if(End::Front, f).map(|entry| entry.both())
-            }
-        }
-
-        impl<K: Ord + Clone, V: Clone> Clone for $Map<K, V> {
-            fn clone(&self) -> Self {
-                if self.raw.get().is_none() {
-                    return Self::new();
-                }
-                let pinned = self.pin();
-                let clone = pinned.iter().map(|(key, value)| (key.clone(), value.clone())).collect();
-                // As in `get_cloned`.
-                drop(pinned);
-                clone
-            }
-        }
-
-        impl<K: $($key)*, V: PartialEq, M: Mode> PartialEq for $Map<K, V, M> {
-            fn eq(&self, other: &Self) -> bool {
-                match (self.raw.get(), other.raw.get()) {
-                    (Some(_), Some(_)) => self.pin().iter().eq(other.pin().iter()),
-                    _ => self.is_empty() && other.is_empty(),
-                }
             }
         }
     };

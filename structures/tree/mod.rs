@@ -40,39 +40,61 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::ops::Bound;
 
+use equivalent::Comparable;
 #[cfg(feature = "rayon")]
 pub use parallel::ParIter;
 use raw::Raw;
 use scan::Scan;
 
-use super::shared::Structure;
+use super::shared::{Access, Lazy, Structure};
 use crate::sync::{End, Mode, Plain};
 
-ordered_api! {
-    /// A concurrent sorted map. Reads and scans take no lock and write to no node, and a write locks
-    /// only the nodes that it changes.
-    ///
-    /// ```
-    /// let scores = flowkeep::TreeMap::new();
-    /// std::thread::scope(|scope| {
-    ///     scope.spawn(|| (0..50).for_each(|n| _ = scores.pin().insert(2 * n, "even")));
-    ///     scope.spawn(|| (0..50).for_each(|n| _ = scores.pin().insert(2 * n + 1, "odd")));
-    /// });
-    ///
-    /// let pinned = scores.pin();
-    /// let keys: Vec<_> = pinned.range(10..14).rev().map(|(&key, _)| key).collect();
-    /// assert_eq!(keys, [13, 12, 11, 10]);
-    /// assert_eq!(pinned.pop_last(), Some((&99, &"odd")));
-    /// ```
-    ///
-    /// Integers, strings and byte strings are searched by digests that lie inside the nodes, and other
-    /// keys of up to 32 bytes that need no `Drop` by clones that do. Of those, pairs of integers and
-    /// 128-bit integers are the quickest. Any other key works too, at the cost of a pointer to follow
-    /// for each comparison.
-    ///
-    /// About one key in twenty is cloned to part two nodes, and that clone may outlast the key.
-    TreeMap, key: [Ord + Clone], back: step_back
+/// A concurrent sorted map. Reads and scans take no lock and write to no node, and a write locks
+/// only the nodes that it changes.
+///
+/// ```
+/// let scores = flowkeep::TreeMap::new();
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| (0..50).for_each(|n| _ = scores.pin().insert(2 * n, "even")));
+///     scope.spawn(|| (0..50).for_each(|n| _ = scores.pin().insert(2 * n + 1, "odd")));
+/// });
+///
+/// let pinned = scores.pin();
+/// let keys: Vec<_> = pinned.range(10..14).rev().map(|(&key, _)| key).collect();
+/// assert_eq!(keys, [13, 12, 11, 10]);
+/// assert_eq!(pinned.pop_last(), Some((&99, &"odd")));
+/// ```
+///
+/// Integers, strings and byte strings are searched by digests that lie inside the nodes, and other
+/// keys of up to 32 bytes that need no `Drop` by clones that do. Of those, pairs of integers and
+/// 128-bit integers are the quickest. Any other key works too, at the cost of a pointer to follow
+/// for each comparison.
+///
+/// About one key in twenty is cloned to part two nodes, and that clone may outlast the key.
+pub struct TreeMap<K, V, M: Mode = Plain> {
+    raw: Lazy<Raw<K, V, M>>,
 }
+
+/// A pin on a [`TreeMap`], through which it is read and written.
+///
+/// References that it gives live as long as it does, and until then the map frees nothing that is
+/// removed. So keep a pin briefly, or call [`repin`](Pinned::repin) now and then.
+pub struct Pinned<'a, K, V, M: Mode = Plain> {
+    access: Access<'a, Raw<K, V, M>>,
+}
+
+/// The entries in a range of keys, from [`Pinned::range`].
+#[must_use = "an iterator does nothing until it is used"]
+pub struct Range<'a, K, V, R, M: Mode = Plain> {
+    scan: Scan<'a, K, V, M, R>,
+}
+
+map_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
+pinned_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
+ordered_api!(TreeMap, key: [Ord + Clone], back: step_back);
+map_iterators!(TreeMap<K, V>, key: [Ord], back: step_back);
+map_traits!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
+ordered_traits!(TreeMap, key: [Ord + Clone]);
 
 impl<K: Ord + Clone, V> TreeMap<K, V> {
     /// A map of entries whose keys strictly rise, built in O(n) time with its nodes all but full.
