@@ -38,14 +38,19 @@
 //! | `serde`, `rayon` | their traits for the maps and sets |
 
 pub mod audit;
+#[cfg(feature = "audit")]
+mod auditor;
 pub mod flow;
 pub mod ghost;
 #[cfg(feature = "audit")]
 mod history;
+mod mode;
 #[cfg(feature = "model")]
 pub mod model;
 #[cfg(feature = "audit")]
 pub mod report;
+#[cfg(feature = "cli")]
+mod suites;
 pub mod sync;
 pub mod template;
 

@@ -2,7 +2,7 @@
 //!
 //! The author of a structure picks a flow domain and implements [`Node`] for each sort of node:
 //! its edges, read from the node's real fields, and its good condition. A
-//! [`Ghost`](crate::sync::Ghost) then keeps a flow graph of the whole. At each step it
+//! [`Ghost`] then keeps a flow graph of the whole. At each step it
 //!
 //! 1. describes the step's nodes afresh, so that a wrong write shows up as a wrong graph;
 //! 2. applies the replacement rule, widening the region until the flow outside it is unchanged;
@@ -14,29 +14,17 @@
 //!
 //! Without the `audit` feature the descriptions still compile, and nothing ever calls them.
 
+mod address;
+mod integer;
+mod key;
 mod node;
 
-pub use crate::audit::{Address, Key};
+pub use address::Address;
+pub(crate) use key::Item;
+pub use key::Key;
+#[cfg(feature = "audit")]
+pub(crate) use node::Declared;
 pub use node::{Edges, Fault, Holder, Inspection, Node};
 
-#[cfg(feature = "audit")]
-mod engine;
-#[cfg(feature = "audit")]
-mod graph;
-#[cfg(feature = "audit")]
-mod inspect;
-#[cfg(feature = "audit")]
-mod picture;
-#[cfg(feature = "audit")]
-mod region;
-#[cfg(feature = "audit")]
-mod survey;
-#[cfg(feature = "audit")]
-mod sweep;
-#[cfg(feature = "audit")]
-mod view;
-
-#[cfg(feature = "audit")]
-pub(crate) use engine::{Audit, Engine, Step};
-#[cfg(feature = "audit")]
-pub(crate) use {survey::Survey, view::View};
+#[doc(no_inline)]
+pub use crate::sync::Ghost;

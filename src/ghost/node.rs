@@ -5,7 +5,7 @@
 
 use std::fmt::{self, Display};
 
-use crate::audit::{Address, Item, Key};
+use super::{Address, Item, Key};
 
 /// A node of a structure whose invariant lives in the flow domain `D`.
 ///

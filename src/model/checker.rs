@@ -10,7 +10,7 @@ use super::execution::{Instance, Method, Plan, Program, Stage, Subject};
 use super::rng::Rng;
 use super::token::{self, Token};
 use super::{Coverage, Replay, Scenario, TokenError, search};
-use crate::audit::history::{History, Spec};
+use crate::history::{History, Spec};
 use crate::report::Violation;
 
 /// The longest set-up of a scenario that is made up.

@@ -10,8 +10,8 @@ use generator::{Generator, Gn};
 
 use super::execution::{STACK, Search};
 use super::policy::Policy;
+use crate::mode::model::Scheduler;
 use crate::report::{Kind, Violation};
-use crate::sync::world::Scheduler;
 
 pub(super) const MAX_THREADS: usize = 64;
 /// Atomic accesses by one thread in one execution.

@@ -27,7 +27,7 @@ pub struct Coverage {
 }
 
 impl Coverage {
-    pub(super) fn new(preemptions: Option<usize>) -> Self {
+    pub(crate) fn new(preemptions: Option<usize>) -> Self {
         Coverage {
             scenarios: 0,
             executions: 0,
@@ -40,7 +40,7 @@ impl Coverage {
     }
 
     /// Counts what one execution did.
-    pub(super) fn add(&mut self, summary: Summary) {
+    pub(crate) fn add(&mut self, summary: Summary) {
         for (step, count) in summary.syncs {
             *self.syncs.entry(step).or_default() += count;
         }
@@ -53,7 +53,7 @@ impl Coverage {
         }
     }
 
-    pub(super) fn merge(&mut self, other: Coverage) {
+    pub(crate) fn merge(&mut self, other: Coverage) {
         self.scenarios += other.scenarios;
         self.executions += other.executions;
         self.complete &= other.complete;

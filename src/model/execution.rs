@@ -12,14 +12,14 @@ use std::time::{Duration, Instant};
 
 use super::policy::{Random, Stall};
 use super::{Coverage, Scenario, coroutines, quiet, systematic};
-use crate::audit::history::{History, Spec, Verdict};
+use crate::history::{History, Spec, Verdict};
+use crate::mode::model::{Scheduler, Settings, World};
 use crate::report::{Event, EventKind, Kind, Violation};
-use crate::sync::world::{Scheduler, Settings, World};
 
 /// The highest preemption bound. Far lower ones already outlast anybody's patience.
-pub(super) const MAX_PREEMPTIONS: usize = 16;
+pub(crate) const MAX_PREEMPTIONS: usize = 16;
 /// A thread's stack in words, as `generator` counts: 1 MiB, mapped as it is touched.
-pub(super) const STACK: usize = (1 << 20) / size_of::<usize>();
+pub(crate) const STACK: usize = (1 << 20) / size_of::<usize>();
 /// How long the history of one execution may be searched.
 const HISTORY_LIMIT: Duration = Duration::from_secs(10);
 
@@ -88,7 +88,7 @@ impl Plan {
         }
     }
 
-    pub(super) fn preemptions(&self) -> Option<usize> {
+    pub(crate) fn preemptions(&self) -> Option<usize> {
         match self.method {
             Method::Systematic { preemptions } => Some(preemptions),
             Method::Random { .. } | Method::Stall => None,
@@ -97,7 +97,7 @@ impl Plan {
 }
 
 /// A kind of structure, with the operations that scenarios can ask of it.
-pub(super) trait Subject {
+pub(crate) trait Subject {
     type Op: Clone + Debug;
 
     /// What replay tokens call it.
@@ -108,10 +108,10 @@ pub(super) trait Subject {
 }
 
 /// Builds a fresh structure, ready to run a scenario.
-pub(super) type Program = Box<dyn Fn(&Stage) -> Box<dyn Instance>>;
+pub(crate) type Program = Box<dyn Fn(&Stage) -> Box<dyn Instance>>;
 
 /// A structure and its scenario, for one execution.
-pub(super) trait Instance {
+pub(crate) trait Instance {
     /// Makes one thread's calls, or the set-up's for thread 0.
     fn run(&self, stage: &Stage, thread: usize);
     /// Judges the calls, sweeps the structure and drops it.
@@ -119,7 +119,7 @@ pub(super) trait Instance {
 }
 
 /// What an [`Instance`] sees of its execution.
-pub(super) struct Stage {
+pub(crate) struct Stage {
     pub world: Rc<World>,
     pub plan: Plan,
     clock: Cell<u64>,
@@ -160,20 +160,20 @@ impl Stage {
 
 /// Where a search stops, if nothing fails first.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Target {
+pub(crate) enum Target {
     /// After this many executions.
     AtMost(u64),
     /// After this execution, which is traced.
     Trace(u64),
 }
 
-pub(super) struct Failure {
+pub(crate) struct Failure {
     pub violation: Violation,
     /// Counted from 1.
     pub execution: u64,
 }
 
-pub(super) struct Found {
+pub(crate) struct Found {
     pub coverage: Coverage,
     pub failure: Option<Failure>,
     /// The steps of the traced execution, if it passed.
@@ -183,7 +183,7 @@ pub(super) struct Found {
 }
 
 /// A search under way.
-pub(super) struct Search {
+pub(crate) struct Search {
     pub threads: usize,
     program: Program,
     plan: Plan,
@@ -204,7 +204,7 @@ thread_local! {
 /// The panic payload that ends a search early.
 struct Stop;
 
-pub(super) fn search<S: Subject>(
+pub(crate) fn search<S: Subject>(
     subject: &S,
     scenario: &Scenario<S::Op>,
     plan: Plan,
@@ -218,7 +218,7 @@ pub(super) fn search<S: Subject>(
     )
 }
 
-pub(super) fn run(program: Program, threads: usize, plan: Plan, target: Target) -> Found {
+pub(crate) fn run(program: Program, threads: usize, plan: Plan, target: Target) -> Found {
     assert!(
         Search::running().is_none(),
         "flowkeep: a model is started inside another"

@@ -15,18 +15,15 @@ mod checker;
 mod closure;
 mod coroutines;
 mod coverage;
-mod execution;
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod maps;
+pub(crate) mod execution;
 mod policy;
 mod quiet;
-mod rng;
+pub(crate) mod rng;
 mod scenario;
-mod search;
+pub(crate) mod search;
 mod shrink;
 mod systematic;
-mod token;
+pub(crate) mod token;
 
 pub use checker::Checker;
 pub use closure::{JoinHandle, explore, spawn};
@@ -34,3 +31,10 @@ pub use coverage::Coverage;
 pub use scenario::Scenario;
 pub use search::Replay;
 pub use token::TokenError;
+
+/// The three maps' suites, for the binary, the tests and the fuzzer. No part of the stable API.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod maps {
+    pub use crate::suites::*;
+}

@@ -7,8 +7,8 @@ use std::fmt::{self, Debug};
 /// It displays as `Push(1) : Pop | Push(2); Pop`, with each operation's `Debug` text.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Scenario<Op> {
-    pub(super) setup: Vec<Op>,
-    pub(super) threads: Vec<Vec<Op>>,
+    pub(crate) setup: Vec<Op>,
+    pub(crate) threads: Vec<Vec<Op>>,
 }
 
 impl<Op> Scenario<Op> {
@@ -33,15 +33,15 @@ impl<Op> Scenario<Op> {
     }
 
     /// The operations of a thread counted from 1, or of the set-up for 0.
-    pub(super) fn part(&self, thread: usize) -> &[Op] {
+    pub(crate) fn part(&self, thread: usize) -> &[Op] {
         (thread.checked_sub(1)).map_or(&self.setup, |index| &self.threads[index])
     }
 
-    pub(super) fn ops(&self) -> impl Iterator<Item = &Op> {
+    pub(crate) fn ops(&self) -> impl Iterator<Item = &Op> {
         self.setup.iter().chain(self.threads.iter().flatten())
     }
 
-    pub(super) fn try_map<T, E>(
+    pub(crate) fn try_map<T, E>(
         &self,
         mut f: impl FnMut(&Op) -> Result<T, E>,
     ) -> Result<Scenario<T>, E> {
@@ -53,7 +53,7 @@ impl<Op> Scenario<Op> {
     }
 
     /// Its size in words, such as `2 threads with 3 operations`.
-    pub(super) fn size(&self) -> String {
+    pub(crate) fn size(&self) -> String {
         let ops = self.threads.iter().map(Vec::len).sum();
         let size = format!(
             "{} with {}",
@@ -67,7 +67,7 @@ impl<Op> Scenario<Op> {
     }
 }
 
-pub(super) fn plural(count: usize, noun: &str) -> String {
+pub(crate) fn plural(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 

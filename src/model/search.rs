@@ -20,7 +20,7 @@ pub struct Replay {
 }
 
 /// Searches one scenario. It gives what was covered, up to the violation if there is one.
-pub(super) fn check<S: Subject>(
+pub(crate) fn check<S: Subject>(
     subject: &S,
     scenario: &Scenario<S::Op>,
     plan: Plan,
@@ -44,7 +44,7 @@ pub(super) fn check<S: Subject>(
 }
 
 /// The failure of the traced run, if that is the same one.
-pub(super) fn with_steps(mut failure: Failure, traced: Option<Failure>) -> Failure {
+pub(crate) fn with_steps(mut failure: Failure, traced: Option<Failure>) -> Failure {
     traced
         .filter(|traced| traced.execution == failure.execution)
         .unwrap_or_else(|| {
@@ -56,7 +56,7 @@ pub(super) fn with_steps(mut failure: Failure, traced: Option<Failure>) -> Failu
 }
 
 /// Runs a token's execution, whose `scenario` the caller has read from it.
-pub(super) fn replay<S: Subject>(
+pub(crate) fn replay<S: Subject>(
     subject: &S,
     scenario: Scenario<S::Op>,
     token: &Token,
@@ -80,7 +80,7 @@ pub(super) fn replay<S: Subject>(
 }
 
 /// Which execution of which search this was.
-pub(super) fn whereabouts(plan: Plan, execution: u64) -> String {
+pub(crate) fn whereabouts(plan: Plan, execution: u64) -> String {
     let method = match plan.method {
         Method::Systematic { preemptions } => format!("preemption bound {preemptions}"),
         Method::Random { seed, .. } => format!("random schedules from seed {seed}"),

@@ -14,7 +14,7 @@ const DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz
 
 /// A replay token that cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct TokenError(pub(super) String);
+pub struct TokenError(pub(crate) String);
 
 impl fmt::Display for TokenError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -25,7 +25,7 @@ impl fmt::Display for TokenError {
 impl std::error::Error for TokenError {}
 
 #[derive(Clone, Debug)]
-pub(super) struct Token {
+pub(crate) struct Token {
     /// The name of the map, or nothing for a user's structure.
     pub subject: String,
     pub plan: Plan,
@@ -37,12 +37,12 @@ pub(super) struct Token {
 }
 
 /// An operation as a token holds it.
-pub(super) fn spelling(op: &impl Debug) -> String {
+pub(crate) fn spelling(op: &impl Debug) -> String {
     format!("{op:?}").replace(['\t', '\n'], " ")
 }
 
 /// Tells one build's execution from another's, by every step and its source line.
-pub(super) fn fingerprint(violation: &Violation) -> u32 {
+pub(crate) fn fingerprint(violation: &Violation) -> u32 {
     let mut text = format!("{} {:?}", env!("CARGO_PKG_VERSION"), violation.kind());
     for event in violation.events() {
         let line = event.location.map(|at| at.line());

@@ -3,8 +3,7 @@
 use std::fmt;
 use std::sync::atomic::{self as real, Ordering, Ordering::Relaxed};
 
-use super::maybe::Maybe;
-use super::{Mode, shim};
+use crate::mode::{Mode, Write, Written};
 
 /// An atomic pointer that is part of a structure.
 pub type AtomicPtr<T, M> = Atomic<*mut T, M>;
@@ -26,7 +25,7 @@ pub type Untracked<T, M> = Atomic<T, M, false>;
 #[repr(C)]
 pub struct Atomic<T: Word, M: Mode, const TRACKED: bool = true> {
     real: T::Real,
-    shim: M::IfModel<shim::Word>,
+    shim: M::Word,
 }
 
 // SAFETY: `real` is one of std's atomics, and the shim refuses any thread but its model's.
@@ -104,43 +103,14 @@ word!(
     |bits| std::ptr::with_exposed_provenance_mut(bits as usize)
 );
 
-/// A write, as the shim and the auditor see it.
-#[derive(Clone, Copy)]
-#[cfg(feature = "audit")]
-pub(super) enum Write<T> {
-    Store(T),
-    Swap(T),
-    Cas(
-        T,
-        T,
-        #[cfg_attr(not(feature = "model"), allow(dead_code))] Ordering,
-    ),
-    Add(u64),
-    Or(u64),
-}
-
-#[cfg(feature = "audit")]
-impl<T: Word> Write<T> {
-    /// What the write makes of a word that held `old`.
-    pub fn outcome(self, old: T) -> Option<T> {
-        match self {
-            Write::Store(new) | Write::Swap(new) => Some(new),
-            Write::Cas(expected, new, _) => (expected.to_bits() == old.to_bits()).then_some(new),
-            Write::Add(more) => Some(T::from_bits(old.to_bits().wrapping_add(more))),
-            Write::Or(bits) => Some(T::from_bits(old.to_bits() | bits)),
-        }
-    }
-}
-
 /// Does a write. `Plain` reaches `$real` through no closure, which the optimiser might leave out of
 /// line, to choose its instruction by the ordering at run time.
 macro_rules! perform {
     ($atomic:ident, $write:expr, $order:ident, $real:expr) => {{
         M::accessed($atomic, true);
         match M::AUDITED {
-            #[cfg(feature = "audit")]
             true => $atomic.audited($write, $order, || $real),
-            _ => $real,
+            false => $real,
         }
     }};
 }
@@ -156,20 +126,17 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     /// An array of which only the first `used` words are ever loaded or written.
     ///
     /// Arrays keep their full size in a tiny mode, and this spares loom the rest.
+    #[doc(hidden)]
     #[inline(always)]
     pub fn array<const N: usize>(used: usize, value: T) -> [Self; N] {
         std::array::from_fn(|index| Self::with_use(value, index < used))
     }
 
     #[inline(always)]
-    fn with_use(value: T, _used: bool) -> Self {
-        #[cfg(feature = "model")]
-        let shim = Maybe::new(|| shim::Word::new(value.to_bits(), _used));
-        #[cfg(not(feature = "model"))]
-        let shim = Maybe::new(|| ());
+    fn with_use(value: T, used: bool) -> Self {
         Atomic {
             real: value.real(),
-            shim,
+            shim: M::new_word(|| value.to_bits(), used),
         }
     }
 
@@ -193,39 +160,33 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     #[track_caller]
     pub fn load(&self, order: Ordering) -> T {
         M::accessed(self, false);
-        in_model!(self.shim, |shim| return shim.load(&self.real, order));
+        if M::MODEL
+            && let Some(bits) = M::load(&self.shim, order)
+        {
+            return T::from_bits(bits);
+        }
         T::load(&self.real, order)
     }
 
-    /// A write in an audited mode. `real` does it where there is no shim. It gives the old value.
-    #[cfg(feature = "audit")]
+    /// A write in an audited mode, which `real` does unless a model does. It gives the old value.
     #[inline]
     #[track_caller]
     fn audited(
         &self,
-        write: Write<T>,
-        _order: Ordering,
+        write: Write,
+        order: Ordering,
         real: impl FnOnce() -> Result<T, T>,
     ) -> Result<T, T> {
-        in_model!(self.shim, |shim| return Self::account(
-            write,
-            shim.write(&self.real, write, _order)
-        ));
-        Self::account(write, real())
-    }
-
-    #[cfg(feature = "audit")]
-    #[track_caller]
-    fn account(write: Write<T>, result: Result<T, T>) -> Result<T, T> {
+        let result = match M::write(&self.shim, write, order) {
+            Some(Written { found, newest }) => {
+                // Relaxed is enough, since all the threads of a model share one real thread.
+                T::store(&self.real, T::from_bits(newest), Relaxed);
+                found.map(T::from_bits).map_err(T::from_bits)
+            }
+            None => real(),
+        };
         if TRACKED {
-            let changes = |old: T| {
-                write
-                    .outcome(old)
-                    .is_some_and(|new| new.to_bits() != old.to_bits())
-            };
-            super::context::wrote::<M>(
-                matches!(write, Write::Store(_)) || result.is_ok_and(changes),
-            );
+            M::wrote(result.is_ok_and(|old| write.changes(old.to_bits())));
         }
         result
     }
@@ -234,7 +195,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     #[inline(always)]
     #[track_caller]
     pub fn store(&self, value: T, order: Ordering) {
-        let _: Result<T, T> = perform!(self, Write::Store(value), order, {
+        let _: Result<T, T> = perform!(self, Write::Store(value.to_bits()), order, {
             T::store(&self.real, value, order);
             Ok(value)
         });
@@ -246,7 +207,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     pub fn swap(&self, value: T, order: Ordering) -> T {
         let (Ok(old) | Err(old)) = perform!(
             self,
-            Write::Swap(value),
+            Write::Swap(value.to_bits()),
             order,
             Ok(T::swap(&self.real, value, order))
         );
@@ -265,7 +226,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     ) -> Result<T, T> {
         perform!(
             self,
-            Write::Cas(current, new, failure),
+            Write::Cas(current.to_bits(), new.to_bits(), failure),
             success,
             T::cas(&self.real, current, new, success, failure)
         )
@@ -319,9 +280,5 @@ impl<T: Word, M: Mode, const TRACKED: bool> fmt::Debug for Atomic<T, M, TRACKED>
 /// A memory fence. Loom honours `SeqCst` on fences only, not on loads and stores.
 #[inline(always)]
 pub fn fence<M: Mode>(order: Ordering) {
-    #[cfg(feature = "model")]
-    if M::MODEL {
-        return shim::fence(order);
-    }
-    real::fence(order);
+    M::fence(order);
 }

@@ -2,17 +2,15 @@
 
 use std::fmt;
 
-use super::maybe::Maybe;
-use super::{Mode, shim};
+use crate::mode::Mode;
 
 /// Data that threads share without a lock of its own. In `Model`, an unordered access is reported.
 pub struct UnsafeCell<T, M: Mode> {
     value: std::cell::UnsafeCell<T>,
-    #[cfg_attr(not(feature = "model"), allow(dead_code))]
-    witness: M::IfModel<shim::Witness>,
+    race_cell: M::RaceCell,
 }
 
-// SAFETY: it owns a `T`, and the witness refuses any thread but its model's.
+// SAFETY: it owns a `T`, and the race cell refuses any thread but its model's.
 unsafe impl<T: Send, M: Mode> Send for UnsafeCell<T, M> {}
 
 impl<T, M: Mode> UnsafeCell<T, M> {
@@ -21,7 +19,7 @@ impl<T, M: Mode> UnsafeCell<T, M> {
     pub fn new(value: T) -> Self {
         UnsafeCell {
             value: value.into(),
-            witness: Maybe::new(shim::Witness::default),
+            race_cell: Default::default(),
         }
     }
 
@@ -29,7 +27,7 @@ impl<T, M: Mode> UnsafeCell<T, M> {
     #[inline(always)]
     #[track_caller]
     pub fn with<R>(&self, f: impl FnOnce(*const T) -> R) -> R {
-        in_model!(self.witness, |witness| witness.access(false));
+        M::access_cell(&self.race_cell, false);
         f(self.value.get())
     }
 
@@ -37,7 +35,7 @@ impl<T, M: Mode> UnsafeCell<T, M> {
     #[inline(always)]
     #[track_caller]
     pub fn with_mut<R>(&self, f: impl FnOnce(*mut T) -> R) -> R {
-        in_model!(self.witness, |witness| witness.access(true));
+        M::access_cell(&self.race_cell, true);
         f(self.value.get())
     }
 

@@ -4,9 +4,8 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::maybe::Maybe;
-use super::{Mode, shim};
 use crate::ghost::Holder;
+use crate::mode::{Maybe, Mode};
 
 const NOBODY: usize = usize::MAX;
 
@@ -16,8 +15,7 @@ pub struct Mutex<T, M: Mode> {
     /// Relaxed throughout: the holder writes it, and the auditor asks only whether it names the
     /// asking thread.
     holder: M::IfAudited<AtomicUsize>,
-    #[cfg_attr(not(feature = "model"), allow(dead_code))]
-    shim: M::IfModel<shim::Lock>,
+    shim: M::Lock,
 }
 
 // SAFETY: as for parking_lot's mutex; the shim refuses any thread but its model's.
@@ -31,7 +29,7 @@ pub struct MutexGuard<'a, T, M: Mode> {
     mutex: &'a Mutex<T, M>,
     real: parking_lot::MutexGuard<'a, T>,
     /// After `real`, so that the real lock is free by the time that loom hands its own on.
-    _held: M::IfModel<shim::Held<'a>>,
+    _held: M::Held<'a>,
 }
 
 impl<T, M: Mode> Mutex<T, M> {
@@ -42,7 +40,7 @@ impl<T, M: Mode> Mutex<T, M> {
         Mutex {
             real: parking_lot::Mutex::new(value),
             holder,
-            shim: Maybe::new(shim::Lock::default),
+            shim: Default::default(),
         }
     }
 
@@ -51,22 +49,10 @@ impl<T, M: Mode> Mutex<T, M> {
     #[track_caller]
     pub fn lock(&self) -> MutexGuard<'_, T, M> {
         M::accessed(self, true);
-        #[cfg(feature = "model")]
-        let held = {
-            let location = std::panic::Location::caller();
-            Maybe::new(|| {
-                self.shim
-                    .get()
-                    .expect("both are there in Model")
-                    .acquire(&|| self.real.is_locked(), location)
-            })
-        };
-        #[cfg(not(feature = "model"))]
-        let held = Maybe::new(|| &());
+        let held = M::acquire(&self.shim, || self.real.is_locked());
         let real = self.real.lock();
-        #[cfg(feature = "audit")]
         if let Some(holder) = self.holder.get() {
-            holder.store(super::context::with::<M, _>(|context| context.id), Relaxed);
+            holder.store(M::thread_id(), Relaxed);
         }
         MutexGuard {
             mutex: self,

@@ -12,70 +12,25 @@
 //! | allocating and reclaiming nodes | [`Collector`], [`Pin`] |
 //! | the flow graph, and operations on a dictionary | [`Ghost`], [`Operation`] |
 
-/// Runs `$body` with the shim that `Model` keeps in `$slot`. In other modes it compiles to nothing.
-macro_rules! in_model {
-    ($slot:expr, |$shim:ident| $body:expr) => {
-        #[cfg(feature = "model")]
-        if let Some($shim) = $crate::sync::maybe::Maybe::get(&$slot) {
-            $body;
-        }
-    };
-}
-
-/// Runs `$body` in the audited modes. In `Plain` it compiles to nothing.
-macro_rules! when_audited {
-    ($mode:ty, $body:expr) => {
-        #[cfg(feature = "audit")]
-        if <$mode as $crate::sync::Mode>::AUDITED {
-            $body;
-        }
-    };
-}
-
 mod atomic;
 mod cell;
 mod garbage;
 mod ghost;
 mod lock;
-mod maybe;
-mod mode;
 mod operation;
-
 #[cfg(feature = "audit")]
-mod context;
-#[cfg(feature = "audit")]
-mod counted;
-#[cfg(feature = "model")]
-mod shim;
-#[cfg(feature = "audit")]
-mod watch;
-#[cfg(feature = "model")]
-pub(crate) mod world;
-
-/// Stands in for the types that a build without a feature does not have.
-#[cfg(not(feature = "model"))]
-mod shim {
-    pub type Word = ();
-    pub type Lock = ();
-    pub type Held<'a> = &'a ();
-    pub type Witness = ();
-}
-
-#[cfg(not(feature = "audit"))]
-mod watch {
-    pub type Watch = ();
-}
+mod verdicts;
 
 pub use atomic::{Atomic, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Untracked, Word, fence};
 pub use cell::UnsafeCell;
-#[cfg(feature = "audit")]
-pub use counted::Access;
+pub(crate) use garbage::PicksEpochs;
 pub use garbage::{Collector, Pin};
 pub use ghost::Ghost;
 pub use lock::{Mutex, MutexGuard};
-#[cfg(feature = "model")]
-pub use mode::Model;
-#[cfg(feature = "audit")]
-pub use mode::{Counted, Threads};
-pub use mode::{Mode, Plain};
 pub use operation::{End, Operation};
+
+#[cfg(feature = "model")]
+pub use crate::mode::Model;
+#[cfg(feature = "audit")]
+pub use crate::mode::{Access, Counted, Threads};
+pub use crate::mode::{Mode, Plain};

@@ -1,15 +1,12 @@
 //! The scope of one operation on a dictionary, inside which its steps and answers are judged.
 
-// Without the auditor, the arguments that would go to it are unused.
-#![cfg_attr(not(feature = "audit"), allow(unused_variables, dead_code))]
-
 use std::cmp::Ordering;
 use std::fmt;
 
-use super::maybe::Maybe;
-use super::{Ghost, Mode};
+use super::ghost::Ghost;
 use crate::flow::Domain;
 use crate::ghost::{Address, Key};
+use crate::mode::{Answer, Maybe, Mode};
 
 /// One call on a dictionary, from [`Ghost::operation`]. In `Plain` it has no size.
 ///
@@ -37,30 +34,19 @@ struct Scope<'a, D: Domain + 'static, M: Mode> {
     id: u64,
 }
 
-fn fence<M: Mode>() {
-    #[cfg(feature = "model")]
-    if M::MODEL && !std::thread::panicking() {
-        super::world::Running::now().world.fence_operation();
-    }
-}
-
-impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
+impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
+    /// Opens the scope of one operation on a dictionary. It ends when it is dropped.
     #[inline]
-    pub(super) fn begin(ghost: &'a Ghost<D, M>) -> Self {
-        let scope = Maybe::new(|| {
-            fence::<M>();
-            #[cfg(feature = "audit")]
-            if let Some(watch) = ghost.watch() {
-                return Scope {
-                    ghost,
-                    id: watch.note(|engine| engine.books.operations.begin()),
-                };
-            }
-            Scope { ghost, id: 0 }
+    pub fn operation(&self) -> Operation<'_, D, M> {
+        let scope = Maybe::new(|| Scope {
+            ghost: self,
+            id: M::begin_operation(&self.auditor),
         });
         Operation { scope }
     }
+}
 
+impl<D: Domain + 'static, M: Mode> Operation<'_, D, M> {
     /// As [`Ghost::commit`], for the one step that may change the contents.
     #[inline]
     #[track_caller]
@@ -99,10 +85,9 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
         probe: impl Fn(&Key) -> Option<Ordering>,
         entry: Option<impl Into<Address>>,
     ) {
-        when_audited!(
-            M,
-            self.check(|operations, id| operations.found(id, &probe, entry.map(Into::into)))
-        );
+        if M::AUDITED {
+            self.check(Answer::Found(&probe, entry.map(Into::into)));
+        }
     }
 
     /// The operation tells its caller that it put `new` in place of `old`. They are the same if it
@@ -110,28 +95,18 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
     #[inline]
     #[track_caller]
     pub fn wrote<A: Into<Address>>(&self, old: Option<A>, new: Option<A>) {
-        when_audited!(
-            M,
-            self.check(|operations, id| operations.wrote(
-                id,
-                old.map(Into::into),
-                new.map(Into::into)
-            ))
-        );
+        if M::AUDITED {
+            self.check(Answer::Wrote(old.map(Into::into), new.map(Into::into)));
+        }
     }
 
     /// A scan gives this entry, from one of its ends if it is ordered. No key may come twice.
     #[inline]
     #[track_caller]
     pub fn yielded(&self, entry: impl Into<Address>, end: Option<End>) {
-        when_audited!(
-            M,
-            self.check(|operations, id| operations.yielded(
-                id,
-                entry.into(),
-                end.map(|end| end as usize)
-            ))
-        );
+        if M::AUDITED {
+            self.check(Answer::Yielded(entry.into(), end.map(|end| end as usize)));
+        }
     }
 
     /// A scan has given all that it will of the keys that `probe` asks for. It must have given no
@@ -139,35 +114,22 @@ impl<'a, D: Domain + 'static, M: Mode> Operation<'a, D, M> {
     #[inline]
     #[track_caller]
     pub fn covered(&self, probe: impl Fn(&Key) -> Option<Ordering>) {
-        when_audited!(
-            M,
-            self.check(|operations, id| operations.covered(id, &probe))
-        );
+        if M::AUDITED {
+            self.check(Answer::Covered(&probe));
+        }
     }
 
-    #[cfg(feature = "audit")]
     #[track_caller]
-    fn check(
-        &self,
-        check: impl FnOnce(&mut crate::audit::Operations, u64) -> Result<(), crate::report::Violation>,
-    ) {
-        if let Some(scope) = self.scope.get()
-            && let Some(watch) = scope.ghost.watch()
-        {
-            watch.check::<M>(std::panic::Location::caller(), |engine, _| {
-                check(&mut engine.books.operations, scope.id)
-            });
+    fn check(&self, answer: Answer<'_>) {
+        if let Some(scope) = self.scope.get() {
+            M::answered(&scope.ghost.auditor, scope.id, answer);
         }
     }
 }
 
 impl<D: Domain + 'static, M: Mode> Drop for Scope<'_, D, M> {
     fn drop(&mut self) {
-        #[cfg(feature = "audit")]
-        if let Some(watch) = self.ghost.watch() {
-            watch.note(|engine| engine.books.operations.end(self.id));
-        }
-        fence::<M>();
+        M::end_operation(&self.ghost.auditor, self.id);
     }
 }
 

@@ -13,6 +13,7 @@ mod findings;
 mod history;
 mod misuse;
 mod reports;
+mod rooms;
 mod runner;
 #[cfg(feature = "cli")]
 mod scenarios;

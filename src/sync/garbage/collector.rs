@@ -4,7 +4,7 @@ use std::alloc::Layout;
 use std::fmt;
 
 use super::bin::{Bin, Orphan, Part};
-use super::memory::{Books, deallocate, drop_and_deallocate};
+use super::memory::{deallocate, drop_and_deallocate};
 use super::pool::Pool;
 use super::seat::Seats;
 use super::seated::Seated;
@@ -24,7 +24,7 @@ use crate::sync::{Ghost, Mode};
 pub struct Collector<T, M: Mode> {
     pub(super) seats: Seats<T, M>,
     pub(super) epochs: M::Epochs,
-    pub(super) books: Books<M>,
+    pub(super) ledger: M::Ledger,
     pub(super) shared: OwnLine<Shared<T, M>>,
 }
 
@@ -49,7 +49,7 @@ impl<T, M: Mode> Collector<T, M> {
         Collector {
             seats: Seats::new(),
             epochs: Epochs::new(),
-            books: Books::of(ghost),
+            ledger: M::ledger(&ghost.auditor),
             shared: OwnLine(Shared {
                 pool: Pool::new(),
                 orphans: Stack::new(),
@@ -85,8 +85,8 @@ impl<T, M: Mode> Collector<T, M> {
     #[inline]
     #[track_caller]
     pub unsafe fn take(&mut self, value: *mut T) -> T {
-        self.books.close();
-        self.books.freed(value.into());
+        M::close_ledger(&self.ledger);
+        M::freed(&self.ledger, None, value.into());
         // SAFETY: the caller's promise. A pooled slot goes with its page, when `self` is dropped.
         unsafe {
             let taken = value.read();
@@ -121,16 +121,16 @@ impl<T, M: Mode> Collector<T, M> {
     /// As for [`free_box`](Collector::free_box), and `layout` is the one that it was allocated with.
     #[track_caller]
     pub unsafe fn free_sized<U>(&mut self, part: *mut U, layout: Layout) {
-        self.books.close();
+        M::close_ledger(&self.ledger);
         // SAFETY: the caller's promise.
-        unsafe { self.destroy(part, layout) }
+        unsafe { self.destroy(None, part, layout) }
     }
 
     /// # Safety
     ///
     /// Nobody can reach the part any more.
     pub(super) unsafe fn destroy_part(&self, part: Part) {
-        self.books.freed(part.memory.into());
+        M::freed(&self.ledger, None, part.memory.into());
         // SAFETY: the caller's promise; `retire_sized` paired the memory with its type's `drop`.
         unsafe {
             let drop = || part.drop.map_or((), |drop| drop(part.memory));
@@ -142,8 +142,8 @@ impl<T, M: Mode> Collector<T, M> {
     ///
     /// `part` holds a `U` in memory of this layout from `allocate`, and nobody can reach it.
     #[track_caller]
-    pub(super) unsafe fn destroy<U>(&self, part: *mut U, layout: Layout) {
-        self.books.freed(part.into());
+    pub(super) unsafe fn destroy<U>(&self, pin: Option<M::PinToken>, part: *mut U, layout: Layout) {
+        M::freed(&self.ledger, pin, part.into());
         // SAFETY: the caller's promise.
         unsafe { drop_and_deallocate::<M>(part.cast(), layout, || part.drop_in_place()) }
     }
@@ -160,8 +160,8 @@ impl<T, M: Mode> Drop for Collector<T, M> {
             }
         }
 
-        self.books.close();
-        if self.books.has_failed() {
+        M::close_ledger(&self.ledger);
+        if M::has_failed(&self.ledger) {
             return;
         }
         let orphans = self
@@ -193,7 +193,7 @@ impl<T, M: Mode> Drop for Collector<T, M> {
                     .for_each(|part| pages.0.destroy_part(part));
             }
         }
-        pages.0.books.check_empty();
+        M::check_empty(&pages.0.ledger);
     }
 }
 

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 use std::thread::panicking;
 
 use super::Epochs;
-use crate::sync::world::Running;
+use crate::mode::model::Running;
 use crate::sync::{Model, Untracked, fence};
 
 #[derive(Debug)]

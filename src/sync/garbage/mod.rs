@@ -39,6 +39,30 @@ pub use eager::Eager;
 pub use epochs::{Crossbeam, Epochs};
 pub use pin::Pin;
 
+/// Which epochs a mode runs on.
+pub trait PicksEpochs {
+    type Epochs: Epochs;
+}
+
+impl PicksEpochs for super::Plain {
+    type Epochs = Crossbeam;
+}
+
+#[cfg(feature = "audit")]
+impl PicksEpochs for super::Threads {
+    type Epochs = Crossbeam;
+}
+
+#[cfg(feature = "audit")]
+impl PicksEpochs for super::Counted {
+    type Epochs = Crossbeam;
+}
+
+#[cfg(feature = "model")]
+impl PicksEpochs for super::Model {
+    type Epochs = Eager;
+}
+
 /// Keeps words that are written apart from words that are only read. Processors fetch cache lines
 /// in pairs.
 #[derive(Debug)]

@@ -7,7 +7,7 @@ use std::mem::ManuallyDrop;
 
 use super::bin::{Bin, Part, TRICKLE};
 use super::blocks::Blocks;
-use super::memory::{Books, PinNumber, allocate, deallocate};
+use super::memory::{allocate, deallocate};
 use super::pool::{Pool, poison};
 use super::seated::{Guard, Seated};
 use crate::sync::Mode;
@@ -19,7 +19,7 @@ use crate::sync::Mode;
 pub struct Pin<'a, T, M: Mode> {
     seated: ManuallyDrop<Seated<'a, T, M>>,
     guard: ManuallyDrop<Guard<'a, M>>,
-    number: PinNumber<M>,
+    number: M::PinToken,
     /// A pin belongs to its thread.
     thread: PhantomData<*mut ()>,
 }
@@ -28,9 +28,9 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub(super) fn new(seated: Seated<'a, T, M>) -> Self {
-        Books::<M>::tick();
+        M::tick();
         let guard = seated.guard();
-        let number = seated.collector.books.pinned();
+        let number = M::pinned(&seated.collector.ledger);
         Pin {
             seated: ManuallyDrop::new(seated),
             guard: ManuallyDrop::new(guard),
@@ -51,7 +51,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
                 self.0.guard = ManuallyDrop::new(self.0.seated.guard());
             }
         }
-        Books::<M>::tick();
+        M::tick();
         let again = Again(self);
         // SAFETY: `Again` puts a new guard in place before the pin can be used or dropped.
         let due = unsafe { again.0.unpin() };
@@ -59,9 +59,9 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         if due {
             again.0.seated.again().tend();
         }
-        Books::<M>::tick();
+        M::tick();
         drop(again);
-        self.number = self.seated.collector.books.pinned();
+        self.number = M::pinned(&self.seated.collector.ledger);
     }
 
     /// Says whether a tending is due.
@@ -72,7 +72,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     unsafe fn unpin(&mut self) -> bool {
         // In `Model` the guard's end is a scheduling point, so the ledger must hear of it first.
-        self.seated.collector.books.unpinned(&self.number);
+        M::unpinned(&self.seated.collector.ledger, self.number);
         // SAFETY: the caller's promise.
         unsafe { ManuallyDrop::drop(&mut self.guard) };
         self.seated.is_due()
@@ -97,7 +97,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         poison(slot, false);
         // SAFETY: the slot is free, and fits a `T`.
         unsafe { slot.write(value) };
-        collector.books.made(slot);
+        M::made(&collector.ledger, slot.into(), std::any::type_name::<T>());
         slot
     }
 
@@ -128,7 +128,11 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
             .cast::<U>();
         // SAFETY: the memory is unused, and fits a `U`.
         unsafe { part.write(value) };
-        self.seated.collector.books.made(part);
+        M::made(
+            &self.seated.collector.ledger,
+            part.into(),
+            std::any::type_name::<U>(),
+        );
         part
     }
 
@@ -142,7 +146,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub unsafe fn read<U>(&self, pointer: *const U) -> &U {
-        self.seated.collector.books.read(pointer.into());
+        M::read(&self.seated.collector.ledger, self.number, pointer.into());
         // SAFETY: the caller's promise, and the pin keeps it from being freed.
         unsafe { &*pointer }
     }
@@ -156,7 +160,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub unsafe fn retire(&self, value: *mut T) {
-        self.seated.collector.books.retired(value.into());
+        M::retired(&self.seated.collector.ledger, value.into());
         self.seated.seat.waiting.add(1);
         self.seated.with_bin(&self.guard, |bin| {
             bin.open.values.push(value);
@@ -196,7 +200,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
             // SAFETY: the caller's promise.
             unsafe { memory.cast::<U>().drop_in_place() }
         }
-        self.seated.collector.books.retired(part.into());
+        M::retired(&self.seated.collector.ledger, part.into());
         self.seated.with_bin(&self.guard, |bin| {
             bin.open.parts.push(Part {
                 memory: part.cast(),
@@ -228,7 +232,11 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[inline]
     #[track_caller]
     pub unsafe fn take(&self, value: *mut T) -> T {
-        self.seated.collector.books.freed(value.into());
+        M::freed(
+            &self.seated.collector.ledger,
+            Some(self.number),
+            value.into(),
+        );
         // SAFETY: the caller's promise.
         let taken = unsafe { value.read() };
         if Pool::<T, M>::IN_USE {
@@ -252,7 +260,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     /// As for [`take`](Pin::take).
     #[track_caller]
     pub unsafe fn free(&self, value: *mut T) {
-        if !self.seated.collector.books.has_failed() {
+        if !M::has_failed(&self.seated.collector.ledger) {
             // SAFETY: the caller's promise.
             drop(unsafe { self.take(value) });
         }
@@ -276,9 +284,13 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     /// As for [`free_box`](Pin::free_box), and `layout` is the one that it was allocated with.
     #[track_caller]
     pub unsafe fn free_sized<U>(&self, part: *mut U, layout: Layout) {
-        if !self.seated.collector.books.has_failed() {
+        if !M::has_failed(&self.seated.collector.ledger) {
             // SAFETY: the caller's promise.
-            unsafe { self.seated.collector.destroy(part, layout) }
+            unsafe {
+                self.seated
+                    .collector
+                    .destroy(Some(self.number), part, layout)
+            }
         }
     }
 
@@ -312,7 +324,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
 impl<T, M: Mode> Drop for Pin<'_, T, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
-        Books::<M>::tick();
+        M::tick();
         // SAFETY: the pin is going.
         let (due, seated) = unsafe { (self.unpin(), ManuallyDrop::take(&mut self.seated)) };
         if due {

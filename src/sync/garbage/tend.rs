@@ -53,7 +53,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
                 break;
             };
             self.seat.waiting.add(-1);
-            self.collector.books.freed(value.into());
+            M::freed(&self.collector.ledger, None, value.into());
             // SAFETY: it was retired a grace period ago, and is in no list now. If its destructor
             // panics, the slot goes with its page when the collector is dropped.
             unsafe { value.drop_in_place() };
@@ -179,7 +179,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         };
         if Collector::<T, M>::must_take_values() {
             while let Some(&value) = doomed.batch.values.get(doomed.dropped) {
-                self.collector.books.freed(value.into());
+                M::freed(&self.collector.ledger, None, value.into());
                 doomed.dropped += 1;
                 // SAFETY: it was retired a grace period ago, and is counted as dropped from here on.
                 unsafe { value.drop_in_place() };
@@ -188,7 +188,7 @@ impl<'a, T, M: Mode> Seated<'a, T, M> {
         doomed.dropped = doomed.batch.values.len();
         while let Some(part) = doomed.batch.parts.pop() {
             if part.drop.is_none() && Blocks::suits::<M>(part.layout) {
-                self.collector.books.freed(part.memory.into());
+                M::freed(&self.collector.ledger, None, part.memory.into());
                 // SAFETY: it was retired a grace period ago, with its layout.
                 self.with_bin(guard, |bin| unsafe {
                     bin.blocks.give(part.memory, part.layout)
@@ -233,7 +233,7 @@ impl<'a> Tending<'a> {
     /// where a second panic would abort.
     pub fn start<T, M: Mode>(seated: &Seated<'a, T, M>) -> Option<Self> {
         let refused = std::thread::panicking()
-            || seated.collector.books.has_failed()
+            || M::has_failed(&seated.collector.ledger)
             || seated.seat.tending.replace(true);
         (!refused).then(|| Tending(&seated.seat.tending))
     }

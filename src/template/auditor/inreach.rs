@@ -9,7 +9,7 @@
 //! one that a search may be heading for, and a fault shows whether or not the schedule has one.
 
 use super::{Checked, Graph, Keys};
-use crate::audit::ByAddress;
+use crate::auditor::ByAddress;
 use crate::flow::solve;
 use crate::ghost::Address;
 use crate::report::Kind;

@@ -19,8 +19,9 @@ use label::{Labels, Shadow};
 
 use super::templates::Rule;
 use super::{Node, NodeId};
+use crate::auditor::View;
 use crate::flow::KeySet;
-use crate::ghost::{Address, Key, View};
+use crate::ghost::{Address, Key};
 use crate::report::{Summary, Violation};
 use crate::sync::{Ghost, Mode};
 

@@ -1,0 +1,25 @@
+//! A hash table that is keyed by address.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
+
+/// A table keyed by address. Its iteration order must never decide anything.
+pub(crate) type ByAddress<T> = HashMap<crate::ghost::Address, T, BuildHasherDefault<Scatter>>;
+
+/// One multiplication: addresses need spreading, not protection from an attacker.
+#[derive(Default)]
+pub(crate) struct Scatter(u64);
+
+impl Hasher for Scatter {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_usize(byte.into()));
+    }
+
+    fn write_usize(&mut self, address: usize) {
+        self.0 = (self.0 ^ address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0 ^ (self.0 >> 32)
+    }
+}

@@ -1,0 +1,103 @@
+//! What the auditor knows of the thread that is running, real or modelled.
+
+use std::cell::Cell;
+use std::panic::Location;
+
+use crate::report::{Event, Kind, Violation};
+
+/// How far an open step has got with its one write.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Progress {
+    NotTried,
+    /// A compare-and-swap failed, or a word was given the value that it had.
+    Unchanged,
+    Written,
+}
+
+pub(crate) struct Context {
+    /// Tells the thread from every other, as the holder of a lock or the author of a step.
+    pub id: usize,
+    /// The thread's number in reports.
+    pub name: Cell<usize>,
+    pub step: Cell<Option<Progress>>,
+}
+
+impl Context {
+    pub fn new(id: usize) -> Self {
+        Context {
+            id,
+            name: Cell::new(id),
+            step: Cell::new(None),
+        }
+    }
+}
+
+/// What runs the threads of an audited mode: the operating system, or a model checker.
+pub(crate) trait Host {
+    /// Calls `f` once, with the context of the running thread.
+    fn with_context(&self, f: &mut dyn FnMut(&Context));
+
+    /// Stops the running thread with a violation.
+    fn raise(&self, violation: Violation) -> !;
+
+    /// Adds an event to the trace of the execution, if one is kept.
+    fn trace(&self, _event: Event) {}
+
+    /// Whether the running thread is unwinding where its accesses can no longer be modelled.
+    fn is_abandoned(&self) -> bool {
+        false
+    }
+}
+
+impl dyn Host {
+    /// What `f` makes of the running thread's context.
+    pub fn with<R>(&self, f: impl Fn(&Context) -> R) -> R {
+        let mut result = None;
+        self.with_context(&mut |context| result = Some(f(context)));
+        result.expect("a host always has a running thread")
+    }
+
+    #[cold]
+    pub fn misuse(&self, message: &str, location: &'static Location<'static>) -> ! {
+        let mut violation = Violation::new(Kind::Misuse, message);
+        violation.0.location = Some(location);
+        violation.0.thread = Some(self.with(|context| context.name.get()));
+        self.raise(violation)
+    }
+
+    /// Sets the progress of the running thread's step, and returns what it was.
+    pub fn replace_step(&self, progress: Option<Progress>) -> Option<Progress> {
+        match self.is_abandoned() {
+            true => None,
+            false => self.with(|context| context.step.replace(progress)),
+        }
+    }
+
+    /// Accounts for a write to a word of the structure, which must be the only one of an open step.
+    #[track_caller]
+    pub fn wrote(&self, changed: bool) {
+        if self.is_abandoned() {
+            return;
+        }
+        let progress = match changed {
+            true => Progress::Written,
+            false => Progress::Unchanged,
+        };
+        match self.with(|context| context.step.get()) {
+            None => self.misuse(NO_STEP, Location::caller()),
+            Some(Progress::Written) => self.goes_on_after_write(Location::caller()),
+            Some(_) => _ = self.replace_step(Some(progress)),
+        }
+    }
+
+    /// Reports an access that comes after the write of an open step.
+    pub fn goes_on_after_write(&self, location: &'static Location<'static>) -> ! {
+        self.misuse(ONE_WRITE, location)
+    }
+}
+
+const NO_STEP: &str = "a word of the structure is written with no sync: put the write inside \
+    `Ghost::commit`, or make the word `Untracked` if no node's description reads it";
+
+const ONE_WRITE: &str = "a step goes on after its write, and other threads could run in between: \
+    give each write a `commit` of its own, and end the step with it";

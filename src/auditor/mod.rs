@@ -1,0 +1,40 @@
+//! The auditor: one structure's ghost graph, and every check that is made on it.
+//!
+//! | files | what they check or keep |
+//! | --- | --- |
+//! | `engine`, `graph`, `region` | the graph, and the sync of one step by the replacement rule |
+//! | `inspect`, `edgeset` | one node's good condition and the edgeset conditions |
+//! | `sweep`, `survey` | a whole structure at rest, with a graph and without one |
+//! | `operations`, `contents` | what each call on a dictionary changed and answered |
+//! | `ledger`, `live` | the life of each allocation, and the pins that protect it |
+//! | `handle`, `context` | the lock around all that, and the thread that a check runs for |
+//! | `picture`, `view` | the graph as reports and the templates see it |
+//!
+//! Nothing here knows of modes. A mode supplies a [`Host`], and calls in through its hooks.
+
+mod by_address;
+mod contents;
+mod context;
+mod edgeset;
+mod engine;
+mod graph;
+mod handle;
+mod inspect;
+mod ledger;
+mod live;
+mod operations;
+mod picture;
+mod region;
+mod survey;
+mod sweep;
+mod view;
+
+pub(crate) use by_address::ByAddress;
+use contents::keys_differ;
+pub(crate) use context::{Context, Host, Progress};
+pub(crate) use engine::{Audit, Engine, Step};
+pub(crate) use handle::{Auditor, CloseOnDrop, Exclusion, Handle};
+use ledger::Ledger;
+use operations::Operations;
+pub(crate) use survey::Survey;
+pub(crate) use view::View;

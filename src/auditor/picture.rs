@@ -1,0 +1,96 @@
+//! The ghost graph rendered for a report.
+
+use super::Engine;
+use super::graph::{Out, Record};
+use super::region::Region;
+use crate::flow::Domain;
+use crate::ghost::{Address, Declared};
+use crate::report::{Edge, Node, Snapshot, Violation};
+
+/// Of a larger region a report shows this many nodes, and as many edges and keys of each.
+const SHOWN: usize = 40;
+
+impl<D: Domain> Engine<D> {
+    fn picture(&self, record: &Record<D>, flow: &D, out: &Out<D>, declared: &Declared) -> Node {
+        let keys: Vec<_> = declared
+            .items
+            .iter()
+            .take(SHOWN)
+            .map(|item| format!("{:?}", item.key))
+            .collect();
+        let label = match (keys.is_empty(), declared.label.is_empty()) {
+            (true, _) => declared.label.clone(),
+            (false, true) => format!("{{{}}}", keys.join(", ")),
+            (false, false) => format!("{{{}}} {}", keys.join(", "), declared.label),
+        };
+        let edge = |(target, label): (Address, &D)| Edge {
+            to: self.graph.at(target).name(),
+            label: format!("{label:?}"),
+        };
+        Node {
+            name: record.name(),
+            label,
+            flow: format!("{flow:?}"),
+            root: !record.inflow.is_zero(),
+            edges: out.iter().take(SHOWN).map(edge).collect(),
+        }
+    }
+
+    pub(super) fn picture_now(&self, address: Address) -> Node {
+        let record = self.graph.at(address);
+        self.picture(record, &record.flow, &record.out, &record.declared)
+    }
+
+    pub(super) fn snapshot(&self) -> Snapshot {
+        Snapshot {
+            nodes: self
+                .graph
+                .linked()
+                .into_iter()
+                .map(|address| self.picture_now(address))
+                .collect(),
+        }
+    }
+
+    /// Adds the region before and after its step to a violation that the step caused.
+    pub(super) fn illustrate(&self, region: &Region<D>, violation: &mut Violation) {
+        let offender = violation.0.node.clone();
+        let mut members: Vec<_> = region
+            .members
+            .iter()
+            .map(|member| (member, self.graph.at(member.address)))
+            .collect();
+        members.sort_by_cached_key(|(_, record)| (Some(record.name()) != offender, record.serial));
+        members.truncate(SHOWN);
+        members.sort_by_key(|(_, record)| record.serial);
+        let (mut before, mut after) = (Snapshot::default(), Snapshot::default());
+        for (member, record) in members {
+            after.nodes.push(self.picture_now(member.address));
+            if member.fresh {
+                continue;
+            }
+            let flow = member.old_flow.as_ref().unwrap_or(&record.flow);
+            let out = member.other_edges.as_ref().unwrap_or(&record.out);
+            let was = self.picture(
+                record,
+                flow,
+                out,
+                member.old_declared.as_ref().unwrap_or(&record.declared),
+            );
+            if offender.as_ref() == Some(&was.name) && *flow != record.flow {
+                let label = if was.label.is_empty() {
+                    String::new()
+                } else {
+                    format!(" ({})", was.label)
+                };
+                let note = format!(
+                    "{}{label} had flow {flow:?} and now has {:?}.",
+                    was.name, record.flow
+                );
+                violation.0.notes.push(note);
+            }
+            before.nodes.push(was);
+        }
+        violation.0.region = Some((before, after));
+    }
+}

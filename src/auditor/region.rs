@@ -1,0 +1,223 @@
+//! One sync's region: its nodes as they are now, widened until the replacement rule holds.
+
+use super::graph::{Graph, Out, Stage};
+use super::{ByAddress, Engine};
+use crate::flow::{Domain, solve};
+use crate::ghost::{Address, Declared};
+use crate::report::{Kind, Violation};
+
+pub(super) struct Member<D> {
+    pub address: Address,
+    /// The node's edges if they differ from the ghost's. Once the region is applied, the old ones.
+    pub other_edges: Option<Out<D>>,
+    /// Once the region is applied, the flow that the node had, if that may have changed.
+    pub old_flow: Option<D>,
+    /// Once the node is inspected, what it had declared.
+    pub old_declared: Option<Declared>,
+    /// The step links this node for the first time.
+    pub fresh: bool,
+    /// The step means to unlink this node.
+    pub leaving: bool,
+}
+
+pub(super) struct Region<D> {
+    pub members: Vec<Member<D>>,
+    /// The places of all members but the first few.
+    index: ByAddress<usize>,
+}
+
+/// Most regions have no more members than this, and most nodes no more edges.
+const FEW: usize = 4;
+
+type Triples<D> = Vec<(usize, usize, D)>;
+
+impl<D: Domain> Region<D> {
+    pub fn new() -> Self {
+        Region {
+            members: Vec::new(),
+            index: ByAddress::default(),
+        }
+    }
+
+    pub fn add(&mut self, address: Address, fresh: bool) -> &mut Member<D> {
+        let index = self.place(address).unwrap_or(self.members.len());
+        if index == self.members.len() {
+            let (other_edges, old_flow, old_declared) = (None, None, None);
+            self.members.push(Member {
+                address,
+                other_edges,
+                old_flow,
+                old_declared,
+                fresh,
+                leaving: false,
+            });
+            if index >= FEW {
+                self.index.insert(address, index);
+            }
+        }
+        &mut self.members[index]
+    }
+
+    fn place(&self, address: Address) -> Option<usize> {
+        let mut first = self.members.iter().take(FEW);
+        (first.position(|member| member.address == address))
+            .or_else(|| self.index.get(&address).copied())
+    }
+
+    /// What reaches each member from the roots and from the context.
+    fn inflow(&self, graph: &Graph<D>) -> Vec<D> {
+        let of = |member: &Member<D>| {
+            let record = graph.at(member.address);
+            let outside = record
+                .sources
+                .iter()
+                .filter(|(from, _)| self.place(*from).is_none());
+            outside.fold(record.inflow.clone(), |sum, (from, label)| {
+                sum.plus(&graph.at(*from).flow.times(label))
+            })
+        };
+        self.members.iter().map(of).collect()
+    }
+
+    /// For each member, whether a member has an edge to it, before the step or after.
+    fn entered(&self, graph: &Graph<D>) -> Vec<bool> {
+        let from_member = |member: &Member<D>| {
+            let mut sources = graph.at(member.address).sources.iter();
+            member.fresh || sources.any(|(from, _)| self.place(*from).is_some())
+        };
+        let mut entered: Vec<_> = self.members.iter().map(from_member).collect();
+        for out in self.members.iter().flat_map(|member| &member.other_edges) {
+            for index in out.targets.iter().filter_map(|&target| self.place(target)) {
+                entered[index] = true;
+            }
+        }
+        entered
+    }
+
+    /// The region's old and new edges by index, and the sinks, which are numbered after the members.
+    ///
+    /// A member that no member points to keeps its flow, so an edge to a sink that it keeps adds
+    /// the same to the old capacity as to the new. Such edges of a wide node are left out.
+    fn edges(&self, graph: &Graph<D>) -> (Triples<D>, Triples<D>, Vec<Address>) {
+        let (mut sinks, mut sink_index) = (Vec::new(), ByAddress::default());
+        let mut number = |target: Address| match self.place(target) {
+            Some(index) => index,
+            None => *sink_index.entry(target).or_insert_with(|| {
+                sinks.push(target);
+                self.members.len() + sinks.len() - 1
+            }),
+        };
+        let (mut old, mut new) = (Vec::new(), Vec::new());
+        let mut entered = None;
+        for (index, member) in self.members.iter().enumerate() {
+            let before = &graph.at(member.address).out;
+            let after = member.other_edges.as_ref().unwrap_or(before);
+            let (gone, come) = match before.targets.len() > FEW
+                && !entered.get_or_insert_with(|| self.entered(graph))[index]
+            {
+                true => before.changes(after),
+                false => (0..before.targets.len(), 0..after.targets.len()),
+            };
+            for (edges, out, changed) in [(&mut old, before, gone), (&mut new, after, come)] {
+                for (at, (target, label)) in out.iter().enumerate() {
+                    if changed.contains(&at) || label.overflowed() || self.place(target).is_some() {
+                        edges.push((index, number(target), label.clone()));
+                    }
+                }
+            }
+        }
+        (old, new, sinks)
+    }
+
+    /// Widens the region until no flow outside it changes, then writes it into the graph.
+    pub fn apply(&mut self, graph: &mut Graph<D>) {
+        if self
+            .members
+            .iter()
+            .all(|member| member.other_edges.is_none() && !member.fresh)
+        {
+            return;
+        }
+        let flows = loop {
+            let inflow = self.inflow(graph);
+            let (old, mut new, sinks) = self.edges(graph);
+            let inside = self.members.len();
+            let sources: Vec<_> = (0..inside)
+                .filter(|&index| !inflow[index].is_zero())
+                .collect();
+            let mut changed =
+                solve::changed_sinks(inside, inside + sinks.len(), &sources, &old, &new);
+            // In a product, a node may be a source in one part only. A capacity that carries none
+            // of its inflow, before or after, is no reason to widen.
+            changed.retain(|change| {
+                let carries = |capacity| !inflow[change.source].times(capacity).is_zero();
+                carries(&change.old) || carries(&change.new)
+            });
+            if changed.is_empty() {
+                new.retain(|&(_, target, _)| target < inside);
+                break solve::flow(inflow, &new);
+            }
+            for difference in changed {
+                self.add(sinks[difference.sink - inside], false);
+            }
+        };
+        for (member, flow) in self.members.iter_mut().zip(flows) {
+            let record = graph.at_mut(member.address);
+            record.stage = Stage::Linked;
+            member.old_flow = Some(std::mem::replace(&mut record.flow, flow));
+            member.other_edges = member
+                .other_edges
+                .take()
+                .map(|out| graph.set_edges(member.address, out));
+        }
+    }
+}
+
+impl<D: Domain> Engine<D> {
+    /// Reads the edges of every member, taking in the private nodes that they now reach.
+    pub(super) fn describe(&self, region: &mut Region<D>) -> Result<(), Violation> {
+        let mut next = 0;
+        while let Some(member) = region.members.get(next) {
+            let record = self.graph.at(member.address);
+            let out = if member.leaving {
+                Out::default()
+            } else {
+                record.describe()
+            };
+            let (gone, come) = record.out.changes(&out);
+            if !gone.is_empty() || !come.is_empty() {
+                for &target in &out.targets[come] {
+                    match self.graph.get(target).map(|target| target.stage) {
+                        Some(Stage::Linked) => {}
+                        Some(Stage::Private) => _ = region.add(target, true),
+                        _ => return Err(self.bad_pointer(record.name(), target)),
+                    }
+                }
+                region.members[next].other_edges = Some(out);
+            }
+            next += 1;
+        }
+        Ok(())
+    }
+
+    fn bad_pointer(&self, source: String, target: Address) -> Violation {
+        let (kind, what) = match self.graph.get(target) {
+            Some(record) => (
+                Kind::DeadNode,
+                format!("{}, which has been unlinked", record.name()),
+            ),
+            None if self.state.ledger.is_gone(target) => (
+                Kind::RetiredReachable,
+                "a node that has been retired or freed".into(),
+            ),
+            None => (
+                Kind::Misuse,
+                "a node that the ghost does not know: `mark` a node before the step that links it"
+                    .into(),
+            ),
+        };
+        let mut violation = Violation::new(kind, format!("{source} points to {what}"));
+        violation.0.node = Some(source);
+        violation
+    }
+}

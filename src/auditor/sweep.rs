@@ -1,0 +1,74 @@
+//! The check on the checker: the whole heap against the ghost, and all flows from nothing.
+
+use super::{ByAddress, Engine, Step, edgeset};
+use crate::flow::{Domain, solve};
+use crate::ghost::Address;
+use crate::report::{Kind, Violation};
+
+impl<D: Domain> Engine<D> {
+    pub(super) fn sweep_graph(&self, step: &Step) -> Result<(), Violation> {
+        let linked = self.graph.linked();
+        let index: ByAddress<usize> = linked.iter().copied().zip(0..).collect();
+        let (mut inflow, mut edges) = (Vec::new(), Vec::new());
+        for (source, &address) in linked.iter().enumerate() {
+            let record = self.graph.at(address);
+            // An edge that carries nothing may have been dropped, by the node or with its target.
+            let carries = |(_, label): &(Address, &D)| !record.flow.times(label).is_zero();
+            let real = record.describe();
+            if real != record.out
+                && !real
+                    .iter()
+                    .filter(carries)
+                    .eq(record.out.iter().filter(carries))
+            {
+                return Err(record.broken(
+                    Kind::OutOfSync,
+                    "has edges that the ghost lacks: it changed in no step that names it",
+                ));
+            }
+            inflow.push(record.inflow.clone());
+            edges.extend(
+                record
+                    .out
+                    .iter()
+                    .map(|(target, label)| (source, index[&target], label.clone())),
+            );
+        }
+        for (&address, flow) in linked.iter().zip(solve::flow(inflow, &edges)) {
+            let record = self.graph.at(address);
+            if flow != record.flow {
+                let what = format!(
+                    "has flow {flow:?}, but step by step the ghost arrived at {:?}",
+                    record.flow
+                );
+                return Err(record.broken(Kind::OutOfSync, what));
+            }
+            let (declared, verdict) = self.inspect(record, step);
+            verdict?;
+            if !declared.reaches().eq(record.declared.reaches()) {
+                return Err(record.broken(
+                    Kind::OutOfSync,
+                    "has contents that the ghost lacks: it changed in no step that names it",
+                ));
+            }
+        }
+        self.check_keysets(&linked)
+    }
+
+    /// GS1, the one edgeset condition that no single node can see.
+    pub(super) fn check_keysets(&self, nodes: &[Address]) -> Result<(), Violation> {
+        let Some(keys) = self.keys else { return Ok(()) };
+        let keyset = |&address: &Address| self.graph.at(address).keyset(keys);
+        let keysets: Vec<_> = nodes.iter().map(keyset).collect();
+        match edgeset::overlap(nodes.iter().copied().zip(&keysets)) {
+            Some((a, b)) => {
+                let what = format!(
+                    "and {} are both the place for the same key (GS1)",
+                    self.graph.at(b).name()
+                );
+                Err(self.graph.at(a).broken(Kind::Edgeset, what))
+            }
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! The three maps as subjects of the model checker. This is what `flowkeep check` runs.
+//!
+//! It is public, as `model::maps`, for the binary, the tests and the fuzzer, and is no part of the stable API.
+//!
+//! Every function on the way to `calls::build` is `#[inline]`. The maps are then compiled in `Model`
+//! mode by the crate that checks them, and not by everyone who turns the feature on.
+
+mod calls;
+mod keys;
+mod op;
+mod parse;
+mod perform;
+mod run;
+mod suite;
+mod value;
+
+pub use crate::model::execution::{Method, Plan};
+pub use crate::model::rng::Rng;
+pub use op::{Op, Structure};
+pub use parse::{ParseError, parse};
+pub use suite::{made_up, suite};
+
+use crate::model::execution::{self, Target};
+use crate::model::token::Token;
+use crate::model::{Coverage, Scenario, TokenError, search};
+use crate::report::Violation;
+use op::Verb;
+
+/// Searches one scenario. It gives what was covered, up to the violation if there is one.
+///
+/// Loom searches a scenario that holds a pin twice. The second time there is no fence between
+/// calls, as there is none in `Plain`, and each key's history is judged in program order alone.
+#[inline]
+pub fn check(
+    structure: Structure,
+    scenario: &Scenario<Op>,
+    plan: Plan,
+) -> (Coverage, Option<Violation>) {
+    let (mut coverage, violation) = search::check(&structure, scenario, plan);
+    let holds_a_pin = scenario
+        .threads
+        .iter()
+        .flatten()
+        .any(|op| op.verb == Verb::Pin);
+    if violation.is_some() || !holds_a_pin || plan.preemptions().is_none() {
+        return (coverage, violation);
+    }
+    let (unfenced, violation) = search::check(
+        &structure,
+        scenario,
+        Plan {
+            fences: false,
+            ..plan
+        },
+    );
+    coverage.merge(Coverage {
+        scenarios: 0,
+        ..unfenced
+    });
+    (coverage, violation)
+}
+
+/// An HTML page that steps through the scenario's busiest execution.
+#[inline]
+pub fn illustrate(structure: Structure, scenario: &Scenario<Op>, plan: Plan) -> String {
+    let found = execution::search(&structure, scenario, plan, Target::AtMost(u64::MAX));
+    let (execution, _) = found.busiest;
+    let plan = Plan {
+        limit: None,
+        ..plan
+    };
+    let traced = execution::search(&structure, scenario, plan, Target::Trace(execution));
+    let title = format!("{}: this execution keeps every invariant", structure.name());
+    let facts = [
+        format!("scenario: {scenario}"),
+        search::whereabouts(plan, execution),
+    ];
+    crate::report::html::page(&title, &facts, &traced.events, None)
+}
+
+/// A replay token of one of the maps, read.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Recording {
+    /// The map.
+    pub structure: Structure,
+    /// The scenario that failed.
+    pub scenario: Scenario<Op>,
+    token: Token,
+}
+
+impl Recording {
+    /// Reads a token that `flowkeep check` printed.
+    pub fn decode(token: &str) -> Result<Recording, TokenError> {
+        let token = Token::decode(token)?;
+        let foreign = "it is for a structure of your own, so give it to `Checker::replay`";
+        let structure = Structure::named(&token.subject).ok_or(TokenError(foreign.to_owned()))?;
+        let Scenario { setup, threads } = &token.scenario;
+        let threads: Vec<_> = threads.iter().map(|ops| ops.join("; ")).collect();
+        let text = format!("{} : {}", setup.join("; "), threads.join(" | "));
+        let scenario = parse(structure, &text).map_err(|error| TokenError(error.to_string()))?;
+        token
+            .plan
+            .admits(scenario.threads.len())
+            .map_err(TokenError)?;
+        Ok(Recording {
+            structure,
+            scenario,
+            token,
+        })
+    }
+
+    /// The search that found it.
+    pub fn plan(&self) -> Plan {
+        self.token.plan
+    }
+
+    /// Whether the execution ran again step for step, and then as for [`check`]. If it did not,
+    /// the scenario was searched again.
+    #[inline]
+    pub fn replay(&self) -> (bool, Coverage, Option<Violation>) {
+        search::replay(&self.structure, self.scenario.clone(), &self.token)
+    }
+}

@@ -1,0 +1,265 @@
+//! Making one call under a pin, and saying what it shows of each key.
+//!
+//! The history checker sees single keys only. A call on many becomes one fact for each key that
+//! it passed, which is exactly what the maps promise: `pop_first` giving 3 means that 3 was
+//! removed, and that each lower key was absent at some instant of the call.
+
+use super::calls::{Item, Pin};
+use super::op::{Op, Structure, Verb};
+use super::value::{Id, Value};
+use crate::history::MapOp;
+use crate::report::Kind;
+
+/// A step on one key, with the value that it found there if the call shows that.
+type Fact = (MapOp<u32, Id>, Option<Option<Id>>);
+
+/// What a call did and saw.
+#[derive(Default)]
+pub(super) struct Outcome {
+    pub facts: Vec<Fact>,
+    pub answer: Answer,
+    /// Why the answer cannot be right, whatever other threads did.
+    pub fault: Option<(Kind, String)>,
+}
+
+/// What a call returned, for the trace.
+#[derive(Default)]
+pub(super) enum Answer {
+    #[default]
+    Nothing,
+    Truth(bool),
+    Count(usize),
+    Value(Option<Id>),
+    Entries(Vec<Item>),
+}
+
+impl Answer {
+    pub fn describe(&self) -> String {
+        match self {
+            Answer::Nothing => String::new(),
+            Answer::Truth(truth) => truth.to_string(),
+            Answer::Count(count) => count.to_string(),
+            Answer::Value(value) => format!("{value:?}"),
+            Answer::Entries(items) => {
+                let items: Vec<_> = items
+                    .iter()
+                    .map(|(key, id)| format!("{key}: {id:?}"))
+                    .collect();
+                format!("[{}]", items.join(", "))
+            }
+        }
+    }
+}
+
+/// Makes the call. `keys` are all that the scenario can insert, in order.
+pub(super) fn perform(structure: Structure, pin: &dyn Pin, op: Op, keys: &[u32]) -> Outcome {
+    let mut outcome = Outcome::default();
+    outcome.answer = match op.verb {
+        Verb::Get | Verb::Contains | Verb::Insert | Verb::TryInsert | Verb::Remove => {
+            outcome.plain(pin, op)
+        }
+        Verb::GetOrInsert | Verb::Update | Verb::Compute | Verb::Toggle | Verb::RemoveIf => {
+            outcome.with_closure(pin, op)
+        }
+        Verb::Retain | Verb::Clear | Verb::RemoveRange => outcome.bulk(pin, op, keys),
+        Verb::Drain => {
+            pin.entries(op, &mut |_| true);
+            Answer::Nothing
+        }
+        _ => outcome.walk(structure, pin, op, keys),
+    };
+    outcome
+}
+
+impl Outcome {
+    fn saw(&mut self, step: MapOp<u32, Id>, before: Option<Id>) -> Answer {
+        self.facts.push((step, Some(before)));
+        Answer::Value(before)
+    }
+
+    fn require(&mut self, holds: bool, kind: Kind, fault: &str) {
+        if !holds {
+            self.fault.get_or_insert((kind, fault.to_owned()));
+        }
+    }
+
+    fn plain(&mut self, pin: &dyn Pin, op: Op) -> Answer {
+        let key = op.args[0];
+        match op.verb {
+            Verb::Get => self.saw(MapOp::Get(key), pin.get(key)),
+            Verb::Remove => self.saw(MapOp::Remove(key), pin.remove(key)),
+            Verb::Contains => {
+                let present = pin.contains(key);
+                self.saw(MapOp::Contains(key, Id::SOME), present.then_some(Id::SOME));
+                Answer::Truth(present)
+            }
+            Verb::Insert => {
+                let value = Value::fresh();
+                self.saw(MapOp::Insert(key, value.0), pin.insert(key, value))
+            }
+            _ => {
+                let value = Value::fresh();
+                let new = value.0;
+                let result = pin.try_insert(key, value);
+                let fault = "says that it stored a value other than its own";
+                self.require(result.is_err() || result == Ok(new), Kind::Answer, fault);
+                self.saw(MapOp::TryInsert(key, new), result.err());
+                Answer::Truth(result.is_ok())
+            }
+        }
+    }
+
+    /// A closure may be called many times, and the map must act on the last.
+    fn with_closure(&mut self, pin: &dyn Pin, op: Op) -> Answer {
+        let key = op.args[0];
+        let (mut shown, mut made) = (None, None);
+        let mut make = || {
+            let value = Value::fresh();
+            made = Some(value.0);
+            value
+        };
+        let (step, before, answer, consistent);
+        match op.verb {
+            Verb::GetOrInsert => {
+                let now = pin.get_or_insert(key, &mut make);
+                (step, before) = match made {
+                    Some(new) if new == now => (MapOp::Insert(key, new), None),
+                    _ => (MapOp::Get(key), Some(now)),
+                };
+                (answer, consistent) = (Some(now), true);
+            }
+            Verb::Update => {
+                answer = pin.update(key, &mut |old| {
+                    shown = Some(old);
+                    make()
+                });
+                (step, before) = answer.map_or((MapOp::Get(key), None), |new| {
+                    (MapOp::Insert(key, new), shown)
+                });
+                consistent = answer.is_none() || answer == made;
+            }
+            Verb::RemoveIf => {
+                answer = pin.remove_if(key, &mut |(_, old)| {
+                    shown = Some(old);
+                    true
+                });
+                (step, before) = (MapOp::Remove(key), answer);
+                consistent = answer.is_none() || answer == shown;
+            }
+            _ => {
+                let removes = |old: Option<Id>| op.verb == Verb::Toggle && old.is_some();
+                [before, answer] = pin.compute(key, &mut |old| {
+                    shown = old;
+                    if removes(old) {
+                        crate::Op::Remove
+                    } else {
+                        crate::Op::Put(make())
+                    }
+                });
+                step = answer.map_or(MapOp::Remove(key), |new| MapOp::Insert(key, new));
+                consistent = before == shown && answer == made.filter(|_| !removes(before));
+            }
+        }
+        self.require(
+            consistent,
+            Kind::Answer,
+            "does not act on the last call of its closure",
+        );
+        self.saw(step, before);
+        Answer::Value(answer)
+    }
+
+    fn bulk(&mut self, pin: &dyn Pin, op: Op, keys: &[u32]) -> Answer {
+        let [low, high] = op.args;
+        let removal = |&key: &u32| (MapOp::Remove(key), None);
+        match op.verb {
+            Verb::Clear => {
+                pin.clear();
+                self.facts.extend(keys.iter().map(removal));
+            }
+            Verb::RemoveRange => {
+                let count = pin.remove_range(low, high);
+                self.facts.extend(
+                    keys.iter()
+                        .filter(|key| (low..=high).contains(key))
+                        .map(removal),
+                );
+                return Answer::Count(count);
+            }
+            _ => {
+                pin.retain(&mut |(key, value)| {
+                    self.saw(MapOp::Get(key), Some(value));
+                    if key != low {
+                        self.facts.push((MapOp::RemoveValue(key, value), None));
+                    }
+                    key == low
+                });
+                for &key in keys {
+                    if self.facts.iter().all(|(step, _)| *step.key() != key) {
+                        self.saw(MapOp::Get(key), None);
+                    }
+                }
+            }
+        }
+        Answer::Nothing
+    }
+
+    /// A call that walks over keys, and gives all the entries that it meets or the first.
+    fn walk(&mut self, structure: Structure, pin: &dyn Pin, op: Op, keys: &[u32]) -> Answer {
+        use Verb::*;
+        let [low, high] = op.args;
+        let backwards = matches!(
+            op.verb,
+            ScanBack | RangeBack | Last | UpperBound | PopLast | PopLastIf
+        );
+        let pops = matches!(op.verb, PopFirst | PopFirstIf | PopLast | PopLastIf);
+        let stops = pops || matches!(op.verb, First | Last | LowerBound | UpperBound);
+        let within = |key: u32| match op.verb {
+            Range | RangeBack => (low..=high).contains(&key),
+            GetMany => key == low || key == high,
+            LowerBound => key >= low,
+            UpperBound => key <= low,
+            _ => true,
+        };
+        let wanted = |key: u32| if backwards { key >= low } else { key <= low };
+
+        let mut shown = None;
+        let entries = match op.verb {
+            Scan => pin.scan(),
+            _ => pin.entries(op, &mut |item| wanted(shown.insert(item).0)),
+        };
+        if let (PopFirstIf | PopLastIf, Some(&item)) = (op.verb, entries.first()) {
+            let fault = "pops an entry that its closure did not accept";
+            self.require(shown == Some(item) && wanted(item.0), Kind::Answer, fault);
+        }
+        let refused = shown.filter(|item| entries.is_empty() && !wanted(item.0));
+
+        let mut met: Vec<Item> = entries.iter().copied().chain(refused).collect();
+        if structure == Structure::Hash {
+            met.sort_by_key(|item| item.0);
+        }
+        let precedes = |a: u32, b: u32| if backwards { a > b } else { a < b };
+        let ordered = met.is_sorted_by(|a, b| precedes(a.0, b.0));
+        self.require(ordered, Kind::Scan, "gives a key twice or out of order");
+        let known = met
+            .iter()
+            .all(|(key, _)| within(*key) && keys.contains(key));
+        self.require(known, Kind::Scan, "gives a key outside its range");
+
+        let end = met.first().filter(|_| stops).map(|item| item.0);
+        let passed = |key: u32| within(key) && end.is_none_or(|end| !precedes(end, key));
+        for key in keys.iter().copied().filter(|&key| passed(key)) {
+            let value = met.iter().find(|item| item.0 == key).map(|item| item.1);
+            let taken = pops && value.is_some() && refused.is_none();
+            self.saw(
+                if taken {
+                    MapOp::Remove(key)
+                } else {
+                    MapOp::Get(key)
+                },
+                value,
+            );
+        }
+        Answer::Entries(entries)
+    }
+}

@@ -1,0 +1,303 @@
+//! One execution of a scenario on a map: its pins, its history, and the checks at its end.
+//!
+//! Nothing here looks inside the map. It is the second opinion, beside the map's own ghost.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use super::calls::{self, Map, Pin};
+use super::op::{Op, Structure, Verb};
+use super::perform::{Answer, Outcome, perform};
+use super::value::Id;
+use crate::history::{History, MapOp, MapSpec};
+use crate::model::Scenario;
+use crate::model::execution::{Instance, Program, Stage, Subject};
+use crate::report::{Kind, Violation};
+
+impl Subject for Structure {
+    type Op = Op;
+
+    fn name(&self) -> &str {
+        Structure::name(*self)
+    }
+
+    fn again(&self, token: &str) -> String {
+        format!("flowkeep check --replay {token}")
+    }
+
+    #[inline]
+    fn program(&self, scenario: &Scenario<Op>) -> Program {
+        let inserts = scenario.ops().filter(|op| op.verb.inserts());
+        let mut keys: Vec<u32> = inserts.map(|op| op.args[0]).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        let script = Rc::new(Script {
+            structure: *self,
+            scenario: scenario.clone(),
+            keys,
+        });
+        Box::new(move |_| {
+            Id::begin_execution();
+            Box::new(Run {
+                map: RefCell::new(Some(calls::build(script.structure, &script.scenario.setup))),
+                script: script.clone(),
+                history: RefCell::default(),
+                size: Cell::new(Some(0)),
+                raced: Cell::new(false),
+            })
+        })
+    }
+}
+
+struct Script {
+    structure: Structure,
+    scenario: Scenario<Op>,
+    /// Every key that it can insert, in order.
+    keys: Vec<u32>,
+}
+
+struct Run {
+    script: Rc<Script>,
+    map: RefCell<Option<Box<dyn Map>>>,
+    history: RefCell<History<MapSpec<u32, Id>>>,
+    /// The entries that the calls say they have added and not removed, if they all say.
+    size: Cell<Option<isize>>,
+    raced: Cell<bool>,
+}
+
+/// A thread's access to the map.
+struct Caller<'a> {
+    run: &'a Run,
+    stage: &'a Stage,
+    map: &'a dyn Map,
+    thread: usize,
+    /// The pin that `pin` took. Without one, each call takes its own.
+    held: Option<Box<dyn Pin + 'a>>,
+    /// The values to which the thread has been given references under its pin.
+    borrowed: Vec<Id>,
+}
+
+impl<'a> Caller<'a> {
+    fn new(run: &'a Run, stage: &'a Stage, map: &'a dyn Map, thread: usize) -> Self {
+        Caller {
+            run,
+            stage,
+            map,
+            thread,
+            held: None,
+            borrowed: Vec::new(),
+        }
+    }
+
+    fn call(&mut self, op: Op) -> Answer {
+        let stage = self.stage;
+        let (outcome, time) =
+            stage.call(&op, || self.make(op), |outcome| outcome.answer.describe());
+        if let Some((kind, fault)) = outcome.fault {
+            self.fail(kind, format!("`{op:?}` {fault}"));
+        }
+        // Unfenced calls are ordered by their own thread alone: all that race share one instant.
+        let phase = if self.thread == 0 {
+            2 * u64::from(self.run.raced.get())
+        } else {
+            1
+        };
+        let time = if stage.plan.fences {
+            time
+        } else {
+            phase..=phase
+        };
+
+        let mut history = self.run.history.borrow_mut();
+        let mut growth = Some(0);
+        for (step, before) in outcome.facts {
+            match before {
+                Some(before) => history.push(self.thread, step, before, time.clone()),
+                None => history.push_unseen(self.thread, step, time.clone()),
+            }
+            growth = growth
+                .zip(before)
+                .map(|(growth, before)| match (step, before) {
+                    (MapOp::Insert(..) | MapOp::TryInsert(..), None) => growth + 1,
+                    (MapOp::Remove(_), Some(_)) => growth - 1,
+                    _ => growth,
+                });
+        }
+        if let (Verb::RemoveRange, Answer::Count(count)) = (op.verb, &outcome.answer) {
+            growth = Some(-count.cast_signed());
+        }
+        let size = self.run.size.get().zip(growth);
+        self.run.size.set(size.map(|(size, growth)| size + growth));
+        outcome.answer
+    }
+
+    fn make(&mut self, op: Op) -> Outcome {
+        let mut outcome = Outcome::default();
+        match op.verb {
+            Verb::Reserve | Verb::Shrink => self.map.resize(op),
+            Verb::Reclaim => outcome.answer = Answer::Count(self.map.reclaim()),
+            Verb::Len => {
+                let len = self.map.len();
+                if len > Id::all().count() {
+                    self.fail(
+                        Kind::Answer,
+                        format!("`len` gives {len}, more than was ever inserted"),
+                    );
+                }
+                outcome.answer = Answer::Count(len);
+            }
+            Verb::Pin => drop(self.held.get_or_insert_with(|| self.map.pin())),
+            Verb::Unpin => self.unpin(),
+            Verb::Repin => {
+                self.give_back();
+                self.held.get_or_insert_with(|| self.map.pin()).repin();
+            }
+            _ => {
+                let keeps_pin = self.held.is_some();
+                let pin = self.held.get_or_insert_with(|| self.map.pin());
+                let Script {
+                    structure, keys, ..
+                } = &*self.run.script;
+                outcome = perform(*structure, &**pin, op, keys);
+                self.borrowed
+                    .extend(outcome.facts.iter().filter_map(|fact| fact.1?));
+                if !keeps_pin {
+                    self.unpin();
+                }
+            }
+        }
+        outcome
+    }
+
+    fn unpin(&mut self) {
+        self.give_back();
+        self.held = None;
+    }
+
+    /// Ends the life of the thread's references, all of which must still be good.
+    fn give_back(&mut self) {
+        let dropped = self.borrowed.drain(..).find(|value| value.drops() > 0);
+        if let Some(value) = dropped.filter(|_| self.stage.plan.flows) {
+            let message = format!("value {value:?} was dropped while a pin held a reference to it");
+            self.fail(Kind::UseAfterFree, message);
+        }
+    }
+
+    fn fail(&self, kind: Kind, message: String) -> ! {
+        let mut violation = Violation::new(kind, message);
+        violation.0.thread = Some(self.thread);
+        std::panic::resume_unwind(Box::new(violation))
+    }
+
+    /// Reads what is left, and judges the history.
+    fn judge(&mut self) -> Result<(), Violation> {
+        let Answer::Entries(left) = self.call(bare(Verb::Scan, 0)) else {
+            unreachable!("a scan gives entries");
+        };
+        let racing = self.run.script.scenario.threads.iter().flatten();
+        for op in racing.filter(|op| op.verb.inserts()) {
+            self.call(bare(Verb::Get, op.args[0]));
+        }
+        self.stage
+            .judge(&self.run.history.borrow(), &MapSpec::new())?;
+
+        let (len, left) = (self.map.len(), left.len());
+        if len != left {
+            self.fail(
+                Kind::Answer,
+                format!("at rest `len` gives {len}, but a scan gives {left} entries"),
+            );
+        }
+        if let Some(size) = self
+            .run
+            .size
+            .get()
+            .filter(|&size| size != left.cast_signed())
+        {
+            self.fail(
+                Kind::Answer,
+                format!(
+                    "by what the calls returned {size} entries are left, but a scan gives {left}"
+                ),
+            );
+        }
+        // The unfenced search leaves its garbage for the map's `Drop`, so that both ends are tried.
+        if self.stage.plan.flows && self.stage.plan.fences {
+            let waiting = self.call(bare(Verb::Reclaim, 0));
+            let alive = Id::all().filter(|value| value.drops() == 0).count();
+            if alive > left || !matches!(waiting, Answer::Count(0)) {
+                let (waiting, removed) = (waiting.describe(), alive.saturating_sub(left));
+                let message = format!(
+                    "with no pin left, `reclaim` gives {waiting} and leaves {removed} removed values undropped"
+                );
+                self.fail(Kind::Leak, message);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn bare(verb: Verb, key: u32) -> Op {
+    Op {
+        verb,
+        args: [key, 0],
+    }
+}
+
+impl Run {
+    fn with_caller<R>(
+        &self,
+        stage: &Stage,
+        thread: usize,
+        f: impl FnOnce(&mut Caller<'_>) -> R,
+    ) -> R {
+        let map = self.map.borrow();
+        let mut caller = Caller::new(
+            self,
+            stage,
+            map.as_deref().expect("it is dropped last"),
+            thread,
+        );
+        let result = f(&mut caller);
+        if caller.held.is_some() {
+            caller.call(bare(Verb::Unpin, 0));
+        }
+        result
+    }
+}
+
+impl Instance for Run {
+    fn run(&self, stage: &Stage, thread: usize) {
+        let ops = self.script.scenario.part(thread);
+        self.with_caller(stage, thread, |caller| {
+            for &op in ops.iter().filter(|op| !op.verb.chooses_keys()) {
+                // Under a held pin nothing else lets another thread's call come between two.
+                if caller.held.is_some() {
+                    stage.world.tick();
+                }
+                caller.call(op);
+            }
+        });
+    }
+
+    fn conclude(&self, stage: &Stage) -> Result<(), Violation> {
+        self.raced.set(true);
+        stage.world.sweep(true);
+        self.with_caller(stage, 0, |caller| caller.judge())?;
+        drop(self.map.take());
+        match Id::all()
+            .find(|value| value.drops() != 1)
+            .filter(|_| stage.plan.flows)
+        {
+            Some(value) if value.drops() == 0 => Err(Violation::new(
+                Kind::Leak,
+                format!("value {value:?} outlives its map"),
+            )),
+            Some(value) => Err(Violation::new(
+                Kind::DoubleFree,
+                format!("value {value:?} is dropped twice"),
+            )),
+            None => Ok(()),
+        }
+    }
+}

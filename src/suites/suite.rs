@@ -1,0 +1,83 @@
+//! The scenarios that `check` runs when it is given none: the written suites, and made-up ones.
+
+use super::op::{Op, Structure, VERBS, Verb};
+use super::parse;
+use crate::model::Scenario;
+use crate::model::rng::Rng;
+
+/// A map's default suite.
+pub fn suite(structure: Structure) -> Vec<Scenario<Op>> {
+    let text = match structure {
+        Structure::List => include_str!("scenarios/list.txt"),
+        Structure::Hash => include_str!("scenarios/hash.txt"),
+        Structure::Tree => include_str!("scenarios/tree.txt"),
+    };
+    let lines = text
+        .lines()
+        .filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let texts = lines.flat_map(|line| {
+        let (start, endings) = line.split_once('{').unwrap_or((line, ""));
+        (endings.trim_end_matches('}').split(',')).map(move |ending| format!("{start}{ending}"))
+    });
+    texts
+        .map(|text| parse(structure, &text).unwrap_or_else(|error| panic!("{error}")))
+        .collect()
+}
+
+/// Endless random scenarios of this shape, over few enough keys that the threads meet.
+pub fn made_up(
+    structure: Structure,
+    threads: usize,
+    ops: usize,
+    seed: u64,
+) -> impl Iterator<Item = Scenario<Op>> {
+    let available = VERBS.iter().filter(|entry| entry.maps.contains(&structure));
+    let (key_types, mut verbs): (Vec<_>, Vec<_>) = available
+        .map(|entry| entry.verb)
+        .partition(|verb| verb.chooses_keys());
+    // Half of all calls are these, which make the structure change its shape.
+    let writes = [Verb::Insert, Verb::Insert, Verb::Remove]
+        .into_iter()
+        .cycle();
+    verbs.extend(writes.take(verbs.len()));
+
+    let mut rng = Rng(seed);
+    std::iter::repeat_with(move || {
+        let span =
+            (3 + threads * ops / 2).min(24) * if structure == Structure::Tree { 2 } else { 1 };
+        let span = 2 + rng.below(span - 1);
+        let mut scenario = Scenario::new([]);
+        if !key_types.is_empty() && rng.below(2) == 0 {
+            scenario.setup.push(Op {
+                verb: *rng.pick(&key_types),
+                args: [0; 2],
+            });
+        }
+        for _ in 0..rng.below(span + 2) {
+            let verb = if rng.below(6) == 0 {
+                Verb::Remove
+            } else {
+                Verb::Insert
+            };
+            scenario.setup.push(op(structure, verb, span, &mut rng));
+        }
+        for _ in 0..threads {
+            let ops = (0..ops).map(|_| op(structure, *rng.pick(&verbs), span, &mut rng));
+            scenario.threads.push(ops.collect());
+        }
+        scenario
+    })
+}
+
+fn op(structure: Structure, verb: Verb, span: usize, rng: &mut Rng) -> Op {
+    let mut args = [0; 2];
+    let arity = verb.entry().arity;
+    for arg in &mut args[..arity] {
+        *arg = 1 + rng.below(span) as u32;
+        if structure == Structure::Hash && verb != Verb::Reserve {
+            *arg += rng.pick(&[0, 0, 0, 0, 100, 1000]);
+        }
+    }
+    args[..arity].sort_unstable();
+    Op { verb, args }
+}
