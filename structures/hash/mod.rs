@@ -18,6 +18,8 @@
 //! `help own bucket`, `help frozen bucket`, `lose fill`, `lose publish` and `take over migration`.
 
 mod bucket;
+mod cloned;
+mod exclusive;
 mod flows;
 mod fork;
 mod many;
@@ -31,6 +33,7 @@ mod table;
 
 use std::hash::{BuildHasher, Hash, RandomState};
 
+pub use cloned::IterCloned;
 use equivalent::Equivalent;
 pub use many::GetMany;
 #[cfg(feature = "rayon")]
@@ -82,6 +85,8 @@ pub struct Pinned<'a, K, V, S = RandomState, M: Mode = Plain> {
 }
 
 map_api!(HashMap<K, V, S: BuildHasher>, key: [Hash + Eq], query: [Hash + Equivalent<K>]);
+reference_api!(HashMap<K, V, S: BuildHasher>, key: [Hash + Eq], query: [Hash + Equivalent<K>]);
+exclusive_api!(HashMap<K, V, S: BuildHasher>, key: [Hash + Eq], query: [Hash + Equivalent<K>]);
 pinned_api!(HashMap<K, V, S: BuildHasher>, key: [Hash + Eq], query: [Hash + Equivalent<K>]);
 map_iterators!(HashMap<K, V, S = RandomState>, key: [Sized]);
 map_traits!(HashMap<K, V, S: BuildHasher>, key: [Hash + Eq], query: [Hash + Equivalent<K>]);

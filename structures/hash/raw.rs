@@ -198,6 +198,32 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         swapped
     }
 
+    /// Exchanges a spot's entry for `new`, whose link is `link`, and then calls `unlinked`.
+    #[inline(always)]
+    pub(super) fn replace(
+        &self,
+        pin: &PinOf<'_, Self>,
+        operation: &OperationOf<'_, Self>,
+        spot: &Spot<K, V, M>,
+        (new, link): (Option<NonNull<Entry<K, V>>>, Link),
+        unlinked: impl FnOnce(),
+    ) -> bool {
+        let name = if new.is_some() { "overwrite" } else { "remove" };
+        let alone = spot.link.fork().is_none();
+        let swapped = match alone {
+            true => Self::swap(operation, spot, name, link),
+            false => self.exchange_in_fork(pin, operation, Spot { ..*spot }, name, link),
+        };
+        if swapped {
+            unlinked();
+            if new.is_none() && alone && spot.index == Bucket::<M>::TAGS {
+                // SAFETY: the spot's pin keeps its table alive.
+                self.count_used(pin, unsafe { &*spot.table }, -1);
+            }
+        }
+        swapped
+    }
+
     /// The exchange in a slot that has, or will have, more than one entry.
     #[inline(never)]
     fn exchange_in_fork(
@@ -344,21 +370,9 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
                 _ => self.exchange_in_fork(pin, operation, Spot { ..*spot }, "insert", link),
             };
         };
-        let name = if new.is_some() { "overwrite" } else { "remove" };
-        let alone = spot.link.fork().is_none();
-        let swapped = match alone {
-            true => Self::swap(operation, spot, name, link),
-            false => self.exchange_in_fork(pin, operation, Spot { ..*spot }, name, link),
-        };
-        if swapped {
-            // SAFETY: this thread's swap unlinked it.
-            unsafe { pin.retire(old.as_ptr()) };
-            if new.is_none() && alone && spot.index == Bucket::<M>::TAGS {
-                // SAFETY: the spot's pin keeps its table alive.
-                self.count_used(pin, unsafe { &*spot.table }, -1);
-            }
-        }
-        swapped
+        // SAFETY: it is called once this thread's swap has unlinked the entry.
+        let retire = || unsafe { pin.retire(old.as_ptr()) };
+        self.replace(pin, operation, spot, (new, link), retire)
     }
 }
 

@@ -17,7 +17,8 @@ pub(crate) struct Scan<'a, K, V, M: Mode> {
     access: &'a Access<'a, Raw<K, V, M>>,
     operation: OperationOf<'a, Raw<K, V, M>>,
     table: &'a Table<M>,
-    /// The next bucket to read, and the one to stop at.
+    /// The first bucket, the next to read, and the one to stop at.
+    first: usize,
     next: usize,
     end: usize,
     /// What the last bucket's slots held, and the sides of forks that are still to be opened.
@@ -37,6 +38,7 @@ impl<'a, K, V, M: Mode> Scan<'a, K, V, M> {
             access,
             operation,
             table,
+            first: 0,
             next: 0,
             end: table.len(),
             links: [Link::UNWRITTEN; 2 * MOST_SLOTS],
@@ -48,9 +50,32 @@ impl<'a, K, V, M: Mode> Scan<'a, K, V, M> {
     /// Keeps a new scan to the buckets that have these hashes.
     #[cfg(feature = "rayon")]
     pub fn within(mut self, hashes: &std::ops::RangeInclusive<u64>) -> Self {
-        self.next = self.table.index_of(*hashes.start());
+        self.first = self.table.index_of(*hashes.start());
+        self.next = self.first;
         self.end = self.table.index_of(*hashes.end()) + 1;
         self
+    }
+
+    /// Keeps a new scan to `buckets` buckets, and gives `each` their entries whose hashes are `from` or
+    /// more. Returns the least hash of the next bucket, if there is one.
+    pub fn batch(
+        mut self,
+        from: u64,
+        buckets: usize,
+        each: impl FnMut(&'a Entry<K, V>),
+    ) -> Option<u64> {
+        self.first = self.table.index_of(from);
+        (self.next, self.end) = (self.first, self.end.min(self.first + buckets));
+        // The table may have shrunk since `from` was the start of a bucket.
+        let entries = std::iter::from_fn(|| self.step());
+        entries.filter(|entry| entry.head.0 >= from).for_each(each);
+        self.table.start_of(self.end)
+    }
+
+    /// For the auditor: where a hash lies from the scan's buckets.
+    fn place(&self, hash: u64) -> Ordering {
+        let index = self.table.index_of(hash);
+        index.cmp(&index.clamp(self.first, self.end - 1))
     }
 
     fn read_bucket(&mut self, bucket: &Bucket<M>, control: Control) {
@@ -110,7 +135,7 @@ impl<K, V, M: Mode> Iterator for Scan<'_, K, V, M> {
             } else if self.read_next().is_some() {
                 continue;
             } else {
-                self.operation.covered(|_| Some(Ordering::Equal));
+                self.operation.covered(|key| Some(self.place(key.rank())));
                 return None;
             };
             if let Some(fork) = link.fork() {

@@ -9,10 +9,11 @@
 //! takes unlinked nodes off the front of the free list, and retires them.
 //!
 //! The auditor knows the steps `link`, `mark`, `overwrite`, `append`, `advance tail`, `unlink`,
-//! `flag` and `drain`, and the paths `in both lists`, `in neither list`, `help unlink`,
+//! `flag`, `drain` and `take`, and the paths `in both lists`, `in neither list`, `help unlink`,
 //! `unlink chain`, `lose unlink`, `help tail`, `drain helps tail`, `drain waits for unlink`,
 //! `append hollow` and `read through marked`.
 
+mod exclusive;
 mod flows;
 mod free;
 mod node;
@@ -25,7 +26,7 @@ use equivalent::Comparable;
 #[cfg(feature = "rayon")]
 pub use parallel::ParIter;
 use raw::Raw;
-use scan::Scan;
+use scan::{BATCH_SHARE, Scan};
 
 use super::shared::{Access, Lazy, Structure};
 use crate::sync::{End, Mode, Plain};
@@ -62,6 +63,9 @@ pub struct Range<'a, K, V, R, M: Mode = Plain> {
 }
 
 map_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
+reference_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
+exclusive_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
+ordered_cloned_api!(ListMap);
 pinned_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
 ordered_api!(ListMap, key: [Ord]);
 map_iterators!(ListMap<K, V>, key: [Ord]);

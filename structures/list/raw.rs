@@ -38,9 +38,9 @@ pub(super) struct Tail<M: Mode>(pub AtomicPtr<Links<M>, M>);
 /// Two neighbours that were both unmarked, with `right`'s successor.
 pub(crate) struct Spot<M: Mode> {
     /// Null if the spot is from `revisit`.
-    left: Link<M>,
-    right: Link<M>,
-    after: Link<M>,
+    pub(super) left: Link<M>,
+    pub(super) right: Link<M>,
+    pub(super) after: Link<M>,
     /// `right` has the key.
     found: bool,
 }

@@ -1,16 +1,20 @@
 //! A scan along the main list, through marked nodes too.
 
-use std::borrow::Borrow;
 use std::cmp::Ordering;
 use std::ops::{RangeBounds, RangeFull};
 use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::Acquire;
+
+use equivalent::Comparable;
 
 use super::node::{Entry, Link, is_marked, unmarked};
 use super::raw::Raw;
 use crate::structures::shared::ordered::{self, Place};
 use crate::structures::shared::{Access, OperationOf};
 use crate::sync::{End, Mode};
+
+/// Each batch walks from the head, so it is as long as all before it, and a whole scan takes O(n) time.
+pub(super) const BATCH_SHARE: usize = 1;
 
 pub(crate) struct Scan<'a, K, V, M: Mode, R = RangeFull> {
     access: &'a Access<'a, Raw<K, V, M>>,
@@ -23,9 +27,8 @@ pub(crate) struct Scan<'a, K, V, M: Mode, R = RangeFull> {
 }
 
 impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
-    pub fn new<Q: Ord + ?Sized>(access: &'a Access<'a, Raw<K, V, M>>, range: R) -> Self
+    pub fn new<Q: Comparable<K> + ?Sized>(access: &'a Access<'a, Raw<K, V, M>>, range: R) -> Self
     where
-        K: Borrow<Q>,
         R: RangeBounds<Q>,
     {
         let operation = access.raw.ghost.operation();
@@ -43,6 +46,18 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
     pub fn step(&mut self) -> Option<&'a Entry<K, V, M>> {
         // SAFETY: `next` has read the entry under the pin that this scan borrows.
         self.next().map(|entry| unsafe { entry.as_ref() })
+    }
+
+    /// Adds up to `limit` entries to `items`, and goes no further.
+    pub fn fill<T>(
+        mut self,
+        _: End,
+        limit: usize,
+        items: &mut Vec<T>,
+        item: impl Fn(&'a Entry<K, V, M>) -> T,
+    ) {
+        items.extend(std::iter::from_fn(|| self.step()).take(limit).map(item));
+        self.covered(self.last);
     }
 
     /// The first entry of a scan that goes no further.

@@ -332,10 +332,6 @@ macro_rules! key_iterator {
 
         impl<K: $($key)*, $($param,)? M: Mode> std::iter::FusedIterator for $Name<'_, K, $($param,)? M> {}
 
-        impl<K, $($param,)? M: Mode> std::fmt::Debug for $Name<'_, K, $($param,)? M> {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.debug_struct(stringify!($Name)).finish_non_exhaustive()
-            }
-        }
+        opaque_debug!([K, $($param,)? M: Mode] $Name<'_, K, $($param,)? M>);
     };
 }

@@ -34,6 +34,10 @@ set_api! {
     key: [Hash + Eq], query: [Hash + Equivalent<K>]
 }
 
+unpinned_set_api! {
+    HashSet<K, S: BuildHasher = RandomState>, key: [Hash + Eq], query: [Hash + Equivalent<K>]
+}
+
 impl<K> HashSet<K> {
     /// An empty set. It allocates nothing until it is first pinned.
     pub fn new() -> Self {

@@ -2,6 +2,8 @@
 
 #[macro_use]
 mod api;
+#[macro_use]
+mod unpinned_api;
 #[cfg(feature = "rayon")]
 #[macro_use]
 mod parallel;

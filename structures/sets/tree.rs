@@ -35,6 +35,45 @@ set_api! {
     key: [Ord + Clone], query: [Comparable<K>]
 }
 
+unpinned_set_api!(TreeSet<K>, key: [Ord + Clone], query: [Comparable<K>]);
+
+/// Clones of the keys in a range, from [`TreeSet::range_cloned`].
+pub type RangeCloned<'a, K, M = Plain> = IterCloned<'a, K, M>;
+
+impl<K: Ord + Clone, M: Mode> TreeSet<K, M> {
+    /// Clones of the keys in `range`, in order, as [`iter_cloned`](Self::iter_cloned) gives them.
+    ///
+    /// ```
+    #[doc = fruit!(TreeSet)]
+    /// assert!(fruit.range_cloned("pi"..).eq(["plums"]));
+    /// ```
+    pub fn range_cloned(&self, range: impl RangeBounds<K>) -> RangeCloned<'_, K, M> {
+        let inner = self.map.range_cloned(range);
+        IterCloned { inner }
+    }
+}
+
+impl<K: Ord + Clone, M: Mode> IterCloned<'_, K, M> {
+    /// Moves the front, as [the map's `seek`](map::RangeCloned::seek) does.
+    ///
+    /// ```
+    #[doc = fruit!(TreeSet)]
+    /// let mut cursor = fruit.iter_cloned();
+    /// cursor.seek(std::ops::Bound::Excluded("pears"));
+    /// assert_eq!(cursor.next(), Some("plums"));
+    /// ```
+    pub fn seek(&mut self, from: Bound<K>) {
+        self.inner.seek(from);
+    }
+}
+
+impl<K: Ord + Clone, M: Mode> DoubleEndedIterator for IterCloned<'_, K, M> {
+    #[inline]
+    fn next_back(&mut self) -> Option<K> {
+        self.inner.next_back().map(|pair| pair.0)
+    }
+}
+
 /// The keys in a range, from [`Pinned::range`].
 #[must_use = "an iterator does nothing until it is used"]
 pub struct Range<'a, K, R, M: Mode = Plain> {
@@ -88,6 +127,22 @@ impl<K: Ord + Clone, M: Mode> Pinned<'_, K, M> {
         Range { inner }
     }
 
+    /// As [`range`](Self::range), with bounds of any type that compares with the keys.
+    ///
+    /// ```
+    #[doc = prefix_type!()]
+    #[doc = fruit!(TreeSet)]
+    /// assert!(fruit.pin().range_by(Prefix("pe")..Prefix("pf")).eq(&["pears"]));
+    /// ```
+    #[inline]
+    pub fn range_by<Q: Comparable<K> + ?Sized, R: RangeBounds<Q>>(
+        &self,
+        range: R,
+    ) -> Range<'_, K, R, M> {
+        let inner = self.map.range_by(range);
+        Range { inner }
+    }
+
     /// Removes the keys in `range`, and returns how many this call removed. It is atomic for each
     /// key, not as a whole.
     pub fn remove_range<Q: Ord + ?Sized, R: RangeBounds<Q>>(&self, range: R) -> usize
@@ -125,6 +180,34 @@ impl<K: Ord + Clone, M: Mode> Pinned<'_, K, M> {
         K: Borrow<Q>,
     {
         self.map.upper_bound(bound).map(|entry| entry.0)
+    }
+
+    /// As [`lower_bound`](Self::lower_bound), with a bound of any type that compares with the keys.
+    ///
+    /// ```
+    #[doc = prefix_type!(hidden)]
+    #[doc = fruit!(TreeSet)]
+    /// // `Prefix` is as in the example of `range_by`.
+    /// let bound = std::ops::Bound::Included(&Prefix("pl"));
+    /// assert_eq!(fruit.pin().lower_bound_by(bound), Some(&"plums"));
+    /// ```
+    #[inline]
+    pub fn lower_bound_by<Q: Comparable<K> + ?Sized>(&self, bound: Bound<&Q>) -> Option<&K> {
+        self.map.lower_bound_by(bound).map(|entry| entry.0)
+    }
+
+    /// As [`upper_bound`](Self::upper_bound), with a bound of any type that compares with the keys.
+    ///
+    /// ```
+    #[doc = prefix_type!(hidden)]
+    #[doc = fruit!(TreeSet)]
+    /// // `Prefix` is as in the example of `range_by`.
+    /// let bound = std::ops::Bound::Included(&Prefix("pl"));
+    /// assert_eq!(fruit.pin().upper_bound_by(bound), Some(&"pears"));
+    /// ```
+    #[inline]
+    pub fn upper_bound_by<Q: Comparable<K> + ?Sized>(&self, bound: Bound<&Q>) -> Option<&K> {
+        self.map.upper_bound_by(bound).map(|entry| entry.0)
     }
 
     /// Removes the least key, and returns it. No other call returns it too.

@@ -15,6 +15,8 @@ pub(crate) struct Access<'a, R: Structure> {
     pub pin: PinOf<'a, R>,
 }
 
+stays_on_its_thread!(['a, R: Structure] Access<'a, R>);
+
 /// An entry that is not in the map yet. It is dropped if a comparison or a clone panics.
 struct Draft<'p, 'a, R: Structure> {
     pin: &'p PinOf<'a, R>,
@@ -100,7 +102,7 @@ impl<R: Exchange> Access<'_, R> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn locate<Q: ?Sized>(
+    pub(super) fn locate<Q: ?Sized>(
         &self,
         operation: &OperationOf<'_, R>,
         hint: R::Hint,

@@ -93,6 +93,51 @@ macro_rules! map_api {
                 value
             }
 
+            /// Stores the key and the value, and says whether the key was absent. It leaves no pin to
+            /// hold across an `.await`; [`Pinned::insert`] gives the value that was replaced.
+            ///
+            /// ```
+            #[doc = stock!($Map)]
+            /// assert!(stock.insert("figs", 1));
+            /// assert!(!stock.insert("figs", 2));
+            /// ```
+            #[inline]
+            pub fn insert(&self, key: K, value: V) -> bool {
+                self.pin().insert(key, value).is_none()
+            }
+
+            /// Removes the key, and says whether this call removed it.
+            ///
+            /// ```
+            #[doc = stock!($Map)]
+            /// assert!(stock.remove("pears"));
+            /// assert!(!stock.remove("pears"));
+            /// ```
+            #[inline]
+            pub fn remove<Q: $($query)* + ?Sized>(&self, key: &Q) -> bool {
+                self.raw.get().is_some() && self.pin().remove(key).is_some()
+            }
+
+            /// Removes the key, and returns a clone of the value that it had. The value itself is
+            /// dropped later, since other threads may be reading it.
+            ///
+            /// ```
+            #[doc = stock!($Map)]
+            /// assert_eq!(stock.remove_cloned("pears"), Some(5));
+            /// ```
+            #[inline]
+            pub fn remove_cloned<Q: $($query)* + ?Sized>(&self, key: &Q) -> Option<V>
+            where
+                V: Clone,
+            {
+                self.raw.get()?;
+                let pinned = self.pin();
+                let value = pinned.remove(key).cloned();
+                // As in `get_cloned`.
+                drop(pinned);
+                value
+            }
+
             /// As [`Pinned::retain`], under a pin of its own.
             ///
             /// ```

@@ -15,12 +15,8 @@ macro_rules! scan_iterator {
 
         impl<K: $($key)*, V, M: Mode, $($param),*> std::iter::FusedIterator for $Name<'_, K, V, $($param,)* M> {}
 
-        impl<K, V, M: Mode, $($param),*> std::fmt::Debug for $Name<'_, K, V, $($param,)* M> {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.debug_struct(stringify!($Name)).finish_non_exhaustive()
-            }
-        }
-
+        opaque_debug!([K, V, M: Mode, $($param),*] $Name<'_, K, V, $($param,)* M>);
+        stays_on_its_thread!(['a, K, V, M: Mode, $($param),*] $Name<'a, K, V, $($param,)* M>);
         scan_iterator!(@back [$($back)?] [$($param),*] $Name where [$($key)*], $Item, $project);
     };
     (@back [] $($rest:tt)*) => {};

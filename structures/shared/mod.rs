@@ -6,7 +6,14 @@
 //! an exchange's check and its write, so every closure runs outside the structure's steps.
 
 #[macro_use]
+pub(crate) mod markers;
+
+#[macro_use]
 mod api;
+#[macro_use]
+mod cloned_api;
+#[macro_use]
+pub(crate) mod exclusive;
 #[macro_use]
 mod iterators;
 #[macro_use]
@@ -17,9 +24,12 @@ pub(crate) mod parallel;
 #[macro_use]
 mod pinned_api;
 #[macro_use]
+mod reference;
+#[macro_use]
 mod traits;
 
 mod access;
+pub(crate) mod batches;
 pub(crate) mod cpu;
 mod lazy;
 pub(crate) mod ordered;

@@ -1,9 +1,10 @@
 //! What the two ordered maps share beside their public calls: ranges, and the ends of a map.
 
-use std::borrow::Borrow;
 use std::cmp::Ordering;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
+
+use equivalent::Comparable;
 
 use super::{Access, EntryOf, Exchange, OperationOf, PinOf, unerase};
 use crate::ghost::Key;
@@ -18,16 +19,15 @@ pub(crate) trait Ordered: Exchange<Key: Ord> {
 /// Says where a key lies from a range: before it, in it, or after it.
 pub(crate) type Place<K, R> = fn(&R, &K) -> Ordering;
 
-pub(crate) fn place<K: Borrow<Q>, Q: Ord + ?Sized, R: RangeBounds<Q>>(
+pub(crate) fn place<K, Q: Comparable<K> + ?Sized, R: RangeBounds<Q>>(
     range: &R,
     key: &K,
 ) -> Ordering {
-    let key = key.borrow();
     match (range.start_bound(), range.end_bound()) {
-        (Included(start), _) if key < start => Ordering::Less,
-        (Excluded(start), _) if key <= start => Ordering::Less,
-        (_, Included(end)) if key > end => Ordering::Greater,
-        (_, Excluded(end)) if key >= end => Ordering::Greater,
+        (Included(start), _) if start.compare(key).is_gt() => Ordering::Less,
+        (Excluded(start), _) if start.compare(key).is_ge() => Ordering::Less,
+        (_, Included(end)) if end.compare(key).is_lt() => Ordering::Greater,
+        (_, Excluded(end)) if end.compare(key).is_le() => Ordering::Greater,
         _ => Ordering::Equal,
     }
 }

@@ -1,5 +1,29 @@
 //! The public calls that the tree and the list both have.
 
+/// The lines of an example that declare `Prefix`, a bound that no key can be borrowed as.
+macro_rules! prefix_type {
+    () => {
+        prefix_type!(@each_after "")
+    };
+    (hidden) => {
+        prefix_type!(@each_after "# ")
+    };
+    (@each_after $mark:literal) => {
+        concat!(
+            $mark, "/// Lies just before the keys that start with it.\n",
+            $mark, "struct Prefix(&'static str);\n",
+            $mark, "impl flowkeep::Equivalent<&str> for Prefix {\n",
+            $mark, "    fn equivalent(&self, _: &&str) -> bool { false }\n",
+            $mark, "}\n",
+            $mark, "impl flowkeep::Comparable<&str> for Prefix {\n",
+            $mark, "    fn compare(&self, key: &&str) -> std::cmp::Ordering {\n",
+            $mark, "        self.0.cmp(key).then(std::cmp::Ordering::Less)\n",
+            $mark, "    }\n",
+            $mark, "}",
+        )
+    };
+}
+
 /// Writes them for `$Map` and for the `Pinned`, `Range`, `Raw` and `Scan` in scope.
 macro_rules! ordered_api {
     ($Map:ident, key: [$($key:tt)*] $(, back: $back:ident)?) => {
@@ -71,6 +95,23 @@ macro_rules! ordered_api {
                 Q: Ord + ?Sized,
                 R: std::ops::RangeBounds<Q>,
             {
+                self.range_by(range)
+            }
+
+            /// As [`range`](Self::range), with bounds of any type that compares with the keys, such as
+            /// a borrowed form of a key that has several parts.
+            ///
+            /// ```
+            #[doc = prefix_type!()]
+            #[doc = stock!($Map, pinned)]
+            /// assert!(pinned.range_by(Prefix("pe")..Prefix("pf")).eq([(&"pears", &5)]));
+            /// ```
+            #[inline]
+            pub fn range_by<Q, R>(&self, range: R) -> Range<'_, K, V, R, M>
+            where
+                Q: Comparable<K> + ?Sized,
+                R: std::ops::RangeBounds<Q>,
+            {
                 Range { scan: Scan::new(&self.access, range) }
             }
 
@@ -108,6 +149,20 @@ macro_rules! ordered_api {
             where
                 K: std::borrow::Borrow<Q>,
             {
+                self.lower_bound_by(bound)
+            }
+
+            /// As [`lower_bound`](Self::lower_bound), with a bound of any type that compares with the keys.
+            ///
+            /// ```
+            /// use std::ops::Bound::Included;
+            #[doc = prefix_type!(hidden)]
+            #[doc = stock!($Map, pinned)]
+            /// // `Prefix` is as in the example of `range_by`.
+            /// assert_eq!(pinned.lower_bound_by(Included(&Prefix("pl"))), Some((&"plums", &3)));
+            /// ```
+            #[inline]
+            pub fn lower_bound_by<Q: Comparable<K> + ?Sized>(&self, bound: std::ops::Bound<&Q>) -> Option<(&K, &V)> {
                 let scan = Scan::new::<Q>(&self.access, (bound, std::ops::Bound::Unbounded));
                 scan.only(End::Front).map(|entry| entry.both())
             }

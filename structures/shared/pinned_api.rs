@@ -79,6 +79,25 @@ macro_rules! pinned_api {
                 self.access.try_insert(self.hint(&key), key, value)
             }
 
+            /// Shows `f` the key's value or its absence, and atomically stores the pair if `f` agrees.
+            /// Returns the value that it stored.
+            ///
+            /// `f` is called again if another thread changes the key first.
+            ///
+            /// ```
+            #[doc = stock!($Map, pinned)]
+            /// let raise = |to| pinned.insert_if("pears", to, |now| now.is_none_or(|&now| now < to));
+            /// assert_eq!((raise(9), raise(7)), (Ok(&9), Err(7)));
+            /// ```
+            ///
+            /// # Errors
+            ///
+            /// If `f` refuses: the value, which was not stored.
+            #[inline]
+            pub fn insert_if(&self, key: K, value: V, f: impl FnMut(Option<&V>) -> bool) -> Result<&V, V> {
+                self.access.insert_if(self.hint(&key), (key, value), f)
+            }
+
             /// The key's value, after inserting `value` if the key is absent.
             #[inline]
             pub fn get_or_insert(&self, key: K, value: V) -> &V {

@@ -1,4 +1,4 @@
-//! The calls that leave a key present whether or not it was.
+//! The calls that may store a key whether or not it is present.
 
 use super::{Access, Search, Structure};
 
@@ -33,6 +33,27 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
                 }
             }
         }
+    }
+
+    /// Stores the pair if `agrees` does to the very value that it replaces, or gives the value back.
+    #[inline(always)]
+    pub fn insert_if(
+        &self,
+        hint: R::Hint,
+        mut pair: (R::Key, R::Value),
+        mut agrees: impl FnMut(Option<&R::Value>) -> bool,
+    ) -> Result<&R::Value, R::Value> {
+        let mut spot = R::Spot::default();
+        let operation = self.begin(hint, &pair.0, &mut spot);
+        while agrees(self.entry(&spot).map(|entry| entry.value())) {
+            match self.put(&operation, &mut spot, hint, pair) {
+                Ok((_, new)) => return Ok(new),
+                Err(back) => pair = back,
+            }
+        }
+        // First, because a destructor that panics later would leak the return value.
+        drop(pair.0);
+        Err(pair.1)
     }
 
     /// The stored key that equals `key`, after inserting the pair if there is none.

@@ -20,6 +20,7 @@
 //! `share leaves`, `share inners`, `collapse root`, `give up`, `plan again` and `read again`.
 
 mod build;
+mod exclusive;
 mod flows;
 mod inner;
 mod keys;
@@ -44,7 +45,7 @@ use equivalent::Comparable;
 #[cfg(feature = "rayon")]
 pub use parallel::ParIter;
 use raw::Raw;
-use scan::Scan;
+use scan::{BATCH_SHARE, Scan};
 
 use super::shared::{Access, Lazy, Structure};
 use crate::sync::{End, Mode, Plain};
@@ -90,6 +91,9 @@ pub struct Range<'a, K, V, R, M: Mode = Plain> {
 }
 
 map_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
+reference_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
+exclusive_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
+ordered_cloned_api!(TreeMap, back: next_back);
 pinned_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
 ordered_api!(TreeMap, key: [Ord + Clone], back: step_back);
 map_iterators!(TreeMap<K, V>, key: [Ord], back: step_back);
@@ -144,6 +148,20 @@ impl<K: Ord + Clone, V, M: Mode> Pinned<'_, K, V, M> {
     where
         K: Borrow<Q>,
     {
+        self.upper_bound_by(bound)
+    }
+
+    /// As [`upper_bound`](Self::upper_bound), with a bound of any type that compares with the keys.
+    ///
+    /// ```
+    /// use std::ops::Bound::Excluded;
+    #[doc = prefix_type!(hidden)]
+    #[doc = stock!(TreeMap, pinned)]
+    /// // `Prefix` is as in the example of `range_by`.
+    /// assert_eq!(pinned.upper_bound_by(Excluded(&Prefix("pl"))), Some((&"pears", &5)));
+    /// ```
+    #[inline]
+    pub fn upper_bound_by<Q: Comparable<K> + ?Sized>(&self, bound: Bound<&Q>) -> Option<(&K, &V)> {
         Scan::new::<Q>(&self.access, (Bound::Unbounded, bound))
             .only(End::Back)
             .map(|entry| entry.both())

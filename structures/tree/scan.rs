@@ -5,11 +5,12 @@
 //! have been replaced since, and each was live at some instant of the scan. So a scan never goes back
 //! to the root, and compares keys only to find where its range ends.
 
-use std::borrow::Borrow;
 use std::cmp::Ordering;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::{Range, RangeBounds, RangeFull};
 use std::ptr::NonNull;
+
+use equivalent::Comparable;
 
 use super::inner::Lines;
 use super::keys;
@@ -20,6 +21,9 @@ use super::raw::Raw;
 use crate::structures::shared::ordered::{self, Place};
 use crate::structures::shared::{Access, OperationOf, cpu};
 use crate::sync::{End, Mode};
+
+/// A batch starts with one search, so it need hardly grow with the scan. See `SortedBatches::new`.
+pub(super) const BATCH_SHARE: usize = 1024;
 
 type Tree<'a, K, V, M> = &'a Access<'a, Raw<K, V, M>>;
 type Seek<'a, K, V, M, R> = fn(Tree<'a, K, V, M>, &R, End, &mut Cursor<'a, K, V, M>);
@@ -64,7 +68,7 @@ fn next_rank(ranks: &mut Range<usize>, end: End) -> Option<usize> {
 }
 
 /// Puts a cursor on the leaf where the range starts for `end`, with the ranks from there on.
-fn seek<'a, K: Borrow<Q>, V, M: Mode, Q: Ord + ?Sized, R: RangeBounds<Q>>(
+fn seek<'a, K, V, M: Mode, Q: Comparable<K> + ?Sized, R: RangeBounds<Q>>(
     tree: Tree<'a, K, V, M>,
     range: &R,
     end: End,
@@ -181,9 +185,8 @@ impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
 
 impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
     #[inline(always)]
-    pub fn new<Q: Ord + ?Sized>(tree: Tree<'a, K, V, M>, range: R) -> Self
+    pub fn new<Q: Comparable<K> + ?Sized>(tree: Tree<'a, K, V, M>, range: R) -> Self
     where
-        K: Borrow<Q>,
         R: RangeBounds<Q>,
     {
         Scan {
@@ -329,6 +332,26 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
     #[inline(always)]
     pub fn step_back(&mut self) -> Option<&'a Entry<K, V>> {
         self.step_from(End::Back)
+    }
+
+    /// Adds up to `limit` entries from one end to `items`, and goes no further.
+    #[inline]
+    pub fn fill<T>(
+        mut self,
+        end: End,
+        limit: usize,
+        items: &mut Vec<T>,
+        item: impl Fn(&'a Entry<K, V>) -> T,
+    ) {
+        let mut last = None;
+        for _ in 0..limit {
+            let Some(entry) = self.step_from(end) else {
+                return;
+            };
+            items.push(item(entry));
+            last = Some(entry.key());
+        }
+        self.covered(end, last);
     }
 
     /// The entry at one end, of a scan that goes no further.

@@ -41,6 +41,7 @@ mod serialized;
 mod sets;
 mod signatures;
 mod traits;
+mod unpinned;
 
 /// Whatever order the items come in, as a sorted vector.
 fn sorted<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
@@ -50,7 +51,6 @@ fn sorted<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
 }
 
 /// Runs `read` while another thread calls `write` with 0, 1, 2 and so on.
-#[cfg(any(feature = "rayon", feature = "serde"))]
 fn beside_a_writer(write: impl Fn(u32) + Sync, read: impl FnOnce()) {
     use std::sync::mpsc::{TryRecvError, sync_channel};
     let (reading, ended) = sync_channel::<()>(0);
