@@ -9,7 +9,7 @@ use super::Spec;
 ///
 /// A call on many keys that is atomic for each, such as a scan, is recorded as one call for each
 /// key, all with the same times.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum MapOp<K, V> {
     /// Changes nothing.
@@ -43,7 +43,7 @@ impl<K, V> MapOp<K, V> {
 
 /// The [`Spec`] of a map.
 ///
-/// The search copies the state at each step. So start a long history from an empty map, and
+/// The search copies the state whenever it steps back. So start a long history from an empty map, and
 /// record what it held at first as inserts.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct MapSpec<K, V> {
@@ -113,5 +113,9 @@ impl<K: Clone + Ord + Hash + Debug, V: Clone + Eq + Hash + Debug> Spec for MapSp
             MapOp::Remove(_) => ret.is_none(),
             MapOp::RemoveValue(_, value) => ret.as_ref() != Some(value),
         }
+    }
+
+    fn op_key(op: &MapOp<K, V>) -> Option<impl Eq + Hash> {
+        Some(op)
     }
 }

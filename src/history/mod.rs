@@ -1,8 +1,14 @@
 //! The linearizability checker. It imports nothing from the rest of the crate, and users reach it
 //! as [`audit::history`](crate::audit::history).
 
+mod agenda;
 mod map;
+mod meter;
+mod part;
+mod replay;
 mod search;
+mod tree;
+mod turns;
 mod witness;
 
 use std::fmt::Debug;
@@ -20,7 +26,7 @@ pub trait Spec: Clone + Eq + Hash + Debug {
     /// What a call returns.
     type Ret: PartialEq + Debug;
 
-    /// Performs `op` on this state.
+    /// Performs `op` on this state. Equal states must give equal results, and stay equal.
     fn apply(&mut self, op: &Self::Op) -> Self::Ret;
 
     /// The part of the object that `op` concerns, such as a hash of its key.
@@ -37,12 +43,51 @@ pub trait Spec: Clone + Eq + Hash + Debug {
     fn reads_only(_op: &Self::Op, _ret: &Self::Ret) -> bool {
         false
     }
+
+    /// A value that is equal for two calls only if they have the same effect on every state.
+    ///
+    /// Giving one is optional. Of several such calls that never returned, the search then tries one
+    /// where it would have tried each.
+    ///
+    /// ```
+    /// use std::hash::Hash;
+    /// use std::time::Duration;
+    /// use flowkeep::audit::history::{History, Spec, Verdict};
+    ///
+    /// #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+    /// struct Sum(u64);
+    ///
+    /// impl Spec for Sum {
+    ///     type Op = u64;
+    ///     type Ret = u64;
+    ///
+    ///     fn apply(&mut self, addend: &u64) -> u64 {
+    ///         self.0 += addend;
+    ///         self.0
+    ///     }
+    ///
+    ///     fn op_key(addend: &u64) -> Option<impl Eq + Hash> {
+    ///         Some(addend)
+    ///     }
+    /// }
+    ///
+    /// let mut history = History::new();
+    /// (0..100).for_each(|thread| history.push_pending(thread, 2, 0));
+    /// // No choice among the hundred gives an odd sum.
+    /// history.push(100, 0, 51, 1..=2);
+    /// let verdict = history.check(&Sum(0), Duration::from_secs(60));
+    /// assert!(matches!(verdict, Verdict::NotLinearizable(_)));
+    /// ```
+    fn op_key(_op: &Self::Op) -> Option<impl Eq + Hash> {
+        None::<()>
+    }
 }
 
 /// The calls that threads made on one object.
 ///
 /// Times come from any clock that all threads share. One call precedes another if it returned
-/// strictly before the other began, or if the same thread made both and it was recorded first.
+/// strictly before the other began, or if the same thread made both on one [part](Spec::part), it
+/// was recorded first, and the times allow it. A call that never returned precedes nothing.
 #[derive(Debug)]
 pub struct History<S: Spec> {
     calls: Vec<Call<S>>,
@@ -141,22 +186,21 @@ impl<S: Spec> History<S> {
 
     /// Searches for an order that explains the history, starting from the state `initial`.
     ///
-    /// The problem is NP-complete, so the search gives up after `limit`, or sooner if it would
-    /// need gigabytes. Its cost is near linear while few calls on one part overlap.
+    /// The problem is NP-complete, so the answer may be [`Verdict::Unknown`]. The cost is near linear
+    /// while few calls on one part overlap. Parts are searched in turn, for twice as long in each
+    /// round, so a hard part does not keep an easy one from being refuted.
+    ///
+    /// # Limits
+    ///
+    /// The clock is read at every step, so `limit` is passed by no more than a few calls of the
+    /// `Spec`'s methods, or the time to sort the history or to grow a table.
+    ///
+    /// The search takes at most 300 MiB, and 1 KiB for each call, beside copies of the state. It
+    /// works on up to three of those. It keeps up to `1 + log2(calls)` more as checkpoints, as long
+    /// as all that those hand to a [`Hasher`](std::hash::Hasher) comes to 32 MiB or less.
     pub fn check(&self, initial: &S, limit: Duration) -> Verdict {
-        let mut order: Vec<(u64, u64, usize)> = (self.calls.iter().enumerate())
-            .map(|(index, call)| (S::part(&call.op), call.began, index))
-            .collect();
-        order.sort_unstable();
-
-        let mut search = search::Search::new(&self.calls, limit);
-        for part in order.chunk_by(|a, b| a.0 == b.0) {
-            match search.run(part.iter().map(|&(_, _, index)| index), initial) {
-                Verdict::Linearizable => {}
-                verdict => return verdict,
-            }
-        }
-        Verdict::Linearizable
+        turns::check(&self.calls, initial, &mut meter::Meter::new(limit))
+            .unwrap_or(Verdict::Unknown)
     }
 }
 

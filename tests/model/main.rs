@@ -1,4 +1,4 @@
-//! The history checker, the model checker and their reports.
+//! The model checker and its reports.
 #![cfg(feature = "model")]
 
 #[path = "../../examples/michael_scott_queue.rs"]
@@ -10,7 +10,6 @@ mod treiber_stack;
 mod application;
 mod checks;
 mod findings;
-mod history;
 mod misuse;
 mod reports;
 mod rooms;
