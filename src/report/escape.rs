@@ -1,7 +1,5 @@
 //! Keeping a user's text as text in HTML, SVG and DOT.
 
-use std::fmt::Write;
-
 /// Whether a character could hide, or reorder, the text around it.
 fn is_hidden(c: char) -> bool {
     c.is_control()
@@ -32,23 +30,6 @@ pub(crate) fn html(text: &str) -> String {
             '"' => out.push_str("&quot;"),
             '\'' => out.push_str("&#39;"),
             _ if c != '\n' && is_hidden(c) => out.extend(c.escape_default()),
-            _ => out.push(c),
-        }
-    }
-    out
-}
-
-/// `text` for the inside of a quoted DOT string. Different texts stay different.
-pub(crate) fn dot(text: &str) -> String {
-    let mut out = String::with_capacity(text.len());
-    for c in text.chars() {
-        match c {
-            '"' | '\\' => out.extend(['\\', c]),
-            // Graphviz reads entities even in a quoted label.
-            '&' => out.push_str("&amp;"),
-            _ if is_hidden(c) => {
-                write!(out, "&#{};", u32::from(c)).expect("a String takes any text")
-            }
             _ => out.push(c),
         }
     }

@@ -1,5 +1,8 @@
 //! `flowkeep flow`, run as a user would run it.
 
+mod dot;
+mod overwrite;
+
 use std::io::Write;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -24,7 +27,9 @@ fn spawn(arguments: &[&str]) -> std::process::Child {
 }
 
 fn finish(mut child: std::process::Child, input: &[u8]) -> Ran {
-    child.stdin.take().unwrap().write_all(input).unwrap();
+    if let Some(mut pipe) = child.stdin.take() {
+        pipe.write_all(input).unwrap();
+    }
     let output = child.wait_with_output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     Ran {

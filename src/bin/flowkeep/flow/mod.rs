@@ -1,13 +1,13 @@
 //! `flowkeep flow`: the flows of a graph in a file, and the verdict on a replacement.
 
 mod case;
+mod input;
 mod show;
 
-use std::fs::{self, File};
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use crate::output::{self, Outcome, Verdict};
+use input::Input;
 
 const FORMAT: &str = r#"A case is one JSON object. This one inserts n after l:
 
@@ -44,19 +44,22 @@ pub fn run(args: Args) -> Outcome {
         || "standard input".to_owned(),
         |path| path.display().to_string(),
     );
-    let bytes = read(path).map_err(|error| format!("cannot read {source}: {error}"))?;
-    let case = case::solve(&bytes).map_err(|message| format!("{source}: {message}"))?;
+    let input = Input::read(path).map_err(|error| format!("cannot read {source}: {error}"))?;
+    if input.is_standard_output() {
+        return Err(format!(
+            "standard output goes to the file that the case is read from ({source})"
+        ));
+    }
+    if let Some(page) = args.html.as_ref().filter(|page| input.is_at(page)) {
+        let page = page.display();
+        return Err(format!("--html would overwrite the case {page}"));
+    }
+    let case = case::solve(&input.bytes).map_err(|message| format!("{source}: {message}"))?;
     let title = path
         .and_then(Path::file_name)
         .map_or(source.into(), |name| name.to_string_lossy());
 
     if let Some(page) = &args.html {
-        if path.is_some_and(|path| same_file(path, page)) {
-            return Err(format!(
-                "--html would overwrite the case {}",
-                page.display()
-            ));
-        }
         output::write_file(page, &show::page(&title, &case).to_html())?;
     }
     output::print(if args.json {
@@ -70,21 +73,4 @@ pub fn run(args: Args) -> Outcome {
         Some(replaced) if replaced.result.verdict.is_err() => Verdict::Violated,
         _ => Verdict::Holds,
     })
-}
-
-/// Reads a file or standard input, stopping as soon as it is known to be too large.
-fn read(path: Option<&Path>) -> io::Result<Vec<u8>> {
-    let reader: Box<dyn Read> = match path {
-        Some(path) => Box::new(File::open(path)?),
-        None => Box::new(io::stdin()),
-    };
-    let mut bytes = Vec::new();
-    reader
-        .take(case::MOST_BYTES as u64 + 1)
-        .read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-fn same_file(a: &Path, b: &Path) -> bool {
-    matches!((fs::canonicalize(a), fs::canonicalize(b)), (Ok(a), Ok(b)) if a == b)
 }
