@@ -1,5 +1,6 @@
 //! Verdicts and witnesses, against a search that tries every order.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -55,17 +56,21 @@ fn agrees_with_trying_every_order<S: Object>(histories: u64) {
     let (mut verdicts, mut owed_to_pending) = ([0; 2], 0);
     for seed in 0..histories {
         let calls = damaged::<S>(&mut Rng::with_seed(seed));
+        let parts = BTreeSet::from_iter(calls.iter().map(|call| S::part(&call.op)));
         let fits = |pending: bool| {
-            calls.iter().all(|first| {
+            parts.iter().all(|&part| {
                 let part = (calls.iter())
-                    .filter(|call| S::part(&call.op) == S::part(&first.op))
+                    .filter(|call| S::part(&call.op) == part)
                     .filter(|call| pending || call.returned.is_some());
                 some_order_fits(&Vec::from_iter(part), &S::default())
             })
         };
         let expected = fits(true);
-        let found = [passes::<S>, passes::<Bare<S>>].map(|passes| passes(&calls, u64::MAX));
-        assert_eq!(found, [expected; 2], "seed {seed}: {calls:#?}");
+        assert_eq!(passes::<S>(&calls, u64::MAX), expected, "{calls:#?}");
+        // Under a constant hash every order is compared with every other, which is slow.
+        if calls.len() <= 6 {
+            assert_eq!(passes::<Bare<S>>(&calls, u64::MAX), expected, "{calls:#?}");
+        }
         verdicts[usize::from(expected)] += 1;
         owed_to_pending += u64::from(expected && !fits(false));
     }
@@ -85,7 +90,7 @@ fn small_histories_get_the_verdict_of_trying_every_order() {
 }
 
 #[test]
-#[ignore = "takes a minute"]
+#[ignore = "takes half a minute"]
 fn many_more_small_histories_do_too() {
     every_object_agrees(300_000);
 }
@@ -124,6 +129,21 @@ fn a_pending_call_takes_effect_once_or_never() {
     assert!(check(&[None, None]));
     assert!(check(&[None, Some(5)]));
     assert!(!check(&[Some(5), None]));
+}
+
+#[test]
+fn of_two_pending_calls_that_fit_the_one_that_is_needed_later_is_kept() {
+    let (insert, try_insert) = (MapOp::Insert(0, 5), MapOp::TryInsert(0, 5));
+    for [first, second] in [[insert, try_insert], [try_insert, insert]] {
+        let calls = [
+            Call::pending(1, first, 0),
+            Call::pending(2, second, 0),
+            Call::at(1, MapOp::Insert(0, 7), Some(5)),
+            Call::at(2, MapOp::Get(0), Some(5)),
+        ];
+        assert!(passes::<Map>(&calls, 100));
+        assert!(!passes::<Map>(&calls[1..], 100));
+    }
 }
 
 #[test]
