@@ -16,26 +16,26 @@ fn passes(structure: Structure, scenario: &Scenario<Op>, method: Method) -> Cove
     }
 }
 
-/// The steps and paths that a map's module comment lists.
-fn names_in(source: &str) -> BTreeSet<String> {
-    let comment = source
-        .lines()
-        .map_while(|line| line.strip_prefix("//!"))
-        .collect::<String>();
-    let list = comment.split_once("The auditor knows the steps").unwrap().1;
-    let list = list.split_once("`.").unwrap().0;
-    list.split('`')
-        .skip(1)
-        .step_by(2)
-        .map(str::to_owned)
-        .collect()
-}
+// The steps that each map's suite must take, and then the paths that it must reach.
+const HASH: &str = "claim, insert, overwrite, remove, publish, seal, freeze, fill, ready, \
+    finish, grow, grow fourfold, shrink, rebuild, fork, read forwarded, \
+    read after finish, scan forwarded, write meets frozen, help own bucket, \
+    help frozen bucket, lose fill, lose publish, take over migration";
+const LIST: &str = "link, mark, overwrite, append, advance tail, unlink, flag, drain, \
+    in both lists, in neither list, help unlink, unlink chain, lose unlink, \
+    help tail, drain helps tail, drain waits for unlink, append hollow, \
+    read through marked";
+const TREE: &str = "fill slot, insert, overwrite, remove, replace, compact leaf, split leaf, \
+    split inner, split root, merge leaves, merge inners, share leaves, \
+    share inners, collapse root, give up, plan again, read again";
 
 /// Runs the suite at bound 1, and then at bound 2 until every name has come up. Returns the
 /// largest region of each step.
-fn reach_everything(structure: Structure, source: &str) -> BTreeMap<&'static str, usize> {
-    let (listed, suite) = (names_in(source), maps::suite(structure));
-    assert!(listed.len() > 15, "{listed:?}");
+fn reach_everything(structure: Structure, names: &str) -> BTreeMap<&'static str, usize> {
+    let (listed, suite) = (
+        BTreeSet::from_iter(names.split(", ")),
+        maps::suite(structure),
+    );
     let (mut missing, mut regions) = (listed.clone(), BTreeMap::new());
     for preemptions in [1, 2] {
         for scenario in &suite {
@@ -44,10 +44,7 @@ fn reach_everything(structure: Structure, source: &str) -> BTreeMap<&'static str
             }
             let coverage = passes(structure, scenario, Method::Systematic { preemptions });
             for &name in coverage.syncs.keys().chain(coverage.paths.keys()) {
-                assert!(
-                    listed.contains(name),
-                    "the module comment does not list `{name}`"
-                );
+                assert!(listed.contains(name), "this test does not list `{name}`");
                 missing.remove(name);
             }
             for (step, size) in coverage.regions {
@@ -62,19 +59,13 @@ fn reach_everything(structure: Structure, source: &str) -> BTreeMap<&'static str
 
 #[test]
 fn the_list_suite_reaches_every_step_and_path_with_small_regions() {
-    let regions = reach_everything(
-        Structure::List,
-        include_str!("../../structures/list/mod.rs"),
-    );
+    let regions = reach_everything(Structure::List, LIST);
     assert!(regions.values().all(|&size| size <= 5), "{regions:?}");
 }
 
 #[test]
 fn the_hash_suite_reaches_every_step_and_path_with_small_regions() {
-    let mut regions = reach_everything(
-        Structure::Hash,
-        include_str!("../../structures/hash/mod.rs"),
-    );
+    let mut regions = reach_everything(Structure::Hash, HASH);
     // These two take a whole table in or out.
     regions.retain(|&step, _| !matches!(step, "publish" | "finish"));
     assert!(regions.values().all(|&size| size <= 3), "{regions:?}");
@@ -82,10 +73,7 @@ fn the_hash_suite_reaches_every_step_and_path_with_small_regions() {
 
 #[test]
 fn the_tree_suite_reaches_every_step_and_path_with_small_regions() {
-    let mut regions = reach_everything(
-        Structure::Tree,
-        include_str!("../../structures/tree/mod.rs"),
-    );
+    let mut regions = reach_everything(Structure::Tree, TREE);
     // At each of three levels at most two nodes go and two come; and one node swaps its child.
     assert!(regions.remove("replace").unwrap() <= 13);
     assert!(regions.values().all(|&size| size == 1), "{regions:?}");
