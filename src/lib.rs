@@ -37,6 +37,8 @@
 //! | `cli` | the `flowkeep` binary |
 //! | `serde`, `rayon` | their traits for the maps and sets |
 
+#[doc(hidden)]
+pub mod adapter;
 pub mod audit;
 #[cfg(feature = "audit")]
 mod auditor;

@@ -1,12 +1,14 @@
-//! The maps behind one pair of traits, in a scenario's terms: numbered keys and values.
+//! The maps' calls in a scenario's terms: numbered keys and values.
 
 use std::ops::Bound::Included;
 
-use super::keys::{Key, Placed};
+use super::keys::{Key, Placed, long_key};
 use super::op::{Op, Structure, Verb};
 use super::value::{Id, Value};
+use crate::adapter::End::{Back, Front};
+use crate::adapter::{AnyMap, AnyPin};
 use crate::mode::Model;
-use crate::{HashMap, ListMap, TreeMap, hash_map, list_map, tree_map};
+use crate::{HashMap, ListMap, TreeMap};
 
 pub(super) type Item = (u32, Id);
 /// A closure of the scenario's, which the map asks whether to keep or take an entry.
@@ -17,13 +19,11 @@ pub(super) trait Map {
     fn len(&self) -> usize;
     fn reclaim(&self) -> usize;
     /// The hash map's `reserve` and `shrink_to_fit`.
-    fn resize(&self, op: Op) {
-        unreachable!("the parser refuses `{op:?}` for this map");
-    }
+    fn resize(&self, op: Op);
 }
 
-/// The calls that all three maps have.
-pub(super) trait Pin: Particular {
+/// The parser refuses the calls that a map lacks.
+pub(super) trait Pin {
     fn get(&self, key: u32) -> Option<Id>;
     fn contains(&self, key: u32) -> bool;
     fn insert(&self, key: u32, value: Value) -> Option<Id>;
@@ -43,43 +43,37 @@ pub(super) trait Pin: Particular {
     fn clear(&self);
     fn scan(&self) -> Vec<Item>;
     fn repin(&mut self);
-}
-
-/// The calls that only some maps have.
-pub(super) trait Particular {
     /// Makes a call that gives entries, and returns them in the order in which they came.
     fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item>;
-    fn remove_range(&self, low: u32, high: u32) -> usize {
-        unreachable!("the parser refuses `remove_range {low} {high}` for this map");
-    }
+    fn remove_range(&self, low: u32, high: u32) -> usize;
 }
 
 /// A new map, with the type of key that the set-up chooses.
 #[inline]
 pub(super) fn build(structure: Structure, setup: &[Op]) -> Box<dyn Map> {
-    fn tree<K: Key>(long: bool) -> Box<dyn Map> {
-        Box::new(Keyed(TreeMap::<K, Value, Model>::audited(), long))
+    fn tree<K: Key>(key: fn(u32) -> K) -> Box<dyn Map> {
+        Box::new(Keyed(TreeMap::<K, Value, Model>::audited(), key))
     }
     let keys = setup
         .iter()
         .map(|op| op.verb)
         .rfind(|verb| verb.chooses_keys());
     match (structure, keys) {
-        (Structure::List, _) => Box::new(Keyed(ListMap::<u32, Value, Model>::audited(), false)),
+        (Structure::List, _) => Box::new(Keyed(ListMap::<_, Value, Model>::audited(), u32::of)),
         (Structure::Hash, _) => Box::new(Keyed(
-            HashMap::<u32, Value, Placed, Model>::audited(),
-            false,
+            HashMap::<_, Value, Placed, Model>::audited(),
+            u32::of,
         )),
-        (Structure::Tree, Some(Verb::StringKeys)) => tree::<String>(false),
-        (Structure::Tree, Some(Verb::LongKeys)) => tree::<String>(true),
-        (Structure::Tree, Some(Verb::PairKeys)) => tree::<(u16, u16)>(false),
-        (Structure::Tree, Some(Verb::BoxedKeys)) => tree::<Box<u32>>(false),
-        (Structure::Tree, _) => tree::<u32>(false),
+        (Structure::Tree, Some(Verb::StringKeys)) => tree(String::of),
+        (Structure::Tree, Some(Verb::LongKeys)) => tree(long_key),
+        (Structure::Tree, Some(Verb::PairKeys)) => tree(<(u16, u16)>::of),
+        (Structure::Tree, Some(Verb::BoxedKeys)) => tree(Box::of),
+        (Structure::Tree, _) => tree(u32::of),
     }
 }
 
-/// A map or a pin, and whether its keys are long.
-struct Keyed<T>(T, bool);
+/// A map or a pin, and how its keys are made from numbers.
+struct Keyed<T, K>(T, fn(u32) -> K);
 
 fn id(value: &Value) -> Id {
     value.0
@@ -93,121 +87,94 @@ fn items<'a, K: Key>(entries: impl IntoIterator<Item = (&'a K, &'a Value)>) -> V
     entries.into_iter().map(item).collect()
 }
 
-macro_rules! common_calls {
-    ([$($generics:tt)*] $key:ty, $map:ty, $pinned:ty $(, $resize:item)?) => {
-        impl<$($generics)*> Map for Keyed<$map> {
-            fn pin(&self) -> Box<dyn Pin + '_> {
-                Box::new(Keyed(self.0.pin(), self.1))
-            }
-            fn len(&self) -> usize {
-                self.0.len()
-            }
-            fn reclaim(&self) -> usize {
-                self.0.reclaim()
-            }
-            $($resize)?
-        }
+impl<M: AnyMap<Key: Key, Value = Value>> Map for Keyed<M, M::Key> {
+    fn pin(&self) -> Box<dyn Pin + '_> {
+        Box::new(Keyed(self.0.pin(), self.1))
+    }
 
-        impl<$($generics)*> Pin for Keyed<$pinned> {
-            fn get(&self, key: u32) -> Option<Id> {
-                self.0.get(&<$key>::of(key, self.1)).map(id)
-            }
-            fn contains(&self, key: u32) -> bool {
-                self.0.contains_key(&<$key>::of(key, self.1))
-            }
-            fn insert(&self, key: u32, value: Value) -> Option<Id> {
-                self.0.insert(Key::of(key, self.1), value).map(id)
-            }
-            fn try_insert(&self, key: u32, value: Value) -> Result<Id, Id> {
-                let result = self.0.try_insert(Key::of(key, self.1), value);
-                result.map(id).map_err(|occupied| id(occupied.current))
-            }
-            fn get_or_insert(&self, key: u32, make: &mut dyn FnMut() -> Value) -> Id {
-                id(self.0.get_or_insert_with(Key::of(key, self.1), make))
-            }
-            fn update(&self, key: u32, f: &mut dyn FnMut(Id) -> Value) -> Option<Id> {
-                self.0.update(&<$key>::of(key, self.1), |old| f(id(old))).map(id)
-            }
-            fn compute(
-                &self,
-                key: u32,
-                f: &mut dyn FnMut(Option<Id>) -> crate::Op<Value>,
-            ) -> [Option<Id>; 2] {
-                let change = self.0.compute(Key::of(key, self.1), |old| f(old.map(id)));
-                [change.old.map(id), change.new.map(id)]
-            }
-            fn remove(&self, key: u32) -> Option<Id> {
-                self.0.remove(&<$key>::of(key, self.1)).map(id)
-            }
-            fn remove_if(&self, key: u32, ask: Ask<'_>) -> Option<Id> {
-                self.0.remove_if(&<$key>::of(key, self.1), |k, v| ask(item((k, v)))).map(id)
-            }
-            fn retain(&self, ask: Ask<'_>) {
-                self.0.retain(|k, v| ask(item((k, v))));
-            }
-            fn clear(&self) {
-                self.0.clear();
-            }
-            fn scan(&self) -> Vec<Item> {
-                items(self.0.iter())
-            }
-            fn repin(&mut self) {
-                self.0.repin();
-            }
-        }
-    };
-}
+    fn len(&self) -> usize {
+        self.0.len()
+    }
 
-common_calls!([] u32, ListMap<u32, Value, Model>, list_map::Pinned<'_, u32, Value, Model>);
-common_calls!([K: Key] K, TreeMap<K, Value, Model>, tree_map::Pinned<'_, K, Value, Model>);
-common_calls!(
-    [] u32,
-    HashMap<u32, Value, Placed, Model>,
-    hash_map::Pinned<'_, u32, Value, Placed, Model>,
+    fn reclaim(&self) -> usize {
+        self.0.reclaim()
+    }
+
     fn resize(&self, op: Op) {
         match op.verb {
             Verb::Reserve => self.0.reserve(op.args[0] as usize),
             _ => self.0.shrink_to_fit(),
         }
     }
-);
-
-impl Particular for Keyed<hash_map::Pinned<'_, u32, Value, Placed, Model>> {
-    fn entries(&self, op: Op, _: Ask<'_>) -> Vec<Item> {
-        let keys = &op.args[..1 + usize::from(op.args[0] != op.args[1])];
-        let found = keys.iter().zip(self.0.get_many(keys));
-        items(found.filter_map(|(key, value)| Some((key, value?))))
-    }
 }
 
-impl Particular for Keyed<list_map::Pinned<'_, u32, Value, Model>> {
-    fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item> {
-        let (pin, [low, high]) = (&self.0, op.args);
-        match op.verb {
-            Verb::Range => items(pin.range(low..=high)),
-            Verb::First => items(pin.first()),
-            Verb::LowerBound => items(pin.lower_bound(Included(&low))),
-            Verb::PopFirst => items(pin.pop_first()),
-            Verb::PopFirstIf => items(pin.pop_first_if(|k, v| ask(item((k, v))))),
-            Verb::Drain => {
-                pin.drain();
-                Vec::new()
-            }
-            _ => unreachable!("the parser refuses `{op:?}` for the list"),
-        }
+impl<P: AnyPin<K, Value>, K: Key> Pin for Keyed<P, K> {
+    fn get(&self, key: u32) -> Option<Id> {
+        self.0.get(&self.1(key)).map(id)
     }
 
-    fn remove_range(&self, low: u32, high: u32) -> usize {
-        self.0.remove_range(low..=high)
+    fn contains(&self, key: u32) -> bool {
+        self.0.contains_key(&self.1(key))
     }
-}
 
-impl<K: Key> Particular for Keyed<tree_map::Pinned<'_, K, Value, Model>> {
+    fn insert(&self, key: u32, value: Value) -> Option<Id> {
+        self.0.insert(self.1(key), value).map(id)
+    }
+
+    fn try_insert(&self, key: u32, value: Value) -> Result<Id, Id> {
+        let result = self.0.try_insert(self.1(key), value);
+        result.map(id).map_err(|occupied| id(occupied.current))
+    }
+
+    fn get_or_insert(&self, key: u32, make: &mut dyn FnMut() -> Value) -> Id {
+        id(self.0.get_or_insert_with(self.1(key), make))
+    }
+
+    fn update(&self, key: u32, f: &mut dyn FnMut(Id) -> Value) -> Option<Id> {
+        self.0.update(&self.1(key), &mut |old| f(id(old))).map(id)
+    }
+
+    fn compute(
+        &self,
+        key: u32,
+        f: &mut dyn FnMut(Option<Id>) -> crate::Op<Value>,
+    ) -> [Option<Id>; 2] {
+        let change = self.0.compute(self.1(key), &mut |old| f(old.map(id)));
+        [change.old.map(id), change.new.map(id)]
+    }
+
+    fn remove(&self, key: u32) -> Option<Id> {
+        self.0.remove(&self.1(key)).map(id)
+    }
+
+    fn remove_if(&self, key: u32, ask: Ask<'_>) -> Option<Id> {
+        self.0
+            .remove_if(&self.1(key), &mut |k, v| ask(item((k, v))))
+            .map(id)
+    }
+
+    fn retain(&self, ask: Ask<'_>) {
+        self.0.retain(&mut |k, v| ask(item((k, v))));
+    }
+
+    fn clear(&self) {
+        self.0.clear();
+    }
+
+    fn scan(&self) -> Vec<Item> {
+        items(self.0.iter())
+    }
+
+    fn repin(&mut self) {
+        self.0.repin();
+    }
+
     fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item> {
-        let (pin, [low, high]) = (&self.0, op.args.map(|key| K::of(key, self.1)));
+        let (pin, [low, high]) = (&self.0, &op.args.map(self.1));
+        let ask = &mut |k: &K, v: &Value| ask(item((k, v)));
         match op.verb {
-            Verb::Range => items(pin.range(low..=high)),
-            Verb::RangeBack => items(pin.range(low..=high).rev()),
+            Verb::Range => items(pin.range((Included(low), Included(high)))),
+            Verb::RangeBack => items(pin.range((Included(low), Included(high))).rev()),
             Verb::ScanBack => items(pin.iter().rev()),
             Verb::ScanEnds => {
                 let (mut both, mut front, mut back) = (pin.iter(), Vec::new(), Vec::new());
@@ -217,20 +184,29 @@ impl<K: Key> Particular for Keyed<tree_map::Pinned<'_, K, Value, Model>> {
                 }
                 items(front.into_iter().chain(back.into_iter().rev()))
             }
-            Verb::First => items(pin.first()),
-            Verb::Last => items(pin.last()),
-            Verb::LowerBound => items(pin.lower_bound(Included(&low))),
-            Verb::UpperBound => items(pin.upper_bound(Included(&low))),
-            Verb::PopFirst => items(pin.pop_first()),
-            Verb::PopLast => items(pin.pop_last()),
-            Verb::PopFirstIf => items(pin.pop_first_if(|k, v| ask(item((k, v))))),
-            Verb::PopLastIf => items(pin.pop_last_if(|k, v| ask(item((k, v))))),
-            _ => unreachable!("the parser refuses `{op:?}` for the tree"),
+            Verb::First => items(pin.nearest(Front, None)),
+            Verb::Last => items(pin.nearest(Back, None)),
+            Verb::LowerBound => items(pin.nearest(Front, Some(Included(low)))),
+            Verb::UpperBound => items(pin.nearest(Back, Some(Included(low)))),
+            Verb::PopFirst => items(pin.pop(Front, None)),
+            Verb::PopLast => items(pin.pop(Back, None)),
+            Verb::PopFirstIf => items(pin.pop(Front, Some(ask))),
+            Verb::PopLastIf => items(pin.pop(Back, Some(ask))),
+            Verb::GetMany => {
+                let keys = &[low, high][..1 + usize::from(low != high)];
+                let found = keys.iter().zip(pin.get_many(keys));
+                items(found.filter_map(|(&key, value)| Some((key, value?))))
+            }
+            Verb::Drain => {
+                pin.drain();
+                Vec::new()
+            }
+            _ => unreachable!("`{op:?}` gives no entries"),
         }
     }
 
     fn remove_range(&self, low: u32, high: u32) -> usize {
         self.0
-            .remove_range(K::of(low, self.1)..=K::of(high, self.1))
+            .remove_range((Included(&self.1(low)), Included(&self.1(high))))
     }
 }

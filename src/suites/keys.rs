@@ -5,13 +5,12 @@ use std::hash::{BuildHasherDefault, Hasher};
 
 /// A type whose keys stand for numbers, in the same order.
 pub(super) trait Key: Ord + Clone + Debug + 'static {
-    /// `long` asks for keys that differ only after a prefix longer than any digest.
-    fn of(number: u32, long: bool) -> Self;
+    fn of(number: u32) -> Self;
     fn number(&self) -> u32;
 }
 
 impl Key for u32 {
-    fn of(number: u32, _: bool) -> u32 {
+    fn of(number: u32) -> u32 {
         number
     }
 
@@ -20,14 +19,17 @@ impl Key for u32 {
     }
 }
 
-const PREFIX: &str = "a/long/shared/prefix/";
+/// Keys that differ only after a prefix longer than any digest.
+pub(super) fn long_key(number: u32) -> String {
+    format!("a/long/shared/prefix/{}", String::of(number))
+}
 
 impl Key for String {
-    fn of(number: u32, long: bool) -> String {
+    fn of(number: u32) -> String {
         // A letter for the count of digits keeps 10 after 9.
         let digits = number.to_string();
         let length = char::from(b'a' + digits.len() as u8 - 1);
-        format!("{}{length}{digits}", if long { PREFIX } else { "" })
+        format!("{length}{digits}")
     }
 
     fn number(&self) -> u32 {
@@ -40,7 +42,7 @@ impl Key for String {
 
 /// Small and plain, but no integer.
 impl Key for (u16, u16) {
-    fn of(number: u32, _: bool) -> (u16, u16) {
+    fn of(number: u32) -> (u16, u16) {
         ((number >> 16) as u16, number as u16)
     }
 
@@ -51,7 +53,7 @@ impl Key for (u16, u16) {
 
 /// A key of which the tree knows nothing but `Ord` and `Clone`.
 impl Key for Box<u32> {
-    fn of(number: u32, _: bool) -> Box<u32> {
+    fn of(number: u32) -> Box<u32> {
         Box::new(number)
     }
 

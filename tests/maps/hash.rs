@@ -5,11 +5,11 @@ mod every;
 
 use std::panic::catch_unwind;
 
-use flowkeep::{HashMap, Plain, Threads, hash_map};
+use flowkeep::{HashMap, Plain, hash_map};
 
 use crate::driver::keys::{self, Hashing};
 use crate::driver::probe::{Census, Tracked};
-use crate::driver::{self, Dice, Harness};
+use crate::driver::{self, Dice, Harness, audited_len};
 use crate::support::{together, watched};
 
 type Map<K, V, M = Plain> = HashMap<K, V, Hashing, M>;
@@ -37,9 +37,10 @@ fn bad_hashers_agree_with_std() {
 }
 
 #[test]
+#[cfg(feature = "audit")]
 fn audited_mode_takes_bad_hashers() {
     for hashing in Hashing::ALL {
-        let map = Map::<_, Tracked, Threads>::audited_with_hasher(hashing);
+        let map = Map::<_, Tracked, flowkeep::Threads>::audited_with_hasher(hashing);
         driver::agree(
             &mut *Harness::new(map, keys::integers(100), &Census::default()),
             &mut Dice::seeded(1, 400),
@@ -77,7 +78,7 @@ fn resizes_that_overtake_each_other_lose_nothing() {
             },
         );
         assert_eq!(
-            (map.len(), map.audit().unwrap().entries),
+            (map.len(), audited_len(&mut map)),
             (count as usize, count as usize)
         );
         assert!((0..count).all(|key| map.get_cloned(&key) == Some(key)));
@@ -123,12 +124,17 @@ fn reserved_room_takes_its_entries_with_no_growth() {
 
 #[test]
 fn a_capacity_that_overflows_panics_and_leaves_the_map_as_it_was() {
-    let map = HashMap::new();
+    let map = Map::default();
     map.pin().insert(1u64, 1u64);
     for capacity in [usize::MAX, usize::MAX - 1, usize::MAX / 2, usize::MAX / 16] {
         let outcomes = [
-            catch_unwind(|| drop(HashMap::<u64, u64>::with_capacity(capacity))),
-            catch_unwind(|| HashMap::<u64, u64>::new().reserve(capacity)),
+            catch_unwind(|| {
+                drop(Map::<u64, u64>::with_capacity_and_hasher(
+                    capacity,
+                    Hashing::Good,
+                ))
+            }),
+            catch_unwind(|| Map::<u64, u64>::default().reserve(capacity)),
             catch_unwind(|| map.reserve(capacity)),
         ];
         for outcome in outcomes {

@@ -7,6 +7,8 @@ mod ordered;
 
 use flowkeep::list_map::{ListMap as Map, Pinned};
 
+use crate::driver::audited_len;
+
 const SIZE: u64 = 400;
 /// Comparisons for a call, at that size.
 const COST: u64 = SIZE / 2;
@@ -20,5 +22,5 @@ fn a_drain_takes_removed_nodes_and_leaves_the_contents() {
     assert_eq!((pinned.drain(), pinned.drain()), (4, 0));
     assert_eq!(ordered::keys_of(pinned.iter()), [5, 6, 7, 8, 9]);
     drop(pinned);
-    assert_eq!((map.reclaim(), map.audit().unwrap().entries), (0, 5));
+    assert_eq!((map.reclaim(), audited_len(&mut map)), (0, 5));
 }

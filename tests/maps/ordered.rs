@@ -7,7 +7,7 @@ use flowkeep::{Comparable, Equivalent};
 
 use super::{Map, SIZE};
 use crate::driver::probe::Census;
-use crate::driver::{self, Dice, Harness, keys, probe::Tracked};
+use crate::driver::{self, Dice, Harness, audited_len, keys, probe::Tracked};
 use crate::support::{together, watched};
 
 pub fn of(keys: impl IntoIterator<Item = u64>) -> Map<u64, u64> {
@@ -116,7 +116,7 @@ fn racing_removals_of_a_range_count_each_key_once() {
             .sum::<usize>(),
         49_980
     );
-    assert_eq!(map.audit().unwrap().entries, 20);
+    assert_eq!(audited_len(&mut map), 20);
 }
 
 #[test]

@@ -1,8 +1,28 @@
 //! Running threads side by side.
 
+use std::io::Write;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Barrier, Mutex};
+use std::time::Duration;
+
+/// Ends the whole run, naming this test, unless what it returns is dropped within five minutes. That
+/// leaves room for a sanitizer or an emulator. A thread that hangs cannot be stopped in any other way.
+#[must_use]
+pub fn watchdog() -> impl Sized {
+    let (running, ended) = mpsc::channel::<()>();
+    let test = std::thread::current();
+    std::thread::spawn(move || {
+        if ended.recv_timeout(Duration::from_secs(300)) == Err(RecvTimeoutError::Timeout) {
+            // The harness would swallow what `eprintln!` wrote.
+            let name = test.name().unwrap_or("a test");
+            _ = writeln!(std::io::stderr(), "\nerror: {name} hangs");
+            std::process::exit(101);
+        }
+    });
+    running
+}
 
 /// Compiled once, where a generic function would be for each test. Joining each thread by hand
 /// waits for its thread-locals too.

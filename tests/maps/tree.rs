@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use flowkeep::tree_map::{Pinned, TreeMap as Map};
 
 use crate::driver::probe::{Census, Large};
-use crate::driver::{self, Dice, Harness, keys};
+use crate::driver::{self, Dice, Harness, audited_len, keys};
 use crate::support::{together, watched};
 use ordered::{keys_of, of};
 
@@ -110,7 +110,7 @@ fn from_sorted_builds_every_size_and_names_the_first_key_out_of_order() {
     let build = |keys: Vec<u64>| Map::from_sorted(keys.into_iter().map(|key| (key, key)));
     for count in (0..70).chain([255, 256, 257, 2_048, 2_049, 140_000]) {
         let mut map = build((0..count).collect()).unwrap();
-        assert_eq!(map.audit().unwrap().entries as u64, count);
+        assert_eq!(audited_len(&mut map) as u64, count);
         assert!(map.into_iter().map(|(key, _)| key).eq(0..count));
         for wrong in [count.checked_sub(1), count.checked_sub(2)]
             .into_iter()
@@ -133,7 +133,7 @@ fn signed_tuple_and_boxed_keys_keep_their_order() {
         fastrand::Rng::with_seed(1).shuffle(&mut expected);
         map.extend(expected.iter().map(|key| (key.clone(), ())));
         expected.sort();
-        assert_eq!(map.audit().unwrap().entries, expected.len());
+        assert_eq!(audited_len(&mut map), expected.len());
         assert!(expected.iter().all(|key| map.contains_key(key)));
         assert!(map.into_iter().map(|(key, ())| key).eq(expected));
     }
@@ -176,7 +176,7 @@ fn string_keys_churn_on_eight_threads() {
                 assert!(old.is_none_or(|&old| old == number));
             }
         });
-        assert_eq!(map.audit().unwrap().entries, map.len());
+        assert_eq!(audited_len(&mut map), map.len());
         if Instant::now() >= end {
             break;
         }

@@ -3,6 +3,7 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use flowkeep::Op;
+use flowkeep::adapter::Order;
 
 use super::Subject;
 
@@ -61,13 +62,6 @@ impl Call {
             _ => None,
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Family {
-    Hash,
-    Tree,
-    List,
 }
 
 /// A finite supply of choices.
@@ -142,7 +136,7 @@ impl Dice {
         let (kind, keys) = (self.bytes.next()?, subject.keys());
         self.calls += 1;
         let (key, value) = (self.below(keys), subject.storable(self.calls));
-        Some(match (kind, subject.family()) {
+        Some(match (kind, subject.order()) {
             (0..24, _) => Call::Get(key),
             (24..64, _) => Call::Insert(key, value),
             (64..72, _) => Call::TryInsert(key, value),
@@ -161,17 +155,17 @@ impl Dice {
             (184, _) => Call::Retain(1 + self.scaled(5)),
             (185, _) => Call::Scan,
             (186..190, _) => Call::Reclaim,
-            (190..192, Family::Hash) => Call::Reserve(self.scaled(keys.ilog2() + 1)),
-            (192..194, Family::Hash) => Call::ShrinkToFit,
-            (194..208, Family::Hash) => Call::GetMany(self.run(key, keys)),
-            (_, Family::Hash) => Call::Insert(key, value),
+            (190..192, Order::Hashed) => Call::Reserve(self.scaled(keys.ilog2() + 1)),
+            (192..194, Order::Hashed) => Call::ShrinkToFit,
+            (194..208, Order::Hashed) => Call::GetMany(self.run(key, keys)),
+            (_, Order::Hashed) => Call::Insert(key, value),
             (190..192, _) => Call::RemoveRange(self.bounds(key, keys)),
-            (224..236, Family::Tree) => Call::RangeFromBothEnds(
+            (224..236, Order::BothWays) => Call::RangeFromBothEnds(
                 self.bounds(key, keys),
                 [!0, self.below(1 << 16)][usize::from(kind % 2)],
             ),
-            (236..246, Family::Tree) => Call::Greatest(self.bound(key)),
-            (246.., Family::Tree) => Call::PopLast(self.consent()),
+            (236..246, Order::BothWays) => Call::Greatest(self.bound(key)),
+            (246.., Order::BothWays) => Call::PopLast(self.consent()),
             _ if kind % 3 == 0 => Call::Range(self.bounds(key, keys)),
             _ if kind % 3 == 1 => Call::Least(self.bound(key)),
             _ => Call::PopFirst(self.consent()),

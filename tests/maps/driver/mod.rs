@@ -13,13 +13,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub use call::{Call, Dice};
 pub use oracle::Oracle;
-pub use subject::{Harness, Subject};
+pub use subject::{Harness, Subject, audited_len};
 
 use probe::{Census, Planted};
 
 fn check_whole(subject: &mut dyn Subject, oracle: &mut Oracle) {
     assert_eq!(subject.answer(&Call::Scan), oracle.answer(&Call::Scan));
-    assert_eq!(subject.audit().unwrap().entries, oracle.0.len());
+    assert_eq!(subject.audited_len(), oracle.0.len());
 }
 
 /// Every answer is the oracle's, and the map passes its audit along the way.
@@ -85,7 +85,8 @@ pub fn survive_lies(subject: &mut dyn Subject, dice: &mut Dice) {
     let scan = subject.answer(&Call::Scan);
     assert_eq!(scan[0] as usize, scan.len() / 2);
     // The verdict may be either, but there must be one.
-    _ = subject.audit();
+    #[cfg(feature = "audit")]
+    drop(subject.audit());
 }
 
 /// Drops a map, and checks that every value and key that it was given has gone with it.

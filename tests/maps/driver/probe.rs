@@ -4,8 +4,8 @@ use std::cell::Cell;
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
-use std::sync::atomic::AtomicIsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicIsize, AtomicU32};
 
 /// A kind of user code.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,6 +24,8 @@ pub type Hook = Box<dyn FnMut(Code) -> Option<u32>>;
 thread_local! {
     static HOOK: Cell<Option<Hook>> = const { Cell::new(None) };
     static LIES: Cell<u64> = const { Cell::new(0) };
+    /// A [`Moody`] key with the first number acts as if it had the second, on this thread.
+    pub static CHANGED_KEY: Cell<(u32, u32)> = const { Cell::new((0, 0)) };
 }
 
 /// Puts a hook back when it is dropped.
@@ -82,7 +84,7 @@ pub struct Census(Arc<AtomicIsize>);
 impl Census {
     pub fn track(&self, number: u64) -> Tracked {
         self.0.fetch_add(1, Relaxed);
-        Tracked(number, self.clone())
+        Tracked(number, self.clone(), AtomicU32::new(0))
     }
 
     pub fn alive(&self) -> isize {
@@ -91,7 +93,14 @@ impl Census {
 }
 
 #[derive(Debug)]
-pub struct Tracked(pub u64, Census);
+pub struct Tracked(pub u64, Census, AtomicU32);
+
+impl Tracked {
+    /// A word inside the value, which a clone does not take over.
+    pub fn counter(&self) -> &AtomicU32 {
+        &self.2
+    }
+}
 
 impl Clone for Tracked {
     fn clone(&self) -> Self {
@@ -111,6 +120,13 @@ impl Drop for Tracked {
 #[derive(Debug)]
 pub struct Moody<T>(pub u32, pub T);
 
+impl<T> Moody<T> {
+    fn number(&self) -> u32 {
+        let (own, changed) = CHANGED_KEY.get();
+        if self.0 == own { changed } else { self.0 }
+    }
+}
+
 impl<T: Clone> Clone for Moody<T> {
     fn clone(&self) -> Self {
         Moody(user_code(Code::Clone).unwrap_or(self.0), self.1.clone())
@@ -119,13 +135,17 @@ impl<T: Clone> Clone for Moody<T> {
 
 impl<T> Hash for Moody<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u64(user_code(Code::Hash).map_or(self.0, |lie| lie % 64).into());
+        state.write_u64(
+            user_code(Code::Hash)
+                .map_or(self.number(), |lie| lie % 64)
+                .into(),
+        );
     }
 }
 
 impl<T> PartialEq for Moody<T> {
     fn eq(&self, other: &Self) -> bool {
-        user_code(Code::Eq).map_or(self.0 == other.0, |lie| lie % 2 == 0)
+        user_code(Code::Eq).map_or(self.number() == other.number(), |lie| lie % 2 == 0)
     }
 }
 
@@ -133,7 +153,7 @@ impl<T> Eq for Moody<T> {}
 
 impl<T> Ord for Moody<T> {
     fn cmp(&self, other: &Self) -> Ordering {
-        user_code(Code::Ord).map_or(self.0.cmp(&other.0), |lie| (lie % 3).cmp(&1))
+        user_code(Code::Ord).map_or(self.number().cmp(&other.number()), |lie| (lie % 3).cmp(&1))
     }
 }
 

@@ -1,17 +1,21 @@
 //! Promises 1 and 5: each call on a key takes effect at one instant.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::time::Duration;
+use std::sync::atomic::Ordering::Relaxed;
 
 use flowkeep::Op;
-use flowkeep::audit::history::{History, MapOp, MapSpec, Verdict};
 
 use super::{Map, SIZE, filled};
+use crate::driver::probe::{Census, Tracked};
 use crate::support::{together, watched};
 
 #[test]
+#[cfg(feature = "audit")]
 fn histories_are_linearizable() {
+    use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+    use std::time::Duration;
+
+    use flowkeep::audit::history::{History, MapOp, MapSpec, Verdict};
+
     let (map, clock) = (filled(0), AtomicU64::new(0));
     let mut history = History::new();
     let record = |thread| {
@@ -131,23 +135,25 @@ fn racing_inserts_of_an_absent_key_agree_on_one_value() {
 
 #[test]
 fn a_counter_inside_a_value_loses_nothing_while_the_map_is_rebuilt_around_it() {
-    let (map, mut added) = (Map::<u64, AtomicU64>::default(), 0);
+    let (census, map, mut added) = (Census::default(), Map::<u64, Tracked>::default(), 0);
     let counters = || (0..SIZE).step_by(SIZE as usize / 8);
-    counters().for_each(|key| _ = map.pin().insert(key, AtomicU64::new(0)));
+    counters().for_each(|key| _ = map.pin().insert(key, census.track(0)));
     let churn = |_| {
         (0..SIZE)
             .rev()
-            .for_each(|key| _ = map.pin().try_insert(key, AtomicU64::new(0)));
+            .for_each(|key| _ = map.pin().try_insert(key, census.track(0)));
         map.pin().retain(|key, _| key % (SIZE / 8) == 0);
     };
     watched(
         || (0..20).for_each(churn),
         || {
-            counters().for_each(|key| _ = map.pin().get(&key).unwrap().fetch_add(1, Relaxed));
+            counters()
+                .for_each(|key| _ = map.pin().get(&key).unwrap().counter().fetch_add(1, Relaxed));
             added += 1;
         },
     );
-    counters().for_each(|key| assert_eq!(map.pin().get(&key).unwrap().load(Relaxed), added));
+    counters()
+        .for_each(|key| assert_eq!(map.pin().get(&key).unwrap().counter().load(Relaxed), added));
 }
 
 #[test]

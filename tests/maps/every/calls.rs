@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use flowkeep::{Change, Op};
 
 use super::{Map, SIZE, filled};
+use crate::driver::audited_len;
 use crate::driver::probe::{Census, Moody, Tracked};
 use crate::support::orders;
 
@@ -74,10 +75,7 @@ fn a_zero_sized_pair_is_an_entry() {
         assert_eq!((map.len(), map.pin().remove(&())), (1, Some(&())));
     }
     map.pin().insert((), ());
-    assert_eq!(
-        (map.audit().unwrap().entries, map.into_iter().count()),
-        (1, 1)
-    );
+    assert_eq!((audited_len(&mut map), map.into_iter().count()), (1, 1));
 }
 
 #[test]
@@ -89,11 +87,11 @@ fn keys_in_any_order_fill_and_empty_the_map() {
             .iter()
             .for_each(|&key| assert_eq!(map.pin().insert(key, !key), None));
         for some in orders[removals].chunks(SIZE as usize * 9 / 20) {
-            assert_eq!(map.audit().unwrap().entries, map.len());
+            assert_eq!(audited_len(&mut map), map.len());
             some.iter()
                 .for_each(|key| assert_eq!(map.pin().remove(key), Some(&!key)));
         }
-        assert_eq!(map.audit().unwrap().entries, 0);
+        assert_eq!(audited_len(&mut map), 0);
     }
 }
 
@@ -117,7 +115,7 @@ fn collect_extend_clone_and_into_iter_agree_with_std() {
         extended.extend(pairs);
         assert_eq!(collected, extended);
         for mut map in [collected.clone(), collected, extended] {
-            assert_eq!(map.audit().unwrap().entries, expected.len());
+            assert_eq!(audited_len(&mut map), expected.len());
             let pinned = map.pin();
             let scanned: Vec<_> = pinned
                 .keys()
@@ -164,7 +162,7 @@ fn a_map_that_was_never_pinned_answers_as_an_empty_one() {
         ),
         (0, 0, None, false)
     );
-    assert_eq!(map.audit().unwrap().entries, 0);
+    assert_eq!(audited_len(&mut map), 0);
     assert_eq!(map.clone().into_iter().next(), None);
 }
 

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use super::{Map, Pinned};
+use crate::driver::audited_len;
 use crate::driver::probe::{Census, Tracked};
 use crate::support::{elsewhere, together};
 
@@ -111,7 +112,7 @@ fn a_forgotten_pin_may_leak_but_holds_values_only_until_the_map_is_dropped() {
         together(2, |_| {
             (0..500).for_each(|call| _ = map.pin().insert(call % 50, census.track(call)))
         });
-        assert_eq!((map.reclaim(), map.audit().unwrap().entries), (951, 50));
+        assert_eq!((map.reclaim(), audited_len(&mut map)), (951, 50));
         elsewhere(|| drop(map));
         assert_eq!(census.alive(), 0);
     }

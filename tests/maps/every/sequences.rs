@@ -1,7 +1,5 @@
 //! Seeded sequences of calls against std's map, with the audit, on one thread and on several.
 
-use flowkeep::Threads;
-
 use super::{Map, SIZE};
 use crate::driver::probe::{Census, Large, Tracked};
 use crate::driver::{self, Call, Dice, Harness, Oracle, Subject, keys};
@@ -100,7 +98,7 @@ fn agree_on_threads(subject: &mut dyn Subject, calls: usize) {
     });
     let mut all = Oracle(oracles.into_iter().flatten().collect());
     assert_eq!(subject.answer(&Call::Scan), all.answer(&Call::Scan));
-    assert_eq!(subject.audit().unwrap().entries, all.0.len());
+    assert_eq!(subject.audited_len(), all.0.len());
 }
 
 #[test]
@@ -114,15 +112,17 @@ fn threads_on_neighbouring_keys_agree_with_std() {
     }
 }
 
+#[cfg(feature = "audit")]
 fn audited(count: u32, census: &Census) -> Box<dyn Subject> {
     Harness::new(
-        Map::<_, Tracked, Threads>::audited(),
+        Map::<_, Tracked, flowkeep::Threads>::audited(),
         keys::integers(count),
         census,
     )
 }
 
 #[test]
+#[cfg(feature = "audit")]
 fn audited_mode_agrees_with_std() {
     for count in [5, SIZE as u32 / 8] {
         let census = Census::default();
@@ -133,6 +133,7 @@ fn audited_mode_agrees_with_std() {
 }
 
 #[test]
+#[cfg(feature = "audit")]
 fn audited_mode_checks_every_sync_on_real_threads() {
     let census = Census::default();
     let mut subject = audited((SIZE as u32 / 10).min(200), &census);

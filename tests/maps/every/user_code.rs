@@ -1,19 +1,16 @@
 //! Promises 3, 4, 8 and 9: user code that stalls, calls back, panics or lies, and how often it runs.
 
 use std::cell::Cell;
-use std::hash::{Hash, Hasher};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
 
 use flowkeep::Op;
 
 use super::{COST, Map, SIZE, filled};
 use crate::driver::probe::{Census, Code, Moody, Planted, Tracked, saboteur, with_hook};
 use crate::driver::{self, Call, Dice, Harness, Oracle, Subject, keys};
-use crate::support::{elsewhere, orders};
+use crate::support::{elsewhere, orders, watchdog};
 
 /// One map whose keys have no destructor, and one whose keys do.
 fn subjects(count: u32) -> [(Box<dyn Subject>, Census); 2] {
@@ -36,6 +33,7 @@ fn subjects(count: u32) -> [(Box<dyn Subject>, Census); 2] {
 
 #[test]
 fn a_panic_in_user_code_leaves_the_map_whole() {
+    let _watchdog = watchdog();
     for (mut subject, census) in [20, 400].into_iter().flat_map(subjects) {
         let panics = driver::survive_panics(&mut *subject, &mut Dice::seeded(1, 3_000));
         assert!(panics > 300, "only {panics} calls panicked");
@@ -45,6 +43,7 @@ fn a_panic_in_user_code_leaves_the_map_whole() {
 
 #[test]
 fn keys_that_lie_cause_no_hang_and_no_double_drop() {
+    let _watchdog = watchdog();
     for (mut subject, census) in [20, SIZE as u32 / 2].into_iter().flat_map(subjects) {
         driver::survive_lies(&mut *subject, &mut Dice::seeded(2, 6_000));
         driver::bury(subject, &census);
@@ -53,6 +52,7 @@ fn keys_that_lie_cause_no_hang_and_no_double_drop() {
 
 #[test]
 fn keys_that_lie_on_several_threads_cause_no_hang_and_no_double_drop() {
+    let _watchdog = watchdog();
     for (subject, census) in subjects(300) {
         crate::support::together(3, |thread| {
             let mut dice = Dice::seeded(thread, 4_000);
@@ -68,6 +68,7 @@ fn keys_that_lie_on_several_threads_cause_no_hang_and_no_double_drop() {
 
 /// Interrupts each call, in one piece of its user code, with `run` of some writes to its neighbours.
 fn interrupt(calls: usize, run: fn(&(dyn Fn() + Sync))) {
+    let _watchdog = watchdog();
     for (subject, census) in subjects(200) {
         let (subject, interrupted) = (Arc::<dyn Subject>::from(subject), Rc::new(Cell::new(0)));
         let (mut dice, mut oracle) = (Dice::seeded(3, calls), Oracle::default());
@@ -104,7 +105,7 @@ fn interrupt(calls: usize, run: fn(&(dyn Fn() + Sync))) {
             "only {interrupted:?} calls were interrupted"
         );
         let mut subject = subject;
-        Arc::get_mut(&mut subject).unwrap().audit().unwrap();
+        Arc::get_mut(&mut subject).unwrap().audited_len();
         drop(subject);
         assert_eq!(census.alive(), 0);
     }
@@ -153,6 +154,7 @@ fn a_closure_that_rewrites_its_own_key_once_is_called_again() {
 
 #[test]
 fn destructors_may_remove_more_and_one_reclaim_gets_it_all() {
+    let _watchdog = watchdog();
     let (census, map) = (Census::default(), Rc::new(Map::<u64, Tracked>::default()));
     (&mut &*map).extend((0..40).map(|key| (key, census.track(key))));
     map.pin().remove(&0);
@@ -221,49 +223,26 @@ fn a_clone_is_dropped_if_garbage_panics_as_its_pin_ends() {
 }
 
 #[test]
+#[cfg(feature = "audit")]
 fn the_audit_finds_a_key_that_has_changed() {
-    #[derive(Clone, Debug)]
-    struct Shifty(Arc<AtomicU32>);
-    impl Hash for Shifty {
-        fn hash<H: Hasher>(&self, state: &mut H) {
-            self.0.load(Relaxed).hash(state);
-        }
-    }
-    impl Ord for Shifty {
-        fn cmp(&self, other: &Self) -> std::cmp::Ordering {
-            self.0.load(Relaxed).cmp(&other.0.load(Relaxed))
-        }
-    }
-    impl PartialOrd for Shifty {
-        fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
-            Some(self.cmp(other))
-        }
-    }
-    impl PartialEq for Shifty {
-        fn eq(&self, other: &Self) -> bool {
-            self.cmp(other).is_eq()
-        }
-    }
-    impl Eq for Shifty {}
+    use crate::driver::probe::CHANGED_KEY;
 
-    let keys: Vec<_> = (0..200)
-        .map(|key| Shifty(Arc::new(AtomicU32::new(2 * key))))
-        .collect();
-    let mut map = Map::default();
-    map.extend(keys.iter().map(|key| (key.clone(), ())));
-    for (index, changed) in [(0, 3), (31, 1_001), (32, 7), (100, 202), (199, 1)] {
+    let (census, mut map) = (Census::default(), Map::default());
+    map.extend((0..200).map(|key| (Moody(2 * key, census.track(0)), census.track(0))));
+    for change in [(0, 3), (62, 1_001), (64, 7), (200, 202), (398, 1)] {
         assert_eq!(map.audit().unwrap().entries, 200);
-        let own = keys[index].0.swap(changed, Relaxed);
+        let unchanged = CHANGED_KEY.replace(change);
         let violation = map.audit().expect_err("a key has changed").to_string();
-        assert!(violation.contains("Shifty"), "{violation}");
-        keys[index].0.store(own, Relaxed);
+        assert!(violation.contains("Moody"), "{violation}");
+        CHANGED_KEY.set(unchanged);
     }
 }
 
 #[test]
+#[cfg(feature = "audit")]
 fn the_audit_of_a_good_map_holds_few_keys_at_a_time() {
     let (census, mut map) = (Census::default(), Map::default());
-    map.extend((0..2_100).map(|key| (Moody(key, census.track(0)), ())));
+    map.extend((0..2_100).map(|key| (Moody(key, census.track(0)), census.track(0))));
     (0..100).for_each(|key| _ = map.pin().remove(&Moody(21 * key, census.track(0))));
     let (before, most) = (census.alive(), Rc::new(Cell::new(0)));
     let seen = most.clone();

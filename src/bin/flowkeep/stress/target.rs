@@ -1,10 +1,11 @@
-//! The three maps behind one trait, in any mode.
+//! The calls that `stress` makes, on any map in any mode.
 
 use std::hash::RandomState;
-use std::ops::Range;
+use std::ops::{Range, RangeBounds};
 
+use flowkeep::adapter::{AnyMap, AnyPin, End, Order};
 use flowkeep::model::maps::Structure;
-use flowkeep::{HashMap, ListMap, Mode, Op, Summary, Threads, TreeMap, Violation};
+use flowkeep::{HashMap, ListMap, Op, Summary, Threads, TreeMap, Violation};
 
 /// A call on one key. A number is the value to store.
 #[derive(Clone, Copy, Debug)]
@@ -38,12 +39,14 @@ pub trait Target: Send + Sync {
 
 pub fn new(structure: Structure, audited: bool) -> Box<dyn Target> {
     match (structure, audited) {
-        (Structure::List, false) => Box::new(ListMap::new()),
-        (Structure::Hash, false) => Box::new(HashMap::new()),
-        (Structure::Tree, false) => Box::new(TreeMap::new()),
-        (Structure::List, true) => Box::new(ListMap::<_, _, Threads>::audited()),
-        (Structure::Hash, true) => Box::new(HashMap::<_, _, _, Threads>::audited()),
-        (Structure::Tree, true) => Box::new(TreeMap::<_, _, Threads>::audited()),
+        (Structure::List, false) => Box::new(Adapted(ListMap::new())),
+        (Structure::Hash, false) => Box::new(Adapted(HashMap::new())),
+        (Structure::Tree, false) => Box::new(Adapted(TreeMap::new())),
+        (Structure::List, true) => Box::new(Adapted(ListMap::<_, _, Threads>::audited())),
+        (Structure::Hash, true) => {
+            Box::new(Adapted(HashMap::<_, _, RandomState, Threads>::audited()))
+        }
+        (Structure::Tree, true) => Box::new(Adapted(TreeMap::<_, _, Threads>::audited())),
     }
 }
 
@@ -51,110 +54,81 @@ fn copied((&key, &value): (&u64, &u64)) -> (u64, u64) {
     (key, value)
 }
 
-macro_rules! common_calls {
-    () => {
-        fn call(&self, key: u64, call: Call) -> Effect {
-            let (pinned, mut seen) = (self.pin(), None);
-            let unchanged = |value: Option<&u64>| (value.copied(), value.copied());
-            match call {
-                Call::Get => unchanged(pinned.get(&key)),
-                Call::Insert(value) => (pinned.insert(key, value).copied(), Some(value)),
-                Call::TryInsert(value) => match pinned.try_insert(key, value) {
-                    Ok(&new) => (None, Some(new)),
-                    Err(occupied) => unchanged(Some(occupied.current)),
-                },
-                Call::Update(value) => {
-                    let new = pinned.update(&key, |&old| {
-                        seen = Some(old);
-                        value
-                    });
-                    (new.and(seen), new.copied())
-                }
-                Call::Toggle(value) => {
-                    let change =
-                        pinned.compute(key, |old| old.map_or(Op::Put(value), |_| Op::Remove));
-                    (change.old.copied(), change.new.copied())
-                }
-                Call::Remove => (pinned.remove(&key).copied(), None),
-                Call::RemoveIf => {
-                    let removed = pinned.remove_if(&key, |_, &value| {
-                        seen = Some(value).filter(|value| value.count_ones() % 2 == 1);
-                        seen.is_none()
-                    });
-                    (removed.copied().or(seen), seen)
-                }
+struct Adapted<M>(M);
+
+impl<M: AnyMap<Key = u64, Value = u64> + Send + Sync> Target for Adapted<M> {
+    fn call(&self, key: u64, call: Call) -> Effect {
+        let (pinned, mut seen) = (self.0.pin(), None);
+        let unchanged = |value: Option<&u64>| (value.copied(), value.copied());
+        match call {
+            Call::Get => unchanged(pinned.get(&key)),
+            Call::Insert(value) => (pinned.insert(key, value).copied(), Some(value)),
+            Call::TryInsert(value) => match pinned.try_insert(key, value) {
+                Ok(&new) => (None, Some(new)),
+                Err(occupied) => unchanged(Some(occupied.current)),
+            },
+            Call::Update(value) => {
+                let new = pinned.update(&key, &mut |&old| {
+                    seen = Some(old);
+                    value
+                });
+                (new.and(seen), new.copied())
+            }
+            Call::Toggle(value) => {
+                let change =
+                    pinned.compute(key, &mut |old| old.map_or(Op::Put(value), |_| Op::Remove));
+                (change.old.copied(), change.new.copied())
+            }
+            Call::Remove => (pinned.remove(&key).copied(), None),
+            Call::RemoveIf => {
+                let removed = pinned.remove_if(&key, &mut |_, &value| {
+                    seen = Some(value).filter(|value| value.count_ones() % 2 == 1);
+                    seen.is_none()
+                });
+                (removed.copied().or(seen), seen)
             }
         }
-
-        fn len(&self) -> usize {
-            self.len()
-        }
-
-        fn audit(&mut self) -> Result<Summary, Violation> {
-            self.audit()
-        }
-    };
-}
-
-impl<M: Mode> Target for ListMap<u64, u64, M> {
-    common_calls!();
-
-    fn scan(&self, keys: Range<u64>, _: bool) -> Vec<(u64, u64)> {
-        self.pin().range(keys).map(copied).collect()
     }
 
-    fn pop(&self, _: bool) -> Option<(u64, u64)> {
-        self.pin().pop_first().map(copied)
+    fn len(&self) -> usize {
+        self.0.len()
     }
 
-    fn tidy(&self) -> usize {
-        self.reclaim()
+    fn audit(&mut self) -> Result<Summary, Violation> {
+        self.0.audit()
     }
-}
-
-impl<M: Mode> Target for TreeMap<u64, u64, M> {
-    common_calls!();
 
     fn scan(&self, keys: Range<u64>, backwards: bool) -> Vec<(u64, u64)> {
-        if !backwards {
-            return self.pin().range(keys).map(copied).collect();
+        let (pinned, bounds) = (self.0.pin(), (keys.start_bound(), keys.end_bound()));
+        let mut entries: Vec<_>;
+        match M::ORDER {
+            Order::Hashed => {
+                entries = pinned.iter().map(copied).collect();
+                entries.retain(|(key, _)| keys.contains(key));
+                entries.sort_unstable();
+            }
+            Order::BothWays if backwards => {
+                entries = pinned.range(bounds).rev().map(copied).collect();
+                entries.reverse();
+            }
+            _ => entries = pinned.range(bounds).map(copied).collect(),
         }
-        let mut entries: Vec<_> = self.pin().range(keys).rev().map(copied).collect();
-        entries.reverse();
         entries
     }
 
     fn pop(&self, backwards: bool) -> Option<(u64, u64)> {
-        let pinned = self.pin();
-        if backwards {
-            pinned.pop_last()
-        } else {
-            pinned.pop_first()
+        let end = match M::ORDER {
+            Order::Hashed => return None,
+            Order::BothWays if backwards => End::Back,
+            _ => End::Front,
+        };
+        self.0.pin().pop(end, None).map(copied)
+    }
+
+    fn tidy(&self) -> usize {
+        if M::ORDER == Order::Hashed {
+            self.0.shrink_to_fit();
         }
-        .map(copied)
-    }
-
-    fn tidy(&self) -> usize {
-        self.reclaim()
-    }
-}
-
-impl<M: Mode> Target for HashMap<u64, u64, RandomState, M> {
-    common_calls!();
-
-    fn scan(&self, keys: Range<u64>, _: bool) -> Vec<(u64, u64)> {
-        let mut entries: Vec<_> = self.pin().iter().map(copied).collect();
-        entries.retain(|(key, _)| keys.contains(key));
-        entries.sort_unstable();
-        entries
-    }
-
-    fn pop(&self, _: bool) -> Option<(u64, u64)> {
-        None
-    }
-
-    fn tidy(&self) -> usize {
-        self.shrink_to_fit();
-        self.reclaim()
+        self.0.reclaim()
     }
 }

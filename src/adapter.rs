@@ -1,0 +1,289 @@
+//! Every map behind one pair of traits, for the code that checks them: the suites, `flowkeep stress`,
+//! the tests and the fuzzers. **This module is not part of the stable API.**
+//!
+//! Each call does what the map's call of that name does. One that the map lacks panics, and
+//! [`AnyMap::ORDER`] says which those are.
+
+use std::fmt::Debug;
+use std::hash::{BuildHasher, Hash};
+use std::ops::Bound;
+
+pub use crate::sync::End;
+use crate::sync::Mode;
+use crate::{Change, HashMap, ListMap, Occupied, Op, TreeMap, hash_map, list_map, tree_map};
+
+/// A pair of bounds on keys.
+pub type Bounds<'k, K> = (Bound<&'k K>, Bound<&'k K>);
+/// A closure that the map asks whether to keep or take an entry.
+pub type Ask<'f, K, V> = &'f mut dyn FnMut(&K, &V) -> bool;
+/// A scan. Only a map with [`Order::BothWays`] can run it backwards.
+pub type Entries<'p, K, V> = Box<dyn DoubleEndedIterator<Item = (&'p K, &'p V)> + 'p>;
+
+/// Which ordered calls a map has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// None. It has `get_many`, `reserve` and `shrink_to_fit` instead.
+    Hashed,
+    /// Ranges, and the calls on [`End::Front`].
+    Forwards,
+    /// Those, and the calls on [`End::Back`].
+    BothWays,
+}
+
+#[allow(missing_docs, clippy::len_without_is_empty)]
+pub trait AnyMap {
+    type Key;
+    type Value;
+    const ORDER: Order;
+
+    fn pin(&self) -> impl AnyPin<Self::Key, Self::Value>;
+    fn len(&self) -> usize;
+    fn reclaim(&self) -> usize;
+    fn contains_key(&self, key: &Self::Key) -> bool;
+    fn get_cloned(&self, key: &Self::Key) -> Option<Self::Value>
+    where
+        Self::Value: Clone;
+    fn extend(&self, pairs: &mut dyn Iterator<Item = (Self::Key, Self::Value)>);
+    #[cfg(feature = "audit")]
+    fn audit(&mut self) -> Result<crate::Summary, crate::Violation>;
+
+    fn reserve(&self, _additional: usize) {
+        lacks("reserve")
+    }
+    fn shrink_to_fit(&self) {
+        lacks("shrink_to_fit")
+    }
+}
+
+#[allow(missing_docs, clippy::len_without_is_empty)]
+pub trait AnyPin<K, V> {
+    fn len(&self) -> usize;
+    fn repin(&mut self);
+    fn get(&self, key: &K) -> Option<&V>;
+    fn get_key_value(&self, key: &K) -> Option<(&K, &V)>;
+    fn contains_key(&self, key: &K) -> bool;
+    fn insert(&self, key: K, value: V) -> Option<&V>;
+    fn try_insert(&self, key: K, value: V) -> Result<&V, Occupied<'_, V>>;
+    fn get_or_insert_with(&self, key: K, make: &mut dyn FnMut() -> V) -> &V;
+    fn get_or_insert_ref(&self, key: &K, make: &mut dyn FnMut() -> V) -> &V;
+    fn update(&self, key: &K, f: &mut dyn FnMut(&V) -> V) -> Option<&V>;
+    fn compute(&self, key: K, f: &mut dyn FnMut(Option<&V>) -> Op<V>) -> Change<'_, V>;
+    fn remove(&self, key: &K) -> Option<&V>;
+    fn remove_if(&self, key: &K, ask: Ask<'_, K, V>) -> Option<&V>;
+    fn retain(&self, ask: Ask<'_, K, V>);
+    fn clear(&self);
+    fn iter(&self) -> Entries<'_, K, V>;
+
+    fn get_many(&self, _keys: &[&K]) -> Vec<Option<&V>> {
+        lacks("get_many")
+    }
+    fn range<'p>(&'p self, _bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
+        lacks("range")
+    }
+    fn remove_range(&self, _bounds: Bounds<'_, K>) -> usize {
+        lacks("remove_range")
+    }
+    /// `first` or `last`; or, given a bound, `lower_bound` or `upper_bound`.
+    fn nearest(&self, _end: End, _bound: Option<Bound<&K>>) -> Option<(&K, &V)> {
+        lacks("ends")
+    }
+    /// `pop_first` or `pop_last`; or, given a closure, `pop_first_if` or `pop_last_if`.
+    fn pop(&self, _end: End, _ask: Option<Ask<'_, K, V>>) -> Option<(&K, &V)> {
+        lacks("pops")
+    }
+    fn drain(&self) -> usize {
+        lacks("drain")
+    }
+}
+
+fn lacks(what: &str) -> ! {
+    panic!("this map has no {what}")
+}
+
+/// A scan that cannot run backwards.
+struct Forwards<I>(I);
+
+impl<I: Iterator> Iterator for Forwards<I> {
+    type Item = I::Item;
+
+    fn next(&mut self) -> Option<I::Item> {
+        self.0.next()
+    }
+}
+
+impl<I: Iterator> DoubleEndedIterator for Forwards<I> {
+    fn next_back(&mut self) -> Option<I::Item> {
+        lacks("backward scans")
+    }
+}
+
+/// Writes methods that hand their arguments to the type's own methods of the same names.
+macro_rules! forward {
+    ($($name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {$(
+        fn $name(&self $(, $argument: $type)*) -> $result {
+            Self::$name(self $(, $argument)*)
+        }
+    )*};
+}
+
+/// The part of [`AnyMap`] that every map has.
+macro_rules! map_calls {
+    () => {
+        type Key = K;
+        type Value = V;
+
+        forward! {
+            pin() -> impl AnyPin<K, V>;
+            len() -> usize;
+            reclaim() -> usize;
+            contains_key(key: &K) -> bool;
+        }
+
+        fn get_cloned(&self, key: &K) -> Option<V>
+        where
+            V: Clone,
+        {
+            Self::get_cloned(self, key)
+        }
+
+        fn extend(&self, pairs: &mut dyn Iterator<Item = (K, V)>) {
+            Extend::extend(&mut &*self, pairs);
+        }
+
+        #[cfg(feature = "audit")]
+        fn audit(&mut self) -> Result<crate::Summary, crate::Violation> {
+            Self::audit(self)
+        }
+    };
+}
+
+/// The part of [`AnyPin`] that every map has.
+macro_rules! pin_calls {
+    () => {
+        forward! {
+            len() -> usize;
+            get(key: &K) -> Option<&V>;
+            get_key_value(key: &K) -> Option<(&K, &V)>;
+            contains_key(key: &K) -> bool;
+            insert(key: K, value: V) -> Option<&V>;
+            try_insert(key: K, value: V) -> Result<&V, Occupied<'_, V>>;
+            get_or_insert_with(key: K, make: &mut dyn FnMut() -> V) -> &V;
+            get_or_insert_ref(key: &K, make: &mut dyn FnMut() -> V) -> &V;
+            update(key: &K, f: &mut dyn FnMut(&V) -> V) -> Option<&V>;
+            compute(key: K, f: &mut dyn FnMut(Option<&V>) -> Op<V>) -> Change<'_, V>;
+            remove(key: &K) -> Option<&V>;
+            remove_if(key: &K, ask: Ask<'_, K, V>) -> Option<&V>;
+            retain(ask: Ask<'_, K, V>) -> ();
+            clear() -> ();
+        }
+
+        fn repin(&mut self) {
+            Self::repin(self);
+        }
+    };
+}
+
+impl<K: Hash + Eq + Clone + Debug, V, S: BuildHasher, M: Mode> AnyMap for HashMap<K, V, S, M> {
+    const ORDER: Order = Order::Hashed;
+
+    map_calls!();
+    forward! {
+        reserve(additional: usize) -> ();
+        shrink_to_fit() -> ();
+    }
+}
+
+impl<K: Hash + Eq + Clone, V, S: BuildHasher, M: Mode> AnyPin<K, V>
+    for hash_map::Pinned<'_, K, V, S, M>
+{
+    pin_calls!();
+
+    fn iter(&self) -> Entries<'_, K, V> {
+        Box::new(Forwards(Self::iter(self)))
+    }
+
+    fn get_many(&self, keys: &[&K]) -> Vec<Option<&V>> {
+        Self::get_many(self, keys.iter().copied()).collect()
+    }
+}
+
+impl<K: Ord + Clone + Debug, V, M: Mode> AnyMap for ListMap<K, V, M> {
+    const ORDER: Order = Order::Forwards;
+
+    map_calls!();
+}
+
+impl<K: Ord + Clone, V, M: Mode> AnyPin<K, V> for list_map::Pinned<'_, K, V, M> {
+    pin_calls!();
+    forward! {
+        drain() -> usize;
+    }
+
+    fn iter(&self) -> Entries<'_, K, V> {
+        Box::new(Forwards(Self::iter(self)))
+    }
+
+    fn range<'p>(&'p self, bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
+        Box::new(Forwards(Self::range::<K, _>(self, bounds)))
+    }
+
+    fn remove_range(&self, bounds: Bounds<'_, K>) -> usize {
+        Self::remove_range::<K, _>(self, bounds)
+    }
+
+    fn nearest(&self, end: End, bound: Option<Bound<&K>>) -> Option<(&K, &V)> {
+        match (end, bound) {
+            (End::Front, None) => self.first(),
+            (End::Front, Some(bound)) => self.lower_bound(bound),
+            (End::Back, _) => lacks("back end"),
+        }
+    }
+
+    fn pop(&self, end: End, ask: Option<Ask<'_, K, V>>) -> Option<(&K, &V)> {
+        match (end, ask) {
+            (End::Front, None) => self.pop_first(),
+            (End::Front, Some(ask)) => self.pop_first_if(ask),
+            (End::Back, _) => lacks("back end"),
+        }
+    }
+}
+
+impl<K: Ord + Clone + Debug, V, M: Mode> AnyMap for TreeMap<K, V, M> {
+    const ORDER: Order = Order::BothWays;
+
+    map_calls!();
+}
+
+impl<K: Ord + Clone, V, M: Mode> AnyPin<K, V> for tree_map::Pinned<'_, K, V, M> {
+    pin_calls!();
+
+    fn iter(&self) -> Entries<'_, K, V> {
+        Box::new(Self::iter(self))
+    }
+
+    fn range<'p>(&'p self, bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
+        Box::new(Self::range::<K, _>(self, bounds))
+    }
+
+    fn remove_range(&self, bounds: Bounds<'_, K>) -> usize {
+        Self::remove_range::<K, _>(self, bounds)
+    }
+
+    fn nearest(&self, end: End, bound: Option<Bound<&K>>) -> Option<(&K, &V)> {
+        match (end, bound) {
+            (End::Front, None) => self.first(),
+            (End::Front, Some(bound)) => self.lower_bound(bound),
+            (End::Back, None) => self.last(),
+            (End::Back, Some(bound)) => self.upper_bound(bound),
+        }
+    }
+
+    fn pop(&self, end: End, ask: Option<Ask<'_, K, V>>) -> Option<(&K, &V)> {
+        match (end, ask) {
+            (End::Front, None) => self.pop_first(),
+            (End::Front, Some(ask)) => self.pop_first_if(ask),
+            (End::Back, None) => self.pop_last(),
+            (End::Back, Some(ask)) => self.pop_last_if(ask),
+        }
+    }
+}
