@@ -5,9 +5,10 @@
 //! | [`HashMap`], [`HashSet`] | a hash table | lock-free | lock-free |
 //! | [`TreeMap`], [`TreeSet`] | a B+ tree | lock-free | lock single nodes |
 //! | [`ListMap`] | a Harris list, O(n) | lock-free | lock-free |
+//! | [`LockMap`] | the hash table, with dashmap's API | lock one key | lock one key |
 //!
-//! A map is used through a *pin*. References from it stay valid until the pin is dropped, whatever
-//! other threads do, and hold no lock.
+//! A map other than `LockMap` is used through a *pin*. References from it stay valid until the pin is
+//! dropped, whatever other threads do, and hold no lock.
 //!
 //! ```
 //! let visits = flowkeep::HashMap::new();
@@ -63,10 +64,13 @@ pub use equivalent::{Comparable, Equivalent};
 pub use hash_map::HashMap;
 pub use hash_set::HashSet;
 pub use list_map::ListMap;
+pub use lock_map::LockMap;
 #[cfg(feature = "audit")]
 pub use report::{Summary, Violation};
 pub use structures::sets::{hash as hash_set, tree as tree_set};
-pub use structures::{Change, Occupied, Op, hash as hash_map, list as list_map, tree as tree_map};
+pub use structures::{
+    Change, Occupied, Op, hash as hash_map, list as list_map, lock as lock_map, tree as tree_map,
+};
 #[cfg(feature = "model")]
 pub use sync::Model;
 #[cfg(feature = "audit")]

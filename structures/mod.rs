@@ -1,4 +1,4 @@
-//! The three maps, and the sets that wrap them.
+//! The three maps, and the sets and the locked map that wrap them.
 //!
 //! Each map has a folder with its public map, its nodes and steps, and `flows.rs`, its invariant. What
 //! they have in common is in `shared`. They use only the public items of `sync`, `ghost` and
@@ -9,6 +9,7 @@ mod shared;
 
 pub mod hash;
 pub mod list;
+pub mod lock;
 #[cfg(feature = "serde")]
 mod serde;
 pub mod sets;

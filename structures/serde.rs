@@ -17,7 +17,7 @@ use super::{hash, list, tree};
 use crate::sync::Mode;
 
 /// Reads a map's entries into a `C`.
-struct Entries<C, K, V>(PhantomData<(C, K, V)>);
+pub(super) struct Entries<C, K, V>(pub PhantomData<(C, K, V)>);
 
 impl<'de, C, K, V> Visitor<'de> for Entries<C, K, V>
 where

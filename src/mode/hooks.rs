@@ -107,6 +107,10 @@ pub trait AccessHooks {
     #[inline(always)]
     fn tick() {}
 
+    /// The end of one pass of a loop that waits for another thread's write. A model runs another.
+    #[inline(always)]
+    fn wait() {}
+
     /// Gives memory back to the allocator. A model keeps it until the execution ends, so that no
     /// address is used twice and a late read can be reported.
     ///

@@ -18,6 +18,8 @@ mod garbage;
 mod ghost;
 mod lock;
 mod operation;
+#[doc(hidden)]
+pub mod unstable;
 #[cfg(feature = "audit")]
 mod verdicts;
 

@@ -24,7 +24,7 @@ mod flows;
 mod fork;
 mod many;
 #[cfg(feature = "rayon")]
-mod parallel;
+pub(crate) mod parallel;
 mod raw;
 mod reserve;
 mod resize;
@@ -35,12 +35,13 @@ use std::hash::{BuildHasher, Hash, RandomState};
 
 pub use cloned::IterCloned;
 use equivalent::Equivalent;
+pub(crate) use exclusive::KeyAt;
 pub use many::GetMany;
 #[cfg(feature = "rayon")]
 pub use parallel::ParIter;
-use raw::Raw;
+pub(crate) use raw::Raw;
 pub use reserve::TryReserveError;
-use scan::Scan;
+pub(crate) use scan::Scan;
 
 use super::shared::{Access, Lazy, Structure};
 use crate::sync::{Mode, Plain};
@@ -136,6 +137,20 @@ impl<K, V, S, M: Mode> HashMap<K, V, S, M> {
             access: Access::new(self.raw.force()),
             hasher: &self.hasher.0,
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn raw(&self) -> &Lazy<Raw<K, V, M>> {
+        &self.raw
+    }
+
+    /// The key's hash as it is stored in `raw`, which is this map's.
+    #[inline(always)]
+    pub(crate) fn stored_hash<Q: Hash + ?Sized>(&self, raw: &Raw<K, V, M>, key: &Q) -> u64
+    where
+        S: BuildHasher,
+    {
+        raw.hash(&self.hasher.0, key)
     }
 
     /// The map's hasher.

@@ -40,26 +40,31 @@ impl<K, V> Split for Raw<K, V, Plain> {
 
 parallel_api!(HashMap<K, V, S: BuildHasher = RandomState>, key: [Hash + Eq]);
 
-impl<K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Send + Sync> HashMap<K, V, S> {
-    /// Deals the pairs into lanes by their hashes, and inserts each lane in order on one thread.
-    fn par_insert_all(&self, pairs: impl IntoParallelIterator<Item = (K, V)>) {
-        let count = (2 * rayon::current_num_threads()).next_power_of_two();
-        let no_pairs = || Vec::from_iter((0..count).map(|_| Vec::new()));
-        let deal = |mut hands: Vec<Vec<(K, V)>>, pair: (K, V)| {
-            let hash = cpu::scramble(self.hasher().hash_one(&pair.0));
-            hands[hash as usize & (count - 1)].push(pair);
-            hands
-        };
-        let dealt: Vec<_> = pairs.into_par_iter().fold(no_pairs, deal).collect();
-        let mut lanes = Vec::from_iter((0..count).map(|_| Vec::new()));
-        for hands in dealt {
-            for (lane, hand) in lanes.iter_mut().zip(hands) {
-                lane.push(hand);
-            }
+/// Deals the pairs into lanes by their hashes. Each lane has its pairs in the order in which they came.
+pub(crate) fn lanes<K: Hash + Send, V: Send>(
+    hasher: &(impl BuildHasher + Sync),
+    pairs: impl IntoParallelIterator<Item = (K, V)>,
+) -> impl ParallelIterator<Item = impl Iterator<Item = (K, V)>> {
+    let count = (2 * rayon::current_num_threads()).next_power_of_two();
+    let no_pairs = || Vec::from_iter((0..count).map(|_| Vec::new()));
+    let deal = |mut hands: Vec<Vec<(K, V)>>, pair: (K, V)| {
+        let hash = cpu::scramble(hasher.hash_one(&pair.0));
+        hands[hash as usize & (count - 1)].push(pair);
+        hands
+    };
+    let dealt: Vec<_> = pairs.into_par_iter().fold(no_pairs, deal).collect();
+    let mut lanes = Vec::from_iter((0..count).map(|_| Vec::new()));
+    for hands in dealt {
+        for (lane, hand) in lanes.iter_mut().zip(hands) {
+            lane.push(hand);
         }
-        lanes
-            .into_par_iter()
-            .for_each(|lane| self.insert_all(lane.into_iter().flatten()));
+    }
+    lanes.into_par_iter().map(|lane| lane.into_iter().flatten())
+}
+
+impl<K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Send + Sync> HashMap<K, V, S> {
+    fn par_insert_all(&self, pairs: impl IntoParallelIterator<Item = (K, V)>) {
+        lanes(self.hasher(), pairs).for_each(|lane| self.insert_all(lane));
     }
 }
 

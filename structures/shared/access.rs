@@ -96,7 +96,7 @@ impl<R: Exchange> Access<'_, R> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn entry(&self, spot: &R::Spot) -> Option<&EntryOf<R>> {
+    pub fn entry(&self, spot: &R::Spot) -> Option<&EntryOf<R>> {
         // SAFETY: every spot here was filled under this pin.
         R::entry_at(spot).map(|entry| unsafe { self.pin.read(entry.as_ptr()) })
     }
@@ -130,7 +130,7 @@ impl<R: Exchange> Access<'_, R> {
     ///
     /// As for [`Exchange::exchange`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    unsafe fn insist(
+    pub unsafe fn insist(
         &self,
         operation: &OperationOf<'_, R>,
         spot: &mut R::Spot,
@@ -276,12 +276,7 @@ impl<R: Exchange> Access<'_, R> {
 
 impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn begin<Q: ?Sized>(
-        &self,
-        hint: R::Hint,
-        key: &Q,
-        spot: &mut R::Spot,
-    ) -> OperationOf<'_, R>
+    pub fn begin<Q: ?Sized>(&self, hint: R::Hint, key: &Q, spot: &mut R::Spot) -> OperationOf<'_, R>
     where
         R: Search<Q>,
     {

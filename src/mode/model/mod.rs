@@ -84,6 +84,10 @@ impl AccessHooks for Model {
         }
     }
 
+    fn wait() {
+        Running::now().wait();
+    }
+
     unsafe fn deallocate(memory: *mut u8, layout: Layout) {
         if let Some(running) = running() {
             // SAFETY: the caller hands the memory over, as `quarantine` asks.
