@@ -1,4 +1,4 @@
-//! What auditing costs: `cargo bench --features audit --bench audit`.
+//! What auditing costs: `cargo bench --manifest-path benches/Cargo.toml --features audit --bench audit`.
 //!
 //! A sync costs what its region costs, so `threads_mode` should hardly slow down as the map grows.
 

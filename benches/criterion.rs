@@ -1,6 +1,6 @@
 //! The same workloads as `peers`, under criterion, for its statistics and saved baselines.
 //!
-//! `cargo bench --bench criterion -- hash/u64/10000/read` runs one group of cells.
+//! `cargo bench --manifest-path benches/Cargo.toml --bench criterion -- hash/u64/10000/read` runs one group of cells.
 
 mod harness;
 

@@ -1,4 +1,4 @@
-//! Building and solving graphs of a million nodes: `cargo bench --features audit --bench flow`.
+//! Building and solving graphs of a million nodes: `cargo bench --manifest-path benches/Cargo.toml --features audit --bench flow`.
 
 use std::time::Duration;
 

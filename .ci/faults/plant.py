@@ -1,11 +1,12 @@
 """Builds a scratch copy of the crate with every fault and every weakened ordering in it.
 
 Building once for each would take hours. So in the copy, and only there, each edit sits behind a
-switch, and the environment variable PLANTED picks one.
+numbered switch, and the environment variable PLANTED lists those that are on.
 
-A fault in hash.toml, list.toml or tree.toml has a `name`, the `scenario` of the default suite that
-catches it, the `kind` of violation, and edits. An edit's `old` must occur once in its `file`, spacing
-aside. It is an expression, or has one between « and », and `new` takes that expression's place.
+A fault in hash.toml, list.toml or tree.toml has a `name`, edits, and either the `scenario` of the
+default suite that catches it and the `kind` of violation, or why it is `missed`. An edit's `old` must
+occur once in its `file`, spacing and comments aside. It is an expression, or has one between « and »,
+and `new` takes that expression's place. orderings.toml says which orderings are weakened.
 """
 
 import json
@@ -15,33 +16,32 @@ import shutil
 import subprocess
 import sys
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-ROOT = Path(__file__).resolve().parents[2]
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
 SCRATCH = ROOT / "target/planted"
 MAPS = ("hash", "list", "tree")
 
-# The code that `Model` runs, and the map whose suite is asked about it.
-ORDERED = {f"structures/{name}/*.rs": name for name in MAPS} | {
-    f"src/sync/garbage/{name}.rs": "tree" for name in ("pool", "reclaim", "seat", "seated", "stack", "tend")
-}
-# No map's suite runs the standing guard, so its own loom tests are asked.
-STANDING = "standing_tests::no_guard_is_taken"
-ORDERED["src/sync/garbage/standing.rs"] = STANDING
-# What each ordering can be weakened to, and what that takes away.
-WEAKER = {
-    "Acquire": [("Relaxed", "Acquire")],
-    "Release": [("Relaxed", "Release")],
-    "AcqRel": [("Acquire", "Release"), ("Release", "Acquire")],
-}
+# An ordering, or a fence that has only one half to lose. The first branch passes over other text.
+ORDERING = re.compile(
+    r"""//[^\n]* | \buse\ [^;]*;
+    | (?:\w+::)*fence(?:::<\w+>)?\((?:\w+::)*(?P<fence>Acquire|Release)\)
+    | \b(?:\w+::)*(?P<word>Acquire|Release|AcqRel)\b""",
+    re.VERBOSE,
+)
+UNIT_TESTS = re.compile(r"^mod tests \{", re.MULTILINE)
 
 SWITCH = """
 #[inline(never)]
 fn planted(number: usize) -> bool {
-    static PLANTED: std::sync::LazyLock<Option<usize>> =
-        std::sync::LazyLock::new(|| std::env::var("PLANTED").ok()?.parse().ok());
-    *PLANTED == Some(number)
+    static PLANTED: std::sync::LazyLock<Vec<usize>> = std::sync::LazyLock::new(|| {
+        let numbers = std::env::var("PLANTED").unwrap_or_default();
+        numbers.split_whitespace().map(|number| number.parse().unwrap()).collect()
+    });
+    PLANTED.contains(&number)
 }
 """
 
@@ -60,17 +60,39 @@ class Fault:
     number: int
     map: str
     name: str
-    scenario: str
-    kind: str
+    # Both are None for a fault that the suite is known to miss.
+    scenario: str | None
+    kind: str | None
+
+
+@dataclass(frozen=True)
+class Judges:
+    """The checks that are asked about an ordering."""
+
+    suites: tuple[str, ...]
+    tests: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Weakening:
     number: int
-    map: str
     name: str
-    # The comment above it says "Loom misses Acquire" or "... Release", and why.
+    judges: Judges
     excused: bool
+
+
+@dataclass
+class Plan:
+    edits: list[Edit] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    weakenings: list[Weakening] = field(default_factory=list)
+
+    def next_number(self) -> int:
+        return len(self.faults) + len(self.weakenings)
+
+
+def table(name: str) -> dict[str, Any]:
+    return tomllib.loads((HERE / f"{name}.toml").read_text())
 
 
 def locate(file: str, old: str) -> tuple[int, int]:
@@ -83,40 +105,67 @@ def locate(file: str, old: str) -> tuple[int, int]:
     pattern = ""
     for token in re.findall(r"\w+|\S", old):
         pattern += ("" if token == "»" or not pattern or pattern == "(" else gap) + special.get(token, re.escape(token))
+    if not (ROOT / file).is_file():
+        sys.exit(f"error: an edit names {file}, which is not there")
     found = list(re.finditer(pattern, (ROOT / file).read_text()))
     if len(found) != 1:
-        sys.exit(f"an edit no longer applies: {old} occurs {len(found)} times in {file}")
+        sys.exit(f"error: an edit no longer applies: {old} occurs {len(found)} times in {file}")
     return found[0].span(1)
 
 
-def read_faults(edits: list[Edit]) -> list[Fault]:
-    faults: list[Fault] = []
+def read_faults(plan: Plan) -> None:
     for name in MAPS:
-        for entry in tomllib.loads((ROOT / f".ci/faults/{name}.toml").read_text())["fault"]:
-            fault = Fault(len(faults), name, entry["name"], entry["scenario"], entry["kind"])
+        for entry in table(name)["fault"]:
+            if {"scenario", "kind", "missed"} & entry.keys() not in ({"scenario", "kind"}, {"missed"}):
+                sys.exit(f"error: {entry['name']}: give it either `scenario` and `kind`, or `missed`")
+            fault = Fault(plan.next_number(), name, entry["name"], entry.get("scenario"), entry.get("kind"))
             for edit in entry["edit"]:
-                edits.append(Edit(edit["file"], *locate(edit["file"], edit["old"]), edit["new"], fault.number))
-            faults.append(fault)
-    return faults
+                plan.edits.append(Edit(edit["file"], *locate(edit["file"], edit["old"]), edit["new"], fault.number))
+            plan.faults.append(fault)
 
 
-def read_weakenings(edits: list[Edit], first: int) -> list[Weakening]:
-    weakenings: list[Weakening] = []
-    for pattern, name in ORDERED.items():
-        for path in sorted(ROOT.glob(pattern)):
-            file, text = str(path.relative_to(ROOT)), path.read_text()
-            for word in re.finditer(r"//[^\n]*|\buse [^;]*;|\b(Acquire|Release|AcqRel)\b", text):
-                before = text[: word.start()]
-                comments = re.findall(r"(?:^[ ]*//[^\n]*\n)+", before, re.MULTILINE)
-                prose = " ".join("".join(comments[-1:]).replace("//", " ").split())
-                missed = "".join(re.findall(r"Loom misses ((?:Acquire|Release| and )+)", prose))
-                line = before.count("\n") + 1
-                for weaker, lost in WEAKER.get(word[1], []):
-                    number = first + len(weakenings)
-                    edits.append(Edit(file, *word.span(), f"std::sync::atomic::Ordering::{weaker}", number))
-                    label = f"{file}:{line}:{word.start() - before.rfind(chr(10))} {word[1]} to {weaker}"
-                    weakenings.append(Weakening(number, name, label, lost in missed))
-    return weakenings
+def weaker(found: re.Match[str], number: int) -> dict[str, str]:
+    """The code that is left when each half of an ordering is taken away. `number` is the first's switch."""
+    acquire, release, relaxed = (f"std::sync::atomic::Ordering::{it}" for it in ("Acquire", "Release", "Relaxed"))
+    if found["fence"]:
+        return {found["fence"]: "()"}
+    if found["word"] == "AcqRel":
+        return {"Release": f"if crate::planted({number + 1}) {{ {relaxed} }} else {{ {acquire} }}", "Acquire": release}
+    return {found["word"]: relaxed} if found["word"] else {}
+
+
+def read_orderings(plan: Plan, file: str, judges: Judges, excuses: set[tuple[str, int, str]]) -> None:
+    """Takes the excuses that it uses out of `excuses`."""
+    text = UNIT_TESTS.split((ROOT / file).read_text())[0]
+    for found in ORDERING.finditer(text):
+        for half, new in weaker(found, plan.next_number()).items():
+            word = found.lastgroup or ""
+            start = found.start(word)
+            line, column = text.count("\n", 0, start) + 1, start - text.rfind("\n", 0, start)
+            name = f"{file}:{line}:{column} {found[word]} without {half}"
+            plan.edits.append(Edit(file, *found.span(), new, plan.next_number()))
+            plan.weakenings.append(Weakening(plan.next_number(), name, judges, (file, start, half) in excuses))
+            excuses.discard((file, start, half))
+
+
+def read_weakenings(plan: Plan) -> None:
+    orderings = table("orderings")
+    excuses: set[tuple[str, int, str]] = set()
+    for excuse in orderings.get("excuse", []):
+        if not excuse.get("why"):
+            sys.exit(f"error: the excuse for {excuse['at']} does not say why")
+        start, _ = locate(excuse["file"], excuse["at"])
+        excuses |= {(excuse["file"], start, half) for half in excuse["misses"]}
+    for code in orderings["code"]:
+        judges = Judges(tuple(code.get("suites", ())), tuple(code.get("tests", ())))
+        for pattern in code["files"]:
+            paths = sorted(ROOT.glob(pattern))
+            if not paths:
+                sys.exit(f"error: orderings.toml names {pattern}, which is not there")
+            for path in paths:
+                read_orderings(plan, str(path.relative_to(ROOT)), judges, excuses)
+    for file, _, half in excuses:
+        sys.exit(f"error: an excuse for {half} in {file} names no ordering that is weakened")
 
 
 def render(text: str, start: int, end: int, edits: list[Edit]) -> str:
@@ -126,50 +175,53 @@ def render(text: str, start: int, end: int, edits: list[Edit]) -> str:
     edit, rest = edits[0], edits[1:]
     inner = [other for other in rest if other.start < edit.end]
     if any(other.end > edit.end for other in inner):
-        sys.exit(f"two edits overlap in {edit.file}")
+        sys.exit(f"error: two edits overlap in {edit.file}")
     kept = render(text, edit.start, edit.end, inner)
     switch = f"(if crate::planted({edit.number}) {{ {edit.new} }} else {{ {kept} }})"
     return text[start : edit.start] + switch + render(text, edit.end, end, rest[len(inner) :])
 
 
-def keep_fastrand(section: re.Match[str]) -> str:
-    return "".join(line for line in section[0].splitlines(True) if line.startswith(("[", "fastrand")))
+def read() -> Plan:
+    """Everything that can be switched on. Exits if an entry no longer matches the source."""
+    plan = Plan()
+    read_faults(plan)
+    read_weakenings(plan)
+    return plan
+
+
+def sources(plan: Plan) -> dict[str, str]:
+    """The text of each file that differs in the scratch copy."""
+    lints = "#![allow(warnings, unsafe_op_in_unsafe_fn)]\n"
+    texts = {"src/lib.rs": lints + (ROOT / "src/lib.rs").read_text() + SWITCH}
+    for file in {edit.file for edit in plan.edits}:
+        text = (ROOT / file).read_text()
+        own = sorted((edit for edit in plan.edits if edit.file == file), key=lambda edit: (edit.start, -edit.end))
+        texts[file] = render(text, 0, len(text), own)
+    return texts
+
+
+def write_copy(plan: Plan) -> None:
+    copy, texts = SCRATCH / "source", sources(plan)
+    shutil.rmtree(copy, ignore_errors=True)
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns("target", ".git", "fuzz", "benches"))
+    # Cargo goes by times, so a written file takes the newest of the inputs', and is not built again.
+    inputs = [Path(__file__), *HERE.glob("*.toml"), *(ROOT / file for file in texts)]
+    newest = max(path.stat().st_mtime for path in inputs)
+    for file, text in texts.items():
+        (copy / file).write_text(text)
+        os.utime(copy / file, (newest, newest))
 
 
 def cargo(*arguments: str) -> Path:
     """Builds one program in the scratch copy."""
+    flags = ["--quiet", "--release", "--features=cli", "--message-format=json-render-diagnostics"]
     built = subprocess.run(
-        ["cargo", *arguments, "--quiet", "--release", "--features", "cli", "--message-format=json-render-diagnostics"],
+        ["cargo", *arguments, *flags],
         cwd=SCRATCH / "source",
         env=os.environ | {"CARGO_TARGET_DIR": str(SCRATCH)},
         stdout=subprocess.PIPE,
-        check=True,
+        check=False,
     )
+    if built.returncode != 0:
+        sys.exit(f"error: the copy in {SCRATCH / 'source'} does not build")
     return Path(next(filter(None, (json.loads(line).get("executable") for line in built.stdout.splitlines()))))
-
-
-def build() -> tuple[Path, list[Fault], list[Weakening]]:
-    """The scratch copy's binary, and what can be switched on in it."""
-    edits: list[Edit] = []
-    faults = read_faults(edits)
-    weakenings = read_weakenings(edits, len(faults))
-    copy = SCRATCH / "source"
-    shutil.rmtree(copy, ignore_errors=True)
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns("target", ".git", "fuzz"))
-    files = {edit.file for edit in edits}
-    for file in files:
-        text = (ROOT / file).read_text()
-        own = sorted((edit for edit in edits if edit.file == file), key=lambda edit: (edit.start, -edit.end))
-        (copy / file).write_text(render(text, 0, len(text), own))
-    lints = "#![allow(warnings, unsafe_op_in_unsafe_fn)]\n"
-    (copy / "src/lib.rs").write_text(lints + (ROOT / "src/lib.rs").read_text() + SWITCH)
-    # Cargo goes by times, so a written file takes the newest of the inputs', and is not built again.
-    files.add("src/lib.rs")
-    inputs = [Path(__file__), *Path(__file__).parent.glob("*.toml"), *(ROOT / file for file in files)]
-    newest = max(path.stat().st_mtime for path in inputs)
-    for file in files:
-        os.utime(copy / file, (newest, newest))
-    # The benchmarks' peers would take most of the unit tests' build.
-    manifest = (ROOT / "Cargo.toml").read_text()
-    (copy / "Cargo.toml").write_text(re.sub(r"\[dev-dependencies\]\n(?:.+\n)+", keep_fastrand, manifest))
-    return cargo("build", "--bin", "flowkeep"), faults, weakenings

@@ -1,151 +1,122 @@
 """Shows that the checks can fail.
 
-  run.py faults      each planted fault is caught by its scenario, as its kind
-  run.py orderings   each weakened ordering is caught, or its comment says why loom cannot see it
-  run.py compare     how many faults the flow audit, the history checker alone and plain stress catch
-  run.py show WORDS  the report for each fault whose name has these words
+usage: run.py COMMAND [WORDS]
+
+  match      every fault and excuse still matches the source; it builds nothing
+  faults     each planted fault is caught by its scenario, as its kind, or is missed as it says
+  orderings  each weakened ordering is caught, unless it has an excuse, and then it is not
+  compare    how many faults the flow audit, the history checker alone and plain stress catch
+  show       the report for each fault
+
+With WORDS, it takes only the faults or orderings whose names have them.
 """
 
-import json
-import os
-import signal
-import statistics
 import subprocess
 import sys
-import time
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator
 
 import plant
-from plant import Fault, Weakening
+import program
+from compare import compare
+from plant import Fault, Judges, Weakening
 
 
-@dataclass(frozen=True)
-class Outcome:
-    # The violation's kind, "crash", "hang", or None if all seemed well.
-    kind: str | None
-    executions: int
-    seconds: float
+def own_search(fault: Fault) -> list[str]:
+    return ["check", fault.map, *(["--scenario", fault.scenario] if fault.scenario else [])]
 
 
-def run(binary: Path, number: int | None, arguments: list[str], limit: float = 600) -> Outcome:
-    started = time.monotonic()
-    with subprocess.Popen(
-        [binary, *arguments, "--json"],
-        env=os.environ | {"PLANTED": str(number)},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-    ) as process:
-        try:
-            output, errors = process.communicate(timeout=limit)
-        except subprocess.TimeoutExpired:
-            os.killpg(process.pid, signal.SIGKILL)
-            return Outcome("hang", 0, limit)
-    seconds = time.monotonic() - started
-    if process.returncode == 2:
-        sys.exit(f"flowkeep {arguments} was refused: {errors}")
-    if process.returncode not in (0, 1) or not output:
-        return Outcome("crash", 0, seconds)
-    result = json.loads(output.splitlines()[0])
-    return Outcome((result["violation"] or {}).get("kind"), result.get("executions", 0), seconds)
-
-
-def own_scenario(fault: Fault) -> list[str]:
-    return ["check", fault.map, "--scenario", fault.scenario]
-
-
-def suite(binary: Path, name: str) -> list[str]:
-    listed = subprocess.run([binary, "check", name, "--list"], capture_output=True, text=True, check=True)
-    return [line.partition("\t")[2] for line in listed.stdout.splitlines()]
-
-
-def check_faults(binary: Path, faults: list[Fault]) -> list[str]:
-    wrong: list[str] = []
+def check_faults(faults: list[Fault]) -> Iterator[str]:
+    """Gives what is wrong."""
     for fault in faults:
-        if fault.scenario not in suite(binary, fault.map):
-            wrong.append(f"{fault.name}: its scenario is not in the default suite")
-        elif run(binary, None, own_scenario(fault)).kind is not None:
-            wrong.append(f"{fault.name}: its scenario fails with nothing planted")
-        elif (kind := run(binary, fault.number, own_scenario(fault)).kind) != fault.kind:
-            wrong.append(f"{fault.name}: expected {fault.kind}, got {kind}")
+        if fault.scenario is None:
+            continue
+        if fault.scenario not in program.suite(fault.map):
+            yield f"{fault.name}: its scenario is not in the default suite"
+        elif program.flowkeep(own_search(fault), []).kind is not None:
+            yield f"{fault.name}: its scenario fails with nothing planted"
+        elif (kind := program.flowkeep(own_search(fault), [fault.number]).kind) != fault.kind:
+            yield f"{fault.name}: expected {fault.kind}, got {kind}"
         else:
             print(f"{fault.map}: {fault.name}: {kind}", flush=True)
-    return wrong
-
-
-def check_orderings(binary: Path, weakenings: list[Weakening]) -> list[str]:
-    unit_tests = plant.cargo("test", "--lib", "--no-run")
-
-    def standing_passes(number: int | None) -> bool:
-        environment = os.environ | {"PLANTED": str(number)}
-        tested = subprocess.run([unit_tests, plant.STANDING], env=environment, capture_output=True, check=False)
-        return b"ok. 1 passed" in tested.stdout
-
-    wrong = [] if standing_passes(None) else [f"{plant.STANDING} does not pass with nothing weakened"]
-    for weakening in weakenings:
-        verdict: str | None
-        if weakening.excused:
-            verdict = "its comment says why loom cannot see the need"
-        elif weakening.map == plant.STANDING:
-            verdict = None if standing_passes(weakening.number) else "its loom test fails"
+    # Since these change nothing that the suite runs, one search with all of them planted will do.
+    for name in plant.MAPS:
+        missed = [fault for fault in faults if fault.map == name and fault.scenario is None]
+        if missed and (kind := program.flowkeep(own_search(missed[0]), [fault.number for fault in missed]).kind):
+            yield f"the {name}'s suite now finds a fault that is listed as missed: {kind}"
         else:
-            # The lower bound is far quicker, and catches most.
-            searches = (["check", weakening.map, "--preemptions", bound] for bound in ("1", "2"))
-            verdict = next(filter(None, (run(binary, weakening.number, search).kind for search in searches)), None)
-        if verdict is None:
-            wrong.append(f"{weakening.name}: no check fails; relax it, or say in its comment why Loom misses it")
-        else:
-            print(f"{weakening.name}: {verdict}", flush=True)
-    return wrong
+            print(*(f"{name}: {fault.name}: missed\n" for fault in missed), sep="", end="", flush=True)
 
 
-def compare(binary: Path, faults: list[Fault]) -> None:
-    def history_alone(fault: Fault) -> Outcome:
-        # Loom's race detector is not the history checker.
-        searches = (own_scenario(fault), ["check", fault.map, "--random", "1000"])
-        outcomes = (run(binary, fault.number, [*search, "--no-flows"], 20) for search in searches)
-        return next((it for it in outcomes if it.kind not in (None, "data-race")), Outcome(None, 0, 0))
+def verdict(judges: Judges, weakenings: list[Weakening]) -> str | None:
+    """What the judges find when all these orderings are weakened at once."""
+    numbers = [weakening.number for weakening in weakenings]
+    if judges.tests and not program.tests_pass(judges.tests, numbers):
+        return "a unit test fails"
+    # The lower bound is far quicker, and catches most.
+    searches = (["check", name, "--preemptions", bound] for bound in "12" for name in judges.suites)
+    return program.first_catch(searches, numbers).kind
 
-    def stress(fault: Fault) -> Outcome:
-        keys = "64" if fault.map == "list" else "2000"
-        return run(binary, fault.number, ["stress", fault.map, "--seconds", "1", "--keys", keys], 6)
 
-    methods = {
-        "flow audit": [run(binary, fault.number, own_scenario(fault)) for fault in faults],
-        "history checker alone": [history_alone(fault) for fault in faults],
-        "plain stress": [stress(fault) for fault in faults],
-    }
-    print("| method | caught | as a crash or a hang | median executions | median seconds |\n|" + " --- |" * 5)
-    for method, outcomes in methods.items():
-        caught = [outcome for outcome in outcomes if outcome.kind]
-        mute = sum(outcome.kind in ("crash", "hang", "panic") for outcome in caught)
-        counts = [outcome.executions for outcome in caught if outcome.executions]
-        executions = f"{statistics.median(counts):.0f}" if counts else ""
-        seconds = statistics.median(outcome.seconds for outcome in caught)
-        print(f"| {method} | {len(caught)} of {len(faults)} | {mute} | {executions} | {seconds:.2f} |")
+def check_excuses(judges: Judges, excused: list[Weakening]) -> Iterator[str]:
+    """A weaker ordering only adds executions, so if these pass together then each passes alone."""
+    found = verdict(judges, excused)
+    if found is None:
+        for weakening in excused:
+            print(f"{weakening.name}: missed, as its excuse says", flush=True)
+    elif not excused:
+        yield f"{judges} fail with nothing weakened: {found}"
+    elif len(excused) == 1:
+        yield f"{excused[0].name}: its excuse is stale, since it is caught: {found}"
+    else:
+        yield from check_excuses(judges, excused[: len(excused) // 2])
+        yield from check_excuses(judges, excused[len(excused) // 2 :])
+
+
+def check_orderings(weakenings: list[Weakening]) -> Iterator[str]:
+    """Gives what is wrong."""
+    caught = 0
+    for judges in dict.fromkeys(weakening.judges for weakening in weakenings):
+        own = [weakening for weakening in weakenings if weakening.judges == judges]
+        # This also shows that the judges do not fail whatever is planted.
+        yield from check_excuses(judges, [weakening for weakening in own if weakening.excused])
+        for weakening in (weakening for weakening in own if not weakening.excused):
+            if found := verdict(judges, [weakening]):
+                caught += 1
+                print(f"{weakening.name}: {found}", flush=True)
+            else:
+                yield f"{weakening.name}: no check fails; relax it, or give it an excuse in orderings.toml"
+    excused = sum(weakening.excused for weakening in weakenings)
+    print(f"Of {len(weakenings)} weakenings, {caught} are caught and {excused} have an excuse.")
 
 
 def main(arguments: list[str]) -> int:
-    if not arguments or arguments[0] not in ("faults", "orderings", "compare", "show"):
+    if not arguments or arguments[0] not in ("match", "faults", "orderings", "compare", "show"):
         print(__doc__, file=sys.stderr)
         return 2
-    binary, faults, weakenings = plant.build()
-    wrong: list[str] = []
-    if arguments[0] == "faults":
-        wrong = check_faults(binary, faults)
-    elif arguments[0] == "orderings":
-        wrong = check_orderings(binary, weakenings)
-    elif arguments[0] == "compare":
-        compare(binary, faults)
-    else:
+    command, words, plan = arguments[0], " ".join(arguments[1:]), plant.read()
+    faults = [fault for fault in plan.faults if words in fault.name]
+    weakenings = [weakening for weakening in plan.weakenings if words in weakening.name]
+    if not (weakenings if command == "orderings" else faults):
+        print(f"error: nothing has {words!r} in its name", file=sys.stderr)
+        return 2
+    if command == "match":
+        plant.sources(plan)
+        print(f"{len(plan.faults)} faults and {len(plan.weakenings)} weakenings match the source.")
+        return 0
+
+    plant.write_copy(plan)
+    if command == "compare":
+        compare(faults)
+        return 0
+    if command == "show":
         for fault in faults:
-            if " ".join(arguments[1:]) in fault.name:
-                subprocess.run([binary, *own_scenario(fault)], env=os.environ | {"PLANTED": str(fault.number)}, check=False)
-    for line in wrong:
-        print(f"error: {line}", file=sys.stderr)
-    return 1 if wrong else 0
+            subprocess.run([program.binary(), *own_search(fault)], env=program.environment([fault.number]), check=False)
+        return 0
+    status = 0
+    for wrong in check_faults(faults) if command == "faults" else check_orderings(weakenings):
+        print(f"error: {wrong}", file=sys.stderr, flush=True)
+        status = 1
+    return status
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 //! flowkeep beside its peers, interleaved in one process.
 //!
 //! ```text
-//! cargo bench --bench peers -- [WORD]... [--rounds N] [--chart FILE]
+//! cargo bench --manifest-path benches/Cargo.toml --bench peers -- [WORD]... [--rounds N] [--chart FILE]
 //! ```
 //!
 //! A cell runs if its name has every `WORD`, such as `hash`, `u64`, `1000000`, `mixed` or `2t`.
