@@ -1,5 +1,5 @@
-//! Sets two `cfg`s: `address_sanitizer`, since `cfg(sanitize)` is not stable, and `membarrier` on
-//! the targets where `src/sync/garbage/barrier.rs` has that call.
+//! Sets two `cfg`s: `address_sanitizer`, since `cfg(sanitize)` is not stable, and `membarrier` where
+//! that feature is on and `src/epoch/barrier.rs` has the call.
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
@@ -9,7 +9,8 @@ fn main() {
         println!("cargo::rustc-cfg=address_sanitizer");
     }
     let target = ["OS", "ARCH", "POINTER_WIDTH"].map(|part| cfg(&format!("TARGET_{part}")));
-    if target == ["linux", "x86_64", "64"].map(|part| Some(part.into())) && cfg("MIRI").is_none() {
+    let has_call = target == ["linux", "x86_64", "64"].map(|part| Some(part.into()));
+    if has_call && cfg("MIRI").is_none() && std::env::var("CARGO_FEATURE_MEMBARRIER").is_ok() {
         println!("cargo::rustc-cfg=membarrier");
     }
 }

@@ -33,6 +33,7 @@
 //!
 //! | feature | adds |
 //! | --- | --- |
+//! | `membarrier` (default) | pins with no fence on x86-64 Linux: see [`register_membarrier`] |
 //! | `audit` | the flow algebra, `audit()`, the `Threads` mode and the history checker |
 //! | `model` | the `Model` mode and the model checker, on loom |
 //! | `cli` | the `flowkeep` binary |
@@ -43,10 +44,12 @@ pub mod adapter;
 pub mod audit;
 #[cfg(feature = "audit")]
 mod auditor;
+mod epoch;
 pub mod flow;
 pub mod ghost;
 #[cfg(feature = "audit")]
 mod history;
+mod memory;
 mod mode;
 #[cfg(feature = "model")]
 pub mod model;
@@ -60,6 +63,7 @@ pub mod template;
 #[path = "../structures/mod.rs"]
 mod structures;
 
+pub use epoch::{disable_membarrier, register_membarrier};
 pub use equivalent::{Comparable, Equivalent};
 pub use hash_map::HashMap;
 pub use hash_set::HashSet;

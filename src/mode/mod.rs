@@ -33,9 +33,7 @@ pub use plain::Plain;
 pub use threads::Threads;
 
 /// What a structure runs on, and how closely it is watched. This trait is sealed.
-pub trait Mode:
-    Copy + Debug + Send + Sync + 'static + MemoryHooks + crate::sync::PicksEpochs
-{
+pub trait Mode: Copy + Debug + Send + Sync + 'static + MemoryHooks {
     /// Whether a ghost graph is kept and checked.
     const AUDITED: bool;
 

@@ -9,12 +9,11 @@
 //! | words that are part of the structure | [`AtomicPtr`], [`AtomicUsize`], [`AtomicU64`], [`AtomicBool`] |
 //! | words that are not, such as counters | [`Untracked`] |
 //! | plain data that threads share | [`Mutex`], [`UnsafeCell`] |
-//! | allocating and reclaiming nodes | [`Collector`], [`Pin`] |
+//! | allocating and reclaiming nodes | [`Collector`], [`Pin`], [`OwnedPin`] |
 //! | the flow graph, and operations on a dictionary | [`Ghost`], [`Operation`] |
 
 mod atomic;
 mod cell;
-mod garbage;
 mod ghost;
 mod lock;
 mod operation;
@@ -25,8 +24,6 @@ mod verdicts;
 
 pub use atomic::{Atomic, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Untracked, Word, fence};
 pub use cell::UnsafeCell;
-pub(crate) use garbage::PicksEpochs;
-pub use garbage::{Collector, Pin};
 pub use ghost::Ghost;
 pub use lock::{Mutex, MutexGuard};
 pub use operation::{End, Operation};
@@ -36,3 +33,7 @@ pub use crate::mode::Model;
 #[cfg(feature = "audit")]
 pub use crate::mode::{Access, Counted, Threads};
 pub use crate::mode::{Mode, Plain};
+
+pub use crate::memory::{Collector, OwnedPin, Pin};
+#[doc(hidden)]
+pub use crate::{epoch::search_collector, memory::OnceBox};

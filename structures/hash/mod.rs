@@ -28,7 +28,9 @@ pub(crate) mod parallel;
 mod raw;
 mod reserve;
 mod resize;
+mod retain;
 mod scan;
+mod size;
 mod table;
 
 use std::hash::{BuildHasher, Hash, RandomState};

@@ -62,7 +62,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     pub(super) fn with_capacity(entries: usize, erase: Option<Erase<K>>) -> Self {
         // Relaxed: the numbers only have to differ.
         static MAPS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
-        let table = Table::new(Table::<M>::bits_for(entries), null_mut(), 0).expect(TOO_LARGE);
+        let table = Table::new(Table::<M>::bits_for(entries), true).expect(TOO_LARGE);
         let ghost = flows::ghost();
         let collector = Collector::new(&ghost);
         let root = Atomic::new(collector.pin().alloc_box(table));
@@ -372,7 +372,16 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
         };
         // SAFETY: it is called once this thread's swap has unlinked the entry.
         let retire = || unsafe { pin.retire(old.as_ptr()) };
-        self.replace(pin, operation, spot, (new, link), retire)
+        let swapped = self.replace(pin, operation, spot, (new, link), retire);
+        if swapped && new.is_none() {
+            // SAFETY: the spot's pin keeps its table and its entry alive.
+            unsafe { self.count_removal(pin, &*spot.table, old.as_ref().head.0) };
+        }
+        swapped
+    }
+
+    fn after_bulk_removal(&self, pin: &PinOf<'_, Self>) {
+        self.shrink_while_sparse(pin);
     }
 }
 

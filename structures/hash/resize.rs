@@ -1,6 +1,6 @@
-//! Growing, shrinking and rebuilding, by steps that any thread can finish.
+//! Moving the entries to a new table, by steps that any thread can finish.
 //!
-//! A new table is half, once, twice or four times the size of the old. A *group* is one bucket of the smaller
+//! A new table is from a quarter to four times the size of the old. A *group* is one bucket of the smaller
 //! of the two, with its counterparts in the other. To move a group a thread
 //!
 //! 1. seals the old buckets and freezes their slots;
@@ -17,16 +17,13 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::bucket::{Bucket, Control, Link, MOST_SLOTS};
 use super::fork::Forks;
-use super::raw::{Raw, TOO_LARGE};
+use super::raw::Raw;
 use super::table::Table;
 use crate::ghost::Address;
 use crate::structures::shared::{PinOf, cpu};
 use crate::sync::Mode;
 
 pub(super) const MOST_HEIRS: usize = 4;
-
-/// Below this size a table grows fourfold, since its memory matters less than moving its entries.
-const SMALL_BITS: u32 = 12;
 
 /// One table taking over from another.
 struct Migration<'p, 'a, K, V, M: Mode> {
@@ -46,6 +43,9 @@ struct Plan {
 impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
     /// How many groups a write moves beside its own.
     const SHARE: usize = if M::TINY { 1 } else { 16 };
+
+    /// How many it looks at in the second pass.
+    const CHECKS: usize = if M::TINY { 1 } else { 64 };
 
     fn smaller(&self) -> &Table<M> {
         if self.old.bits < self.table.bits {
@@ -87,7 +87,7 @@ impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
         let (ghost, pin) = (&self.raw.ghost, self.pin);
         // SAFETY: the group was not moved when the pin had begun, so nothing in it was retired.
         let forks = unsafe { Forks::new(pin) };
-        let (mut frozen, mut count) = ([Link::UNWRITTEN; 2 * MOST_SLOTS], 0);
+        let (mut frozen, mut count) = ([Link::UNWRITTEN; MOST_HEIRS * MOST_SLOTS], 0);
         for bucket in self.members(group, self.old) {
             // Release hands the new root on to a writer that meets the flag. Loom misses Release: the
             // writer would only spin until it saw the root, and in the suite it already has.
@@ -169,6 +169,24 @@ impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
             .is_ok()
     }
 
+    /// Every share has been taken, but a helper may have stalled in its own. A second pass gets past
+    /// that, a little with each write.
+    fn check_on(&self) {
+        let (checked, groups) = (&self.table.progress.checked, self.smaller().len());
+        // Acquire pairs with the Release below, so whoever checks the last groups has seen all moved.
+        let start = checked.load(Acquire);
+        let end = groups.min(start + Self::CHECKS);
+        (start..end)
+            .filter(|&group| !self.is_moved(group))
+            .for_each(|group| self.move_group(group));
+        if end == groups {
+            self.raw.ghost.reached("finish for a stalled helper");
+            self.finish();
+        } else {
+            _ = checked.compare_exchange(start, end, Release, Relaxed);
+        }
+    }
+
     /// Lets go of the old table. Every group is moved.
     fn finish(&self) {
         let (ghost, expected) = (&self.raw.ghost, std::ptr::from_ref(self.old).cast_mut());
@@ -222,6 +240,8 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             {
                 migration.finish();
             }
+        } else {
+            migration.check_on();
         }
         let group = migration.smaller().index_of(hash);
         if !migration.is_moved(group) {
@@ -230,11 +250,8 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         }
     }
 
-    /// The root table, after moving all that is left to move into it, a stalled helper's share too.
-    fn settled(&self, pin: &PinOf<'_, Self>) -> *mut Table<M> {
-        let pointer = self.root.load(Acquire);
-        // SAFETY: a table is retired only after another has become the root.
-        let table = unsafe { pin.read(pointer) };
+    /// Moves all that is left to move into `table`, a stalled helper's share too.
+    pub(super) fn settle(&self, pin: &PinOf<'_, Self>, table: &Table<M>) {
         if let Some(old) = Self::old_table(table, pin) {
             self.ghost.reached("take over migration");
             let migration = Migration {
@@ -246,124 +263,5 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             migration.move_groups(0..migration.smaller().len());
             migration.finish();
         }
-        pointer
-    }
-
-    /// Replaces the root table by one of the size that `resized` gives, if it gives any.
-    /// Says whether there is a new root now. With no memory for one, the old table goes on.
-    fn resize(
-        &self,
-        pin: &PinOf<'_, Self>,
-        resized: impl FnOnce(&Table<M>) -> Option<u32>,
-    ) -> bool {
-        let old = self.settled(pin);
-        // SAFETY: it was the root under this pin.
-        let current = unsafe { pin.read(old) };
-        let Some(bits) = resized(current) else {
-            return false;
-        };
-        let Some(new) = Table::new(bits, old, self.collector.count()) else {
-            return false;
-        };
-        let new = pin.alloc_box(new);
-        // SAFETY: the table is unmarked below, or when it is retired.
-        unsafe { self.mark_table(&self.ghost, new, self.erase) };
-        // Release pairs with the Acquire loads of the root.
-        if self
-            .ghost
-            .commit("publish", [&self.root], || {
-                self.root.compare_exchange(old, new, Release, Relaxed)
-            })
-            .is_ok()
-        {
-            self.ghost.reached(
-                ["shrink", "rebuild", "grow", "grow fourfold"][(bits + 1 - current.bits) as usize],
-            );
-        } else {
-            self.ghost.reached("lose publish");
-            // SAFETY: no other thread has seen it.
-            unsafe {
-                (*new)
-                    .buckets()
-                    .iter()
-                    .for_each(|bucket| self.ghost.unmark(bucket));
-                pin.free_box(new);
-            }
-        }
-        true
-    }
-
-    /// Counts used slots, and replaces a table that has too many.
-    #[inline(always)]
-    pub(super) fn count_used(&self, pin: &PinOf<'_, Self>, table: &Table<M>, change: isize) {
-        if let Some(batch) = pin.tally(change, table.batch.into()) {
-            self.add_used(pin, table, batch);
-        }
-    }
-
-    #[cold]
-    fn add_used(&self, pin: &PinOf<'_, Self>, table: &Table<M>, batch: isize) {
-        let capacity = table.len() * Table::<M>::LOAD;
-        if table.progress.used.fetch_add(batch, Relaxed) + batch > capacity as isize {
-            self.resize(pin, |root| {
-                // Keys that have come and gone use up tags too, and then a rebuild is enough.
-                std::ptr::eq(root, table).then(|| match self.collector.count() {
-                    live if live > capacity / 2 => {
-                        table.bits + 1 + u32::from(table.bits < SMALL_BITS && !M::TINY)
-                    }
-                    live if live < capacity / 8
-                        && table.bits as usize > self.least_bits.load(Relaxed) =>
-                    {
-                        table.bits - 1
-                    }
-                    _ => table.bits,
-                })
-            });
-        }
-    }
-
-    /// Resizes the table while `step` gives a size, with a fresh pin each time. The rounds
-    /// are limited, since another thread may be resizing the other way.
-    fn resize_while(&self, step: impl Fn(u32) -> Option<u32>) {
-        let rounds = if M::TINY { 8 } else { usize::BITS };
-        for _ in 0..rounds {
-            if !self.resize(&self.collector.pin(), |table| step(table.bits)) {
-                return;
-            }
-        }
-    }
-
-    pub(super) fn capacity(&self) -> usize {
-        self.table(&self.collector.pin()).len() * Table::<M>::LOAD
-    }
-
-    pub(super) fn reserve(&self, additional: usize) {
-        assert!(self.try_reserve(additional), "{TOO_LARGE}");
-    }
-
-    /// Says whether such a table can be had.
-    pub(super) fn try_reserve(&self, additional: usize) -> bool {
-        let wanted = Table::<M>::bits_for(self.collector.count().saturating_add(additional));
-        let grows = self.table(&self.collector.pin()).bits < wanted;
-        // Asked first, before smaller tables fill the memory on the way there.
-        if grows && !Table::<M>::can_have(wanted) {
-            return false;
-        }
-        self.least_bits.swap(wanted as usize, Relaxed);
-        if grows {
-            self.resize_while(|bits| (bits < wanted).then_some(wanted.min(bits + 2)));
-        }
-        true
-    }
-
-    pub(super) fn shrink_to_fit(&self) {
-        self.least_bits.swap(0, Relaxed);
-        let wanted = Table::<M>::bits_for(self.collector.count());
-        self.resize_while(|bits| (bits > wanted).then(|| bits - 1));
-    }
-
-    pub(super) fn reclaim(&self) -> usize {
-        self.settled(&self.collector.pin());
-        self.collector.reclaim()
     }
 }

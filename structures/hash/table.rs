@@ -15,6 +15,8 @@ pub(super) struct Table<M: Mode> {
     pub bits: u32,
     /// How many used slots a thread counts before it adds them to `progress`.
     pub batch: u8,
+    /// A mask for some bits of a hash. A removal that finds them zero checks whether the table is sparse.
+    pub sample: u8,
     /// The table that this one is taking its entries from, or null once it has them all.
     pub old: AtomicPtr<Table<M>, M>,
     memory: *mut u8,
@@ -30,6 +32,8 @@ pub(super) struct Progress<M: Mode> {
     pub cursor: Untracked<usize, M>,
     /// How many groups helpers have finished.
     pub moved: Untracked<usize, M>,
+    /// Every group before this one is moved, as a second pass has found.
+    pub checked: Untracked<usize, M>,
 }
 
 impl<M: Mode> Table<M> {
@@ -50,45 +54,54 @@ impl<M: Mode> Table<M> {
         size.and_then(|size| Layout::from_size_align(size, 8).ok())
     }
 
-    /// A table whose buckets are ready if there is no `old` table, unless it is too large to have.
-    pub fn new(bits: u32, old: *mut Table<M>, used: usize) -> Option<Self> {
+    /// An empty table, unless it is too large to have. If its buckets are not `ready`, it must
+    /// [`succeed`](Self::succeed) another, and none of its memory is touched until then.
+    pub fn new(bits: u32, ready: bool) -> Option<Self> {
+        // A model writes each bucket, so it refuses a table that would take all the memory there is.
+        if M::TINY && bits > 24 {
+            return None;
+        }
         // SAFETY: the size is not zero.
         let memory =
             std::ptr::NonNull::new(unsafe { alloc::alloc_zeroed(Self::layout(bits)?) })?.as_ptr();
         let buckets = memory
             .map_addr(|address| address.next_multiple_of(align_of::<Bucket<M>>()))
             .cast::<Bucket<M>>();
-        cpu::prefer_huge_pages(memory, size_of::<Bucket<M>>() << bits);
+        cpu::prefer_huge_pages(memory, size_of::<Bucket<M>>() << bits, true);
         // Outside the tiny mode, zeroed memory is already a bucket that is not ready.
-        if old.is_null() || M::TINY {
-            let control = Control(if old.is_null() { Control::READY } else { 0 });
+        if ready || M::TINY {
+            let control = Control(if ready { Control::READY } else { 0 });
             // SAFETY: the allocation has room for this many buckets after the alignment.
             (0..1 << bits)
                 .for_each(|index| unsafe { buckets.add(index).write(Bucket::new(control)) });
         }
         let progress = Progress {
-            used: Atomic::new(used as isize),
+            used: Atomic::new(0),
             cursor: Atomic::new(0),
             moved: Atomic::new(0),
+            checked: Atomic::new(0),
         };
         Some(Table {
             buckets,
             len: 1 << bits,
             bits,
             batch: 1 << bits.saturating_sub(2).min(5),
-            old: Atomic::new(old),
+            sample: ((1u32 << bits.saturating_sub(3).min(8)) - 1) as u8,
+            old: Atomic::new(std::ptr::null_mut()),
             memory,
             progress,
         })
     }
 
-    /// Whether a table of this size could be had. No page of it is touched to find out.
-    pub fn can_have(bits: u32) -> bool {
-        if M::TINY {
-            Self::layout(bits).is_some()
-        } else {
-            std::hint::black_box(Self::new(bits, std::ptr::dangling_mut(), 0)).is_some()
-        }
+    /// Makes it the table that is to take `used` entries over from `old`.
+    pub fn succeed(mut self, old: *mut Table<M>, used: usize) -> Self {
+        self.old.set(old);
+        self.progress.used.set(used as isize);
+        self
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.len * Self::LOAD
     }
 
     #[inline(always)]
@@ -132,6 +145,8 @@ impl<M: Mode> Table<M> {
 impl<M: Mode> Drop for Table<M> {
     fn drop(&mut self) {
         if let Some(layout) = Self::layout(self.bits) {
+            // The allocator will hand this memory to others, who have not asked for huge pages.
+            cpu::prefer_huge_pages(self.memory, size_of::<Bucket<M>>() << self.bits, false);
             // SAFETY: `new` allocated it with this layout. Buckets own nothing.
             unsafe { alloc::dealloc(self.memory, layout) };
         }

@@ -43,12 +43,12 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     }
 
     /// Retires nodes from the front of the free list, up to the last or to one that is still on the
-    /// main list. Returns how many entries it retired.
-    pub(super) fn drain(&self, pin: &PinOf<'_, Self>) -> usize {
+    /// main list. Returns how many entries that was, which is at most `most`.
+    pub(super) fn drain(&self, pin: &PinOf<'_, Self>, most: usize) -> usize {
         // SAFETY: each node here is the head, or was on the free list under this pin.
         let links = |node| unsafe { Self::links(pin, node) };
         let (front, mut drained) = (&links(self.free_head).fnext, 0);
-        loop {
+        while drained < most {
             let victim = front.load(Acquire);
             let next = if victim.is_null() {
                 victim
@@ -89,6 +89,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
                 drained += 1;
             }
         }
+        drained
     }
 
     /// How many entries are on the free list.
@@ -112,7 +113,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             // SAFETY: it is unmarked when it is retired.
             unsafe { Self::mark_node(&self.ghost, filler, self.erase) };
             self.append(pin, filler);
-            self.drain(pin);
+            self.drain(pin, usize::MAX);
         }
     }
 

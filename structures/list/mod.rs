@@ -62,6 +62,14 @@ pub struct Range<'a, K, V, R, M: Mode = Plain> {
     scan: Scan<'a, K, V, M, R>,
 }
 
+impl<K: Ord, V, M: Mode> ListMap<K, V, M> {
+    /// It takes one step, since a second would have to walk to where the first ended. A removal makes
+    /// no garbage here but its own entry.
+    fn retain_in_steps(&self, keep: impl FnMut(&K, &V) -> bool) {
+        self.pin().retain(keep);
+    }
+}
+
 map_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
 reference_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
 exclusive_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
@@ -76,7 +84,7 @@ impl<K, V, M: Mode> Pinned<'_, K, V, M> {
     /// Takes unlinked nodes off the free list, to be freed after a grace period, and says how many
     /// it took. Removals do this by themselves every so often.
     pub fn drain(&self) -> usize {
-        self.access.raw.drain(&self.access.pin)
+        self.access.raw.drain(&self.access.pin, usize::MAX)
     }
 }
 

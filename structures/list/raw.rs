@@ -215,8 +215,14 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         if !spot.left.is_null() && !self.unlink(pin, spot.left, spot.right, successor) {
             self.tidy(pin, Some(node));
         }
-        if pin.tally(1, if M::TINY { 2 } else { 32 }).is_some() {
-            self.drain(pin);
+        // Entries with destructors may own any amount of memory, so fewer of them wait here.
+        let batch = match std::mem::needs_drop::<(K, V)>() {
+            _ if M::TINY => 2,
+            true => 8,
+            false => 32,
+        };
+        if pin.tally(1, batch).is_some() {
+            self.drain(pin, 4 * batch);
         }
         true
     }
@@ -357,9 +363,9 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
         !is_marked(after)
     }
 
-    fn after_revisits(&self, pin: &PinOf<'_, Self>) {
+    fn after_bulk_removal(&self, pin: &PinOf<'_, Self>) {
         self.tidy(pin, None);
-        self.drain(pin);
+        self.drain(pin, usize::MAX);
     }
 }
 

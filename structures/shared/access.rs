@@ -30,6 +30,25 @@ impl<R: Structure> Drop for Draft<'_, '_, R> {
     }
 }
 
+/// An insertion that has been counted, and is counted out again if it fails or panics. Counting first
+/// means that no removal of the key is counted before it, so `len` never misses a key that stays.
+struct CountedIn<'p, 'a, R: Structure>(&'p PinOf<'a, R>);
+
+impl<'p, 'a, R: Structure> CountedIn<'p, 'a, R> {
+    #[inline(always)]
+    fn new(pin: &'p PinOf<'a, R>) -> Self {
+        pin.count(1);
+        CountedIn(pin)
+    }
+}
+
+impl<R: Structure> Drop for CountedIn<'_, '_, R> {
+    #[cold]
+    fn drop(&mut self) {
+        self.0.count(-1);
+    }
+}
+
 /// The removals of one bulk call, which are completed even if its closure panics.
 struct Removals<'p, 'a, R: Exchange> {
     access: &'p Access<'a, R>,
@@ -40,7 +59,7 @@ impl<R: Exchange> Drop for Removals<'_, '_, R> {
     fn drop(&mut self) {
         // In an audited mode the panic may be a violation, and the structure corrupt.
         if self.count > 0 && !(R::Mode::AUDITED && std::thread::panicking()) {
-            self.access.raw.after_revisits(&self.access.pin);
+            self.access.raw.after_bulk_removal(&self.access.pin);
         }
     }
 }
@@ -138,6 +157,7 @@ impl<R: Exchange> Access<'_, R> {
         locate: impl Fn(&mut R::Spot),
     ) -> bool {
         let old = R::entry_at(spot);
+        let counted = old.is_none().then(|| CountedIn::<R>::new(&self.pin));
         // SAFETY: the caller's promise.
         if !unsafe { self.exchange(operation, spot, new) } {
             cpu::cold_path();
@@ -149,8 +169,10 @@ impl<R: Exchange> Access<'_, R> {
                 return false;
             }
         }
-        self.pin
-            .count(isize::from(new.is_some()) - isize::from(old.is_some()));
+        std::mem::forget(counted);
+        if new.is_none() {
+            self.pin.count(-1);
+        }
         operation.wrote(old.map(NonNull::as_ptr), new.map(NonNull::as_ptr));
         true
     }

@@ -147,7 +147,7 @@ macro_rules! map_api {
             /// ```
             pub fn retain(&self, keep: impl FnMut(&K, &V) -> bool) {
                 if self.raw.get().is_some() {
-                    self.pin().retain(keep);
+                    self.retain_in_steps(keep);
                 }
             }
 

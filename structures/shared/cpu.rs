@@ -36,8 +36,9 @@ fn first_match_portably(word: u64, byte: u8, limit: usize) -> usize {
 }
 
 /// Asks Linux to back a large allocation with huge pages, which spares most of its page faults and
-/// of its misses in the address cache. Elsewhere, and for less than two such pages, it does nothing.
-pub(crate) fn prefer_huge_pages(_start: *mut u8, _size: usize) {
+/// of its misses in the address cache, or takes that back. Elsewhere, and for less than two such
+/// pages, it does nothing.
+pub(crate) fn prefer_huge_pages(_start: *mut u8, _size: usize, _prefer: bool) {
     #[cfg(all(
         target_os = "linux",
         any(target_arch = "x86_64", target_arch = "aarch64"),
@@ -45,19 +46,15 @@ pub(crate) fn prefer_huge_pages(_start: *mut u8, _size: usize) {
     ))]
     {
         const HUGE_PAGE: usize = 2 << 20;
-        const MADV_HUGEPAGE: std::ffi::c_int = 14;
-        unsafe extern "C" {
-            fn madvise(
-                start: *mut std::ffi::c_void,
-                size: usize,
-                advice: std::ffi::c_int,
-            ) -> std::ffi::c_int;
-        }
         if _size >= 2 * HUGE_PAGE {
             let skipped = _start.addr().wrapping_neg() % HUGE_PAGE;
             let size = (_size - skipped) / HUGE_PAGE * HUGE_PAGE;
+            let advice = match _prefer {
+                true => libc::MADV_HUGEPAGE,
+                false => libc::MADV_NOHUGEPAGE,
+            };
             // SAFETY: this advice changes no contents, and a refusal is harmless.
-            unsafe { madvise(_start.wrapping_add(skipped).cast(), size, MADV_HUGEPAGE) };
+            unsafe { libc::madvise(_start.wrapping_add(skipped).cast(), size, advice) };
         }
     }
 }

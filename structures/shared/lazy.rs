@@ -1,21 +1,14 @@
 //! The box behind a map, which the first pin makes, so that a new map allocates nothing.
-//!
-//! The audited modes make theirs at once, so loom does not see the race to publish it.
+//! The audited modes make theirs at once.
 
-use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::ptr::{NonNull, null_mut};
-use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use super::{EntryOf, Owned, Structure};
-use crate::sync::Collector;
+use crate::sync::{Collector, OnceBox};
 
 pub(crate) struct Lazy<R: Structure> {
-    raw: AtomicPtr<R>,
-    /// It owns an `R`, and the pointer keeps it invariant.
-    owns: PhantomData<Box<R>>,
+    raw: OnceBox<R, R::Mode>,
 }
 
 // SAFETY: a map owns its keys and values, its garbage too, and nothing in it is tied to a thread.
@@ -31,22 +24,19 @@ impl<R: Structure> Unpin for Lazy<R> {}
 impl<R: Structure> Lazy<R> {
     pub const fn new() -> Self {
         Lazy {
-            raw: AtomicPtr::new(null_mut()),
-            owns: PhantomData,
+            raw: OnceBox::empty(),
         }
     }
 
     pub fn of(raw: R) -> Self {
         Lazy {
-            raw: AtomicPtr::new(Box::into_raw(Box::new(raw))),
-            owns: PhantomData,
+            raw: OnceBox::new(Some(raw)),
         }
     }
 
     #[inline(always)]
     pub fn get(&self) -> Option<&R> {
-        // SAFETY: the box lives as long as `self`. Acquire pairs with the exchange in `publish`.
-        unsafe { self.raw.load(Acquire).as_ref() }
+        self.raw.get()
     }
 
     #[inline(always)]
@@ -59,15 +49,7 @@ impl<R: Structure> Lazy<R> {
     #[cold]
     #[inline(never)]
     pub fn publish(&self, make: impl FnOnce() -> R) -> &R {
-        let mut own = Lazy::of(make());
-        // Release pairs with the Acquire in `get`, and Acquire with the winner's Release.
-        if self
-            .raw
-            .compare_exchange(null_mut(), *own.raw.get_mut(), AcqRel, Acquire)
-            .is_ok()
-        {
-            std::mem::forget(own);
-        }
+        self.raw.publish(&mut Lazy::of(make()).raw);
         self.get()
             .expect("one of the threads has published its box")
     }
@@ -78,7 +60,7 @@ impl<R: Structure> Lazy<R> {
 
     /// The structure, to be dismantled. After a failed audit it may be corrupt, and is leaked.
     fn close(&mut self) -> Option<Box<R>> {
-        let raw = NonNull::new(std::mem::take(self.raw.get_mut()))?;
+        let raw = self.raw.take()?;
         // SAFETY: the box is this value's own, and the ghost has no pointer into it once closed.
         unsafe {
             raw.as_ref()

@@ -145,8 +145,8 @@ pub(crate) trait Exchange: Structure {
         false
     }
 
-    /// Does what removals from spots that `revisit` filled have left undone.
-    fn after_revisits(&self, _pin: &PinOf<'_, Self>) {}
+    /// Does what a bulk call's removals have left undone, such as those from spots that `revisit` filled.
+    fn after_bulk_removal(&self, _pin: &PinOf<'_, Self>) {}
 }
 
 pub(crate) trait Search<Q: ?Sized>: Exchange {

@@ -34,6 +34,7 @@ mod path;
 mod piece;
 mod raw;
 mod replace;
+mod retain;
 mod scan;
 mod write;
 

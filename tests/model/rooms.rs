@@ -69,9 +69,7 @@ fn no_room_imports_one_above_it() {
             if file.to_string_lossy().ends_with("tests.rs") {
                 continue;
             }
-            // The one way up: each mode names the epochs that it runs on.
             let source = fs::read_to_string(&file).unwrap();
-            let source = source.replace("crate::sync::PicksEpochs", "");
             for import in imports(&source) {
                 if import != room && !allowed.contains(&import) {
                     wrong.push(format!("{} imports {import}", file.display()));

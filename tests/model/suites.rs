@@ -18,7 +18,8 @@ fn passes(structure: Structure, scenario: &Scenario<Op>, method: Method) -> Cove
 
 // The steps that each map's suite must take, and then the paths that it must reach.
 const HASH: &str = "claim, insert, overwrite, remove, publish, seal, freeze, fill, ready, \
-    finish, grow, grow fourfold, shrink, rebuild, fork, read forwarded, \
+    finish, grow, grow fourfold, shrink, shrink fourfold, rebuild, fork, \
+    finish for a stalled helper, read forwarded, \
     read after finish, scan forwarded, write meets frozen, help own bucket, \
     help frozen bucket, lose fill, lose publish, take over migration";
 const LIST: &str = "link, mark, overwrite, append, advance tail, unlink, flag, drain, \

@@ -1,15 +1,12 @@
-//! Freed boxes that one thread keeps for its next allocations.
+//! Freed boxes that a cache keeps for its next allocations.
 //!
-//! Garbage is freed in batches, which overflow an allocator's own cache for the thread, and a tree's
+//! Garbage is freed by the bag, which overflow an allocator's own cache for the thread, and a tree's
 //! nodes are too large for its quick lists. `Model` and the address sanitizer must see every free,
 //! so nothing is kept under them.
 
 use std::alloc::{self, Layout};
 
-use crate::sync::Mode;
-
-/// Up to this many bytes are kept for each layout.
-const BYTES: usize = 24 << 10;
+use crate::mode::Mode;
 
 /// Blocks of the first two large layouts that were freed.
 #[derive(Default)]
@@ -19,7 +16,7 @@ impl Blocks {
     /// Whether blocks of this layout are worth keeping.
     #[inline(always)]
     pub fn suits<M: Mode>(layout: Layout) -> bool {
-        !M::MODEL && !cfg!(address_sanitizer) && (320..=BYTES / 4).contains(&layout.size())
+        !M::MODEL && !cfg!(address_sanitizer) && (320..=6 << 10).contains(&layout.size())
     }
 
     #[inline(always)]
@@ -28,15 +25,15 @@ impl Blocks {
         blocks.pop()
     }
 
-    /// Keeps a block or frees it.
+    /// Keeps a block, or frees it if `most` bytes of its layout are kept already.
     ///
     /// # Safety
     ///
     /// It is from `allocate` with this layout, which `suits`, and is not used again.
-    pub unsafe fn give(&mut self, block: *mut u8, layout: Layout) {
+    pub unsafe fn give(&mut self, block: *mut u8, layout: Layout, most: usize) {
         let is_home = |kept: &&mut (Option<Layout>, _)| kept.0.is_none_or(|own| own == layout);
         match self.0.iter_mut().find(is_home) {
-            Some((own, blocks)) if blocks.len() * layout.size() < BYTES => {
+            Some((own, blocks)) if blocks.len() * layout.size() < most => {
                 *own = Some(layout);
                 blocks.push(block);
             }

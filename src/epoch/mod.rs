@@ -1,0 +1,258 @@
+//! Grace periods for one collector: which garbage can no pin reach any more?
+//!
+//! Time is a *generation*, a number that only rises. Garbage is stamped with the generation that
+//! follows its unlinking, and has *expired* once its stamp is below the *horizon*. A pin keeps the
+//! horizon from passing what it might see, in one of two ways:
+//!
+//! - A *counted pin* adds one to a shared word for its generation, and the generation never gets two
+//!   ahead of it. It needs no memory, and any thread may end it.
+//! - A thread that pins often gets a *local* (`local.rs`), with a crossbeam guard that it caches from
+//!   one pin to the next. Those pins write nothing shared. For each generation a *ticket* goes
+//!   through crossbeam (`grace.rs`), and comes back once every older guard is gone.
+//!
+//! So a map has nothing of crossbeam's until it is busy, and nothing again once its last local has
+//! been evicted. A pin that cannot use its thread's local, for any reason, is a counted one.
+
+mod barrier;
+mod counts;
+mod grace;
+mod local;
+mod model;
+mod roster;
+mod table;
+mod thread;
+mod word;
+
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+pub use barrier::{disable_membarrier, register_membarrier};
+pub(crate) use counts::Counter;
+pub(crate) use local::Local;
+pub(crate) use model::Notes;
+pub use word::search_collector;
+pub(crate) use word::{RaceCell, Word};
+
+use crate::mode::Mode;
+use counts::Counts;
+use roster::Roster;
+use thread::Threads;
+use word::fence;
+
+/// The generations, pins and locals of one collector. Each local has a `D` for the collector's use.
+#[repr(C)]
+pub(crate) struct Epochs<D, M: Mode> {
+    /// Null until the first thread is busy. Every pin reads it.
+    roster: Word<*mut Roster<D, M>, M>,
+    threads: Threads<M>,
+    shared: Shared<M>,
+}
+
+/// What counted pins and collections write, kept off the cache line that all pins read.
+#[repr(align(64))]
+struct Shared<M: Mode> {
+    generation: Word<u64, M>,
+    /// The open counted pins of the even and of the odd generation. Forgotten pins cannot overflow
+    /// 64 bits.
+    pins: [Word<u64, M>; 2],
+    /// How many pins and writes have had no local. Relaxed, and racing updates may be lost: it only
+    /// says when a thread gets one.
+    heat: Word<u64, M>,
+    /// The share of the counters that threads with no local have.
+    counts: Counts<M>,
+}
+
+/// A counted pin. It says whether its generation is odd.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Counted(bool);
+
+impl<D: Default, M: Mode> Epochs<D, M> {
+    /// No thread gets a local before the heat is this high.
+    const BUSY: u64 = if M::TINY { 4 } else { 2048 };
+    /// From then on, one in this many pins and writes with no local gets its thread one. That
+    /// spreads the cost of making and evicting a local, however seldom its thread comes back.
+    const TURN: u64 = if M::TINY { 2 } else { 256 };
+    /// How far the generation may run ahead of the tickets, which bounds crossbeam's queue.
+    const LEAD: u64 = 4;
+
+    pub fn new() -> Self {
+        Epochs {
+            roster: Word::new(null_mut()),
+            threads: Threads::new(),
+            shared: Shared {
+                generation: Word::new(0),
+                pins: [Word::new(0), Word::new(0)],
+                heat: Word::new(0),
+                counts: Counts::new(),
+            },
+        }
+    }
+
+    #[inline(always)]
+    fn roster(&self) -> Option<&Roster<D, M>> {
+        // SAFETY: a roster lives as long as `self`. Acquire pairs with the Release that published it.
+        unsafe { self.roster.load(Acquire).as_ref() }
+    }
+
+    /// Opens a pin on the running thread's cached guard, if it has one that is fit for more pins.
+    #[inline(always)]
+    pub fn enter(&self) -> Option<&Local<D, M>> {
+        let tenant = self.threads.tenant();
+        let local = self.roster()?.early_local(tenant)?;
+        local.try_enter(tenant).then_some(local)
+    }
+
+    /// As `enter`, but it renews a guard that has been asked for, and gives a busy thread a local.
+    #[inline(never)]
+    pub fn enter_slowly(&self) -> Option<&Local<D, M>> {
+        let tenant = self.threads.tenant();
+        if let Some(roster) = self.roster()
+            && let Some(local) = roster.local(tenant)
+            && (local.try_enter(tenant) || roster.reenter(local, tenant, false))
+        {
+            return Some(local);
+        }
+        let heat = self.heat() + 1;
+        self.shared.heat.store(heat, Relaxed);
+        if heat < Self::BUSY || !heat.is_multiple_of(Self::TURN) {
+            return None;
+        }
+        barrier::prepare::<M>();
+        let tenant = self.threads.take_number()?;
+        // SAFETY: a roster lives as long as `self`.
+        let roster = unsafe { &*self.roster.get_or_publish(Roster::new) };
+        let local = roster.local_or_new(tenant);
+        roster.reenter(local, tenant, true).then_some(local)
+    }
+
+    pub fn heat(&self) -> u64 {
+        self.shared.heat.load(Relaxed)
+    }
+
+    /// Opens a counted pin. It tries again only if another thread has moved the generation on.
+    pub fn pin(&self) -> Counted {
+        let (shared, _) = (&self.shared, self.threads.tenant());
+        // These accesses are Relaxed, and the fence orders them. It pairs with the one in `stamp`:
+        // either this pin sees an unlinking, or the stamp is no older than this generation. It also
+        // pairs with the one in `step`: if the generation is still this one, any step from the next
+        // sees the count.
+        loop {
+            let generation = shared.generation.load(Relaxed);
+            let pins = &shared.pins[generation as usize % 2];
+            pins.fetch_add(1, Relaxed);
+            fence::<M>();
+            if shared.generation.load(Relaxed) == generation {
+                return Counted(generation % 2 == 1);
+            }
+            pins.fetch_add(1u64.wrapping_neg(), Relaxed);
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `pin` is from this value's `pin` and ends once. Nothing is read under it from now on.
+    pub unsafe fn unpin(&self, pin: Counted) {
+        // Release pairs with the Acquire in `step`, and so puts the pin's reads before the frees.
+        self.shared.pins[usize::from(pin.0)].fetch_add(1u64.wrapping_neg(), Release);
+    }
+
+    /// The stamp for garbage that was unlinked before this call.
+    pub fn stamp(&self) -> u64 {
+        // It pairs with the fence of each pin, step and ticket.
+        fence::<M>();
+        self.shared.generation.load(Relaxed)
+    }
+
+    /// Starts the next generation, unless a counted pin of the one before this is still open.
+    fn step(&self) {
+        let shared = &self.shared;
+        let generation = shared.generation.load(Relaxed);
+        // It pairs with the fence in `pin`.
+        fence::<M>();
+        // Acquire pairs with the Release in `unpin`.
+        if shared.pins[(generation + 1) as usize % 2].load(Acquire) == 0 {
+            // Release hands those unpins on to the Acquire in `horizon`.
+            _ = (shared.generation).compare_exchange(generation, generation + 1, Release, Relaxed);
+        }
+    }
+
+    /// Moves time on as far as the open pins allow, and returns the horizon. With no pin and no
+    /// local, two calls expire all that has been stamped.
+    ///
+    /// # Safety
+    ///
+    /// As for [`horizon`](Self::horizon).
+    pub unsafe fn advance(&self, own: Option<&Local<D, M>>) -> u64 {
+        let is_ahead = |roster: &Roster<D, M>| {
+            self.shared.generation.load(Relaxed) >= roster.passed() + Self::LEAD
+        };
+        if !self.roster().is_some_and(is_ahead) {
+            self.step();
+            self.step();
+        }
+        // SAFETY: the caller's promise.
+        unsafe { self.horizon(own) }
+    }
+
+    /// Renews the caller's own guard, helps the tickets on, and returns the horizon.
+    ///
+    /// # Safety
+    ///
+    /// `own` is a local that the running thread has entered, for a pin under which nothing that it
+    /// has read so far is used again.
+    pub unsafe fn horizon(&self, own: Option<&Local<D, M>>) -> u64 {
+        // Acquire pairs with the Release in `step`.
+        let generation = self.shared.generation.load(Acquire);
+        // It pairs with the fence in `stamp`, and with that of a thread that is getting a local:
+        // either this call finds that local, or its pins see all that older stamps were put on.
+        fence::<M>();
+        // SAFETY: the caller's promise.
+        let passed = self.roster().map(|it| unsafe { it.pass(generation, own) });
+        generation.saturating_sub(1).min(passed.unwrap_or(u64::MAX))
+    }
+
+    /// How many threads have a local.
+    pub fn busy(&self) -> usize {
+        self.roster().map_or(0, Roster::busy)
+    }
+
+    /// Evicts the idle locals that `whom` names, and returns how many. `take` gets the data of each,
+    /// while no other thread uses it.
+    pub fn evict(&self, whom: Evict, take: &dyn Fn(&D)) -> usize {
+        (self.roster()).map_or(0, |roster| roster.evict(&self.threads, whom, take))
+    }
+
+    /// Runs `f`, unless the running thread is inside this call already.
+    pub fn unless_nested(&self, f: &mut dyn FnMut()) {
+        self.threads.unless_nested(f);
+    }
+
+    /// Every local's data. Nothing is pinned any more.
+    pub fn data(&mut self) -> impl Iterator<Item = &D> {
+        // SAFETY: a roster lives as long as `self`.
+        let roster = unsafe { self.roster.peek().as_ref() };
+        (roster.into_iter().flat_map(Roster::locals_at_rest)).map(|local| &local.data)
+    }
+}
+
+/// Which locals an eviction is for. Only one with no open pin is ever evicted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Evict {
+    /// Those whose threads have exited, in one block of the table.
+    Exited,
+    /// Also those in that block which have not answered since they were last asked for their guards.
+    /// The others are asked now.
+    Silent,
+    /// All of them, the caller's own too.
+    All,
+}
+
+impl<D, M: Mode> Drop for Epochs<D, M> {
+    fn drop(&mut self) {
+        let roster = self.roster.peek();
+        if !roster.is_null() {
+            // SAFETY: the roster is a box, and `&mut self` means that no pin is in use.
+            unsafe { Roster::destroy(roster) };
+        }
+    }
+}

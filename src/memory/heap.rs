@@ -1,0 +1,265 @@
+//! A collector with its type erased: allocating, retiring and freeing through a cache.
+
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::bag::Bag;
+use super::blocks::Blocks;
+use super::cache::Cache;
+use super::pages::MOST_SLOTS;
+use super::pool::Pool;
+use super::queue::Queue;
+use super::raw::{Shape, allocate, poison};
+use crate::epoch::{self, Counter, Epochs, Evict, Notes, Word};
+use crate::mode::Mode;
+
+pub(super) type Local<M> = epoch::Local<LocalData<M>, M>;
+
+/// What a busy thread keeps in its local.
+pub(super) struct LocalData<M: Mode> {
+    /// Null if it has none, and while a slow path has borrowed it.
+    pub cache: Cell<*mut Cache<M>>,
+    /// How many more pins end before one collects.
+    pub countdown: Cell<u32>,
+    pub notes: Notes,
+}
+
+impl<M: Mode> Default for LocalData<M> {
+    fn default() -> Self {
+        LocalData {
+            cache: Cell::new(null_mut()),
+            countdown: Cell::new(0),
+            notes: Notes::default(),
+        }
+    }
+}
+
+#[repr(C)]
+pub(super) struct Heap<M: Mode> {
+    pub epochs: Epochs<LocalData<M>, M>,
+    pub shared: Shared<M>,
+    /// The structure's main type.
+    pub shape: &'static Shape,
+    pub ledger: M::Ledger,
+}
+
+pub(super) struct Shared<M: Mode> {
+    /// The cache of the threads that have no local, or null.
+    pub cache: Word<*mut Cache<M>, M>,
+    /// Sealed bags that no cache keeps.
+    pub bags: Queue<Bag, M>,
+    pub pool: Pool<M>,
+    /// A quarter of the structure's length, within limits, from which the sizes of bags, pages and
+    /// caches follow. It and the notes below are Relaxed: they are only advice.
+    scale: Word<usize, M>,
+    /// The notes of the threads that have no local.
+    pub tally: Word<u64, M>,
+    pub hunch: Word<bool, M>,
+}
+
+impl<M: Mode> Heap<M> {
+    const LEAST_SCALE: usize = if M::TINY { 1 } else { 32 };
+    const MOST_SCALE: usize = if M::TINY { 1 } else { MOST_SLOTS };
+    /// A bag is full once it holds this many bytes for each unit of the scale.
+    const BYTES: usize = 64;
+
+    pub fn new(shape: &'static Shape, ledger: M::Ledger) -> Self {
+        Heap {
+            epochs: Epochs::new(),
+            shared: Shared {
+                cache: Word::new(null_mut()),
+                bags: Queue::new(),
+                pool: Pool::new(),
+                scale: Word::new(Self::LEAST_SCALE),
+                tally: Word::new(0),
+                hunch: Word::new(false),
+            },
+            shape,
+            ledger,
+        }
+    }
+
+    pub fn scale(&self) -> usize {
+        self.shared.scale.peek()
+    }
+
+    pub fn rescale(&self) {
+        if Self::LEAST_SCALE < Self::MOST_SCALE {
+            let scale = self.epochs.sum(Counter::Entries) / 4;
+            let scale = scale.clamp(Self::LEAST_SCALE, Self::MOST_SCALE);
+            if scale != self.scale() {
+                self.shared.scale.store(scale, Relaxed);
+            }
+        }
+    }
+
+    /// How many values a bag takes. Those with destructors may own any amount of memory, but the more
+    /// threads are busy, the more each collection costs.
+    fn bag_size(&self) -> usize {
+        let by_size = Self::BYTES * self.scale() / self.shape.layout.size();
+        let most = match self.shape.destructor {
+            Some(_) if !M::TINY => 16 * self.epochs.busy().saturating_sub(1).clamp(1, 4),
+            _ => usize::MAX,
+        };
+        by_size.max(16).min(most).min(self.scale())
+    }
+
+    pub fn len(&self) -> usize {
+        if let Some(entries) = self.epochs.summary_entries() {
+            return entries;
+        }
+        // A sum visits each busy thread, and with no writes nothing else would notice those that are gone.
+        if self.epochs.busy() > 8 {
+            self.evict(Evict::Exited);
+        }
+        self.epochs.sum(Counter::Entries)
+    }
+
+    /// Shares out the caches of idle threads, and returns how many threads that was.
+    pub fn evict(&self, whom: Evict) -> usize {
+        // SAFETY: an evictor has the data to itself, and takes the cache out of it.
+        let take = |data: &LocalData<M>| unsafe { self.dissolve(data.cache.replace(null_mut())) };
+        self.epochs.evict(whom, &take)
+    }
+
+    /// A free slot for a value of the main type. Here and below, `own` is a local that the running
+    /// thread has entered.
+    pub fn alloc(&self, own: Option<&Local<M>>) -> *mut u8 {
+        let (pool, slot, spare) = (
+            &self.shared.pool,
+            self.shape.layout,
+            &mut self.cache(own).spare,
+        );
+        if spare.is_empty() && !pool.reuse(spare, slot, self.scale()) {
+            if self.scale() < Self::MOST_SCALE {
+                self.rescale();
+            }
+            pool.grow(spare, slot, if M::TINY { 4 } else { self.scale() });
+        }
+        spare.pop().expect("it has just been filled")
+    }
+
+    /// Memory for a box.
+    pub fn alloc_box(&self, own: Option<&Local<M>>, layout: Layout) -> *mut u8 {
+        let kept = || self.cache(own).rest.as_mut()?.blocks.take(layout);
+        let kept = Blocks::suits::<M>(layout).then(kept).flatten();
+        kept.unwrap_or_else(|| allocate(layout))
+    }
+
+    /// Puts a value of the main type into the open bag, and says whether that sealed it.
+    pub fn retire(&self, own: Option<&Local<M>>, value: *mut u8) -> bool {
+        let (cache, size) = (&mut *self.cache(own), self.bag_size());
+        if own.is_some() {
+            let values = &mut cache.open.values;
+            values.reserve_exact(size.saturating_sub(values.len()));
+            cache.room = size - 1;
+        }
+        cache.open.values.push(value);
+        let is_full = cache.open.values.len() >= size;
+        if is_full {
+            self.seal(cache);
+        }
+        is_full
+    }
+
+    /// The same, for a box.
+    pub fn retire_box(&self, own: Option<&Local<M>>, memory: *mut u8, shape: Shape) -> bool {
+        let cache = &mut *self.cache(own);
+        cache.open.boxes.push((memory, shape));
+        // A small box weighs more than its size: it has a header, and a place in the list.
+        cache.bytes += shape.layout.size().max(2 * Self::BYTES);
+        let is_full = cache.bytes >= Self::BYTES * self.scale();
+        if is_full {
+            self.seal(cache);
+        }
+        is_full
+    }
+
+    /// Takes back the memory of one value of the main type.
+    ///
+    /// # Safety
+    ///
+    /// It is this collector's, its value is gone, and nobody can reach it.
+    pub unsafe fn free_slot(&self, own: Option<&Local<M>>, slot: *mut u8) {
+        if !self.shape.is_pooled() {
+            // SAFETY: the caller's promise.
+            return unsafe { M::deallocate(slot, self.shape.layout) };
+        }
+        poison(slot, self.shape.layout.size(), true);
+        let spare = &mut self.cache(own).spare;
+        if spare.len() >= 2 * self.scale() {
+            self.give_slots(spare.split_off(self.scale()));
+        }
+        spare.push(slot);
+    }
+
+    pub fn give_slots(&self, slots: Vec<*mut u8>) {
+        (self.shared.pool).give(slots, 4 * self.scale(), self.shape.layout, &self.ledger);
+    }
+
+    /// Drops a bag's values and boxes. A destructor may call the structure, so no cache is borrowed
+    /// meanwhile. If one panics, the bag holds just what is left.
+    ///
+    /// # Safety
+    ///
+    /// Nobody can reach anything in the bag.
+    pub unsafe fn empty(&self, bag: &mut Bag, keep: impl Fn(*mut u8, &Shape) -> bool) {
+        let shape = self.shape;
+        if !M::AUDITED && shape.destructor.is_none() && shape.is_pooled() {
+            bag.dropped = bag.values.len();
+        }
+        while let Some(&value) = bag.values.get(bag.dropped) {
+            M::freed(&self.ledger, None, value.into());
+            bag.dropped += 1;
+            match (shape.is_pooled(), shape.destructor) {
+                // SAFETY: the caller's promise, and the value counts as dropped from here on.
+                (false, _) => unsafe { shape.destroy::<M>(value) },
+                // SAFETY: as above.
+                (true, Some(destructor)) => unsafe { destructor(value) },
+                (true, None) => {}
+            }
+        }
+        while let Some((memory, shape)) = bag.boxes.pop() {
+            M::freed(&self.ledger, None, memory.into());
+            if !keep(memory, &shape) {
+                // SAFETY: the caller's promise, and the box has left the bag.
+                unsafe { shape.destroy::<M>(memory) };
+            }
+        }
+    }
+
+    /// Drops all the garbage, and frees all the memory but for the boxes that are still alive.
+    pub fn close(&mut self) {
+        /// Frees the pages even if a destructor panics.
+        struct Pages<'a, M: Mode>(&'a mut Heap<M>);
+        impl<M: Mode> Drop for Pages<'_, M> {
+            fn drop(&mut self) {
+                // SAFETY: the collector is going, and every slot with it.
+                unsafe { self.0.shared.pool.release_all(self.0.shape.layout) };
+            }
+        }
+
+        M::close_ledger(&self.ledger);
+        if M::has_failed(&self.ledger) {
+            return;
+        }
+        let mut bags = self.shared.bags.drain();
+        let caches = self
+            .epochs
+            .data()
+            .map(|data| data.cache.replace(null_mut()));
+        let caches = caches.chain([self.shared.cache.take(null_mut())]);
+        for cache in caches.filter(|cache| !cache.is_null()) {
+            // SAFETY: every cache is a box, and this one has left its place.
+            bags.extend(unsafe { Box::from_raw(cache) }.into_bags());
+        }
+        let pages = Pages(self);
+        for mut bag in bags {
+            // SAFETY: all of it was retired, and `&mut self` means that no pin is in use.
+            unsafe { pages.0.empty(&mut bag, |_, _| false) };
+        }
+        M::check_empty(&pages.0.ledger);
+    }
+}

@@ -1,0 +1,283 @@
+//! A pin with its type erased. Each call has a short path for a thread that has entered its local,
+//! which is inlined, and one call to code that is compiled once for all other cases.
+
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::cache::Cache;
+use super::heap::{Heap, Local};
+use super::raw::Shape;
+use crate::epoch::{Counted, Counter, Notes};
+use crate::mode::{Maybe, Mode};
+
+/// It is counted, or has entered its thread's local, or both: a counted pin enters when it can, so
+/// that a long one's writes need no shared word.
+pub(super) struct RawPin<'a, M: Mode> {
+    heap: &'a Heap<M>,
+    local: Cell<Option<NonNull<Local<M>>>>,
+    counted: Option<Counted>,
+    /// How many bags it has sealed.
+    debt: Cell<u32>,
+    /// A counted pin's copy of the shared hunch.
+    hunch: Cell<bool>,
+    token: M::PinToken,
+    /// The ledger's name for an owned pin that outlasts this one, and that its reads count against.
+    within: M::IfAudited<Option<M::PinToken>>,
+}
+
+/// Leaves a local, even if a destructor panics.
+struct Leave<'a, M: Mode>(Option<&'a Local<M>>);
+
+impl<M: Mode> Drop for Leave<'_, M> {
+    fn drop(&mut self) {
+        // SAFETY: `end` makes one of these for the one time that its pin entered.
+        self.0.inspect(|local| unsafe { local.leave() });
+    }
+}
+
+impl<'a, M: Mode> RawPin<'a, M> {
+    /// One in this many counted pins collects, whatever it has done.
+    const COUNTED_PERIOD: u64 = if M::TINY { 1 } else { 64 };
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    pub fn new(heap: &'a Heap<M>, within: Option<M::PinToken>) -> Self {
+        M::tick();
+        let (local, (counted, hunch)) = match heap.epochs.enter() {
+            Some(local) => (Some(local), (None, false)),
+            None => Self::begin_slowly(heap),
+        };
+        heap.epochs.summary_pin();
+        RawPin {
+            heap,
+            local: Cell::new(local.map(NonNull::from)),
+            counted,
+            debt: Cell::new(0),
+            hunch: Cell::new(hunch),
+            token: M::pinned(&heap.ledger),
+            within: Maybe::new(|| within),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn begin_slowly(heap: &Heap<M>) -> (Option<&Local<M>>, (Option<Counted>, bool)) {
+        match heap.epochs.enter_slowly() {
+            Some(local) => (Some(local), (None, false)),
+            None => (None, (Some(heap.epochs.pin()), heap.shared.hunch.peek())),
+        }
+    }
+
+    #[inline(always)]
+    pub fn ledger(&self) -> &M::Ledger {
+        &self.heap.ledger
+    }
+
+    #[inline(always)]
+    fn within(&self) -> Option<M::PinToken> {
+        self.within.get().copied().flatten()
+    }
+
+    /// The ledger's name for what protects this pin's reads.
+    #[inline(always)]
+    pub fn token(&self) -> M::PinToken {
+        self.within().unwrap_or(self.token)
+    }
+
+    #[inline(always)]
+    fn local(&self) -> Option<&'a Local<M>> {
+        // SAFETY: a local lives as long as its collector.
+        self.local.get().map(|local| unsafe { local.as_ref() })
+    }
+
+    /// The local for a write to use, which a counted pin enters now if it can.
+    fn local_for_write(&self) -> Option<&'a Local<M>> {
+        if self.local.get().is_none() {
+            self.local
+                .set(self.heap.epochs.enter_slowly().map(NonNull::from));
+        }
+        self.local()
+    }
+
+    /// Runs `f`, which must not allocate, on the local's cache if that is in its place.
+    #[inline(always)]
+    fn quickly<R>(&self, f: impl FnOnce(&mut Cache<M>) -> Option<R>) -> Option<R> {
+        // SAFETY: the cache is the owner's while it has a pin open. Any other user of it takes it out
+        // of its place first, and `f` calls nothing that could.
+        let cache = unsafe { self.local()?.data.cache.get().as_mut() }?;
+        cache.uses.touch();
+        f(cache)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn alloc(&self) -> *mut u8 {
+        (self.quickly(|cache| cache.spare.pop())).unwrap_or_else(|| self.alloc_slowly())
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn alloc_slowly(&self) -> *mut u8 {
+        self.heap.alloc(self.local_for_write())
+    }
+
+    pub fn alloc_box(&self, layout: Layout) -> *mut u8 {
+        self.heap.alloc_box(self.local(), layout)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn retire(&self, value: *mut u8) {
+        self.add(Counter::Garbage, 1);
+        let pushed = self.quickly(|cache| {
+            let (len, values) = (cache.open.values.len(), &mut cache.open.values);
+            // SAFETY: the list has the capacity for `room` values.
+            (len < cache.room).then(|| unsafe {
+                values.as_mut_ptr().add(len).write(value);
+                values.set_len(len + 1);
+            })
+        });
+        pushed.unwrap_or_else(|| self.retire_slowly(value));
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn retire_slowly(&self, value: *mut u8) {
+        self.owe(self.heap.retire(self.local_for_write(), value).into());
+    }
+
+    pub fn retire_box(&self, memory: *mut u8, shape: Shape) {
+        self.owe(self.heap.retire_box(self.local(), memory, shape).into());
+    }
+
+    fn owe(&self, bags: u32) {
+        self.debt.set(self.debt.get().saturating_add(bags));
+    }
+
+    /// Has the pin's end work as hard as if it had sealed more bags than a cache keeps.
+    pub fn hurry(&self) {
+        self.heap.seal(&mut self.heap.cache(self.local()));
+        self.owe(Cache::<M>::KEPT as u32 + 1);
+    }
+
+    /// # Safety
+    ///
+    /// As for `Heap::free_slot`.
+    pub unsafe fn free_slot(&self, slot: *mut u8) {
+        // SAFETY: the caller's promise.
+        unsafe { self.heap.free_slot(self.local(), slot) }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn add(&self, counter: Counter, change: isize) {
+        self.heap.epochs.add(self.local(), counter, change);
+    }
+
+    #[inline(always)]
+    fn notes(&self) -> Option<&Notes> {
+        (self.heap.epochs.summary_notes()).or_else(|| Some(&self.local()?.data.notes))
+    }
+
+    #[inline(always)]
+    pub fn hunch(&self) -> &Cell<bool> {
+        self.notes().map_or(&self.hunch, |notes| &notes.hunch)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn tally(&self, change: isize, batch: usize) -> Option<isize> {
+        let Some(notes) = self.notes() else {
+            return self.tally_shared(change, batch);
+        };
+        let tally = notes.tally.get().wrapping_add(change);
+        let is_full = tally.unsigned_abs() >= batch;
+        notes.tally.set(if is_full { 0 } else { tally });
+        is_full.then_some(tally)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn tally_shared(&self, change: isize, batch: usize) -> Option<isize> {
+        let shared = &self.heap.shared.tally;
+        let tally = (shared.fetch_add(change as u64, Relaxed) as isize).wrapping_add(change);
+        (tally.unsigned_abs() >= batch).then(|| shared.swap(0, Relaxed) as isize)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    pub fn repin(&mut self) {
+        /// Pins again even if a destructor panics.
+        struct Again<'p, 'a, M: Mode>(&'p mut RawPin<'a, M>);
+        impl<M: Mode> Drop for Again<'_, '_, M> {
+            #[inline]
+            fn drop(&mut self) {
+                let new = RawPin::new(self.0.heap, self.0.within());
+                std::mem::forget(std::mem::replace(self.0, new));
+            }
+        }
+        let again = Again(self);
+        // SAFETY: `Again` replaces the pin before it can be used or dropped. Only a violation can make
+        // that panic, and `end` leaves a pin that holds nothing.
+        unsafe { again.0.end() };
+    }
+
+    /// # Safety
+    ///
+    /// Nothing is read under the pin from now on.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    unsafe fn end(&mut self) {
+        M::tick();
+        M::unpinned(&self.heap.ledger, self.token);
+        self.heap.epochs.summary_unpin();
+        let (local, counted, debt) = (self.local(), self.counted.take(), self.debt.take());
+        self.local.set(None);
+        if let Some(local) = local
+            && counted.is_none()
+            && debt == 0
+            && let Some(left) = local.data.countdown.get().checked_sub(1)
+        {
+            local.data.countdown.set(left);
+            // SAFETY: the caller's promise.
+            return unsafe { local.leave() };
+        }
+        // SAFETY: the caller's promise, and these have been taken out of the pin.
+        unsafe { Self::end_slowly(self.heap, local, counted, debt, self.hunch.get()) }
+    }
+
+    /// # Safety
+    ///
+    /// `own` and `counted` are one pin's, under which nothing is read from now on.
+    #[cold]
+    #[inline(never)]
+    unsafe fn end_slowly(
+        heap: &Heap<M>,
+        own: Option<&Local<M>>,
+        counted: Option<Counted>,
+        debt: u32,
+        hunch: bool,
+    ) {
+        let leave = Leave(own);
+        if let Some(counted) = counted {
+            if hunch != heap.shared.hunch.peek() {
+                heap.shared.hunch.store(hunch, Relaxed);
+            }
+            // SAFETY: the caller's promise.
+            unsafe { heap.epochs.unpin(counted) };
+        }
+        let is_due =
+            debt > 0 || own.is_some() || heap.epochs.heat().is_multiple_of(Self::COUNTED_PERIOD);
+        // SAFETY: the caller's promise.
+        let should_yield = is_due && unsafe { heap.collect(own, debt as usize) };
+        drop(leave);
+        if should_yield {
+            std::thread::yield_now();
+        }
+    }
+}
+
+impl<M: Mode> Drop for RawPin<'_, M> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn drop(&mut self) {
+        // SAFETY: the pin is going, and each reference that it gave borrows it.
+        unsafe { self.end() }
+    }
+}
