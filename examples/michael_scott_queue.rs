@@ -81,7 +81,7 @@ impl<T, M: Mode> Link<T, M> {
     }
 }
 
-impl<T: Clone + Debug, M: Mode> Queue<T, M> {
+impl<T: Clone + Debug + 'static, M: Mode> Queue<T, M> {
     fn new(buggy: bool) -> Self {
         let ghost = Ghost::new();
         let memory = Collector::new(&ghost);

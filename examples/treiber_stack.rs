@@ -56,7 +56,8 @@ impl<T: Debug> Node<PathCount> for Link<T> {
 
 impl<T: Clone + Debug, M: Mode> Stack<T, M> {
     fn new(buggy: bool) -> Self {
-        let (top, ghost) = (Box::new(Top(AtomicPtr::new(ptr::null_mut()))), Ghost::new());
+        let top = Box::new(Top(AtomicPtr::new(ptr::null_mut())));
+        let ghost = Ghost::new().with_borrows();
         // SAFETY: the box stays in place until `drop` has closed the ghost.
         unsafe { ghost.mark(&*top) };
         ghost.start(|| [(Address::from(&*top), PathCount::ONE)]);

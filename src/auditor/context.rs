@@ -20,6 +20,9 @@ pub(crate) struct Context {
     /// The thread's number in reports.
     pub name: Cell<usize>,
     pub step: Cell<Option<Progress>>,
+    /// In a model, whether the thread has ticked since its call began or it last used a cell.
+    #[cfg_attr(not(feature = "model"), expect(dead_code))]
+    pub has_ticked: Cell<bool>,
 }
 
 impl Context {
@@ -28,6 +31,7 @@ impl Context {
             id,
             name: Cell::new(id),
             step: Cell::new(None),
+            has_ticked: Cell::new(false),
         }
     }
 }
@@ -37,13 +41,14 @@ pub(crate) trait Host {
     /// Calls `f` once, with the context of the running thread.
     fn with_context(&self, f: &mut dyn FnMut(&Context));
 
-    /// Stops the running thread with a violation.
-    fn raise(&self, violation: Violation) -> !;
+    /// Stops the running thread with a violation. It returns if the thread may be unwinding
+    /// already, since a second panic would abort the process.
+    fn raise(&self, violation: Violation);
 
     /// Adds an event to the trace of the execution, if one is kept.
     fn trace(&self, _event: Event) {}
 
-    /// Whether the running thread is unwinding where its accesses can no longer be modelled.
+    /// Whether a model's execution has failed, after which nothing is checked or freed.
     fn is_abandoned(&self) -> bool {
         false
     }
@@ -58,11 +63,11 @@ impl dyn Host {
     }
 
     #[cold]
-    pub fn misuse(&self, message: &str, location: &'static Location<'static>) -> ! {
+    pub fn misuse(&self, message: &str, location: &'static Location<'static>) {
         let mut violation = Violation::new(Kind::Misuse, message);
         violation.0.location = Some(location);
         violation.0.thread = Some(self.with(|context| context.name.get()));
-        self.raise(violation)
+        self.raise(violation);
     }
 
     /// Sets the progress of the running thread's step, and returns what it was.
@@ -91,8 +96,8 @@ impl dyn Host {
     }
 
     /// Reports an access that comes after the write of an open step.
-    pub fn goes_on_after_write(&self, location: &'static Location<'static>) -> ! {
-        self.misuse(ONE_WRITE, location)
+    pub fn goes_on_after_write(&self, location: &'static Location<'static>) {
+        self.misuse(ONE_WRITE, location);
     }
 }
 

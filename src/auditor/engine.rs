@@ -56,18 +56,6 @@ pub(crate) struct State {
     pub may_dangle: bool,
     /// A check is running. If the next one finds this set, it panicked half way.
     pub busy: bool,
-    /// A model's thread has unwound past checks, so the ledger is not complete.
-    pub interrupted: bool,
-}
-
-impl State {
-    pub fn check_empty(&self) -> Checked {
-        if self.interrupted {
-            Ok(())
-        } else {
-            self.ledger.check_empty()
-        }
-    }
 }
 
 /// What a collector or a model checker needs of an auditor, whatever its domain.
@@ -256,16 +244,18 @@ impl<D: Domain> Engine<D> {
         }
         if self.state.tracing {
             self.state.event = Some(Event {
-                thread: step.thread,
-                kind: EventKind::Sync,
-                text: step.name.into(),
-                location: Some(step.location),
                 region: region
                     .members
                     .iter()
                     .map(|member| self.graph.at(member.address).name())
                     .collect(),
                 graph: Some(self.snapshot()),
+                ..Event::new(
+                    step.thread,
+                    EventKind::Sync,
+                    step.name.into(),
+                    Some(step.location),
+                )
             });
         }
         verdict

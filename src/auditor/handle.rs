@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::panic::Location;
 use std::sync::Arc;
-use std::thread::panicking;
 
 use parking_lot::{ReentrantMutex, ReentrantMutexGuard};
 
@@ -121,11 +120,9 @@ impl<A: Audit + ?Sized> Handle<A> {
         check: impl FnOnce(&mut A, usize) -> Result<(), Violation>,
     ) {
         if self.host.is_abandoned() {
-            return self.note(|audit| audit.state().interrupted = true);
+            return;
         }
-        if let Err(violation) = self.attempt(location, check)
-            && !panicking()
-        {
+        if let Err(violation) = self.attempt(location, check) {
             self.host.raise(violation);
         }
     }

@@ -24,6 +24,9 @@ pub(super) trait Audited: AccessHooks {
     /// An operation on a dictionary begins or ends.
     fn fence_operation() {}
 
+    /// A step has changed a word of the structure.
+    fn structure_changed() {}
+
     /// The running thread has made an allocation, and so has written it.
     fn allocated(_address: Address) {}
 
@@ -57,6 +60,11 @@ impl<M: Audited> GhostHooks for M {
 
     fn thread_id() -> usize {
         M::HOST.with(|context| context.id)
+    }
+
+    #[track_caller]
+    fn misuse(message: &str) {
+        M::HOST.misuse(message, Location::caller());
     }
 
     fn new_auditor<D: Domain + 'static>(keys: Option<fn(&D) -> &KeySet<Key>>) -> Auditor<D> {
@@ -124,6 +132,9 @@ impl<M: Audited> GhostHooks for M {
 
     #[track_caller]
     fn wrote(changed: bool) {
+        if changed {
+            M::structure_changed();
+        }
         M::HOST.wrote(changed);
     }
 
@@ -299,12 +310,7 @@ impl<M: Audited> MemoryHooks for M {
     }
 
     fn has_failed(ledger: &Ledger) -> bool {
-        let abandoned = M::HOST.is_abandoned();
-        let Some(handle) = &ledger.0 else {
-            return abandoned;
-        };
-        handle.note(|audit| audit.state().interrupted |= abandoned);
-        abandoned || handle.has_failed()
+        M::HOST.is_abandoned() || ledger.0.as_ref().is_some_and(Handle::has_failed)
     }
 
     fn close_ledger(ledger: &Ledger) {
@@ -316,7 +322,9 @@ impl<M: Audited> MemoryHooks for M {
     #[track_caller]
     fn check_empty(ledger: &Ledger) {
         if let Some(handle) = &ledger.0 {
-            handle.check(Location::caller(), |audit, _| audit.state().check_empty());
+            handle.check(Location::caller(), |audit, _| {
+                audit.state().ledger.check_empty()
+            });
         }
     }
 }

@@ -40,6 +40,15 @@ impl Write {
     }
 }
 
+/// How a report shows the bits of a word.
+#[derive(Clone, Copy, Debug)]
+pub enum Format {
+    Unsigned,
+    Signed,
+    Bool,
+    Pointer,
+}
+
 /// What came of a write that a model made.
 #[derive(Clone, Copy, Debug)]
 pub struct Written {
@@ -71,19 +80,24 @@ pub trait AccessHooks {
 
     /// An atomic is made. One that is not `used` is never loaded or written.
     #[inline(always)]
-    fn new_word(_bits: impl FnOnce() -> u64, _used: bool) -> Self::Word {
+    fn new_word(_bits: impl FnOnce() -> u64, _format: Format, _used: bool) -> Self::Word {
         Default::default()
     }
 
-    /// Makes a load, or returns `None` to leave it to the real atomic.
+    /// Makes a load, or returns `None` to leave it to the real atomic, which `newest` reads.
     #[inline(always)]
-    fn load(_word: &Self::Word, _order: Ordering) -> Option<u64> {
+    fn load(_word: &Self::Word, _newest: &dyn Fn() -> u64, _order: Ordering) -> Option<u64> {
         None
     }
 
     /// Makes a write, or returns `None` to leave it to the real atomic.
     #[inline(always)]
-    fn write(_word: &Self::Word, _write: Write, _order: Ordering) -> Option<Written> {
+    fn write(
+        _word: &Self::Word,
+        _newest: &dyn Fn() -> u64,
+        _write: Write,
+        _order: Ordering,
+    ) -> Option<Written> {
         None
     }
 
@@ -99,17 +113,29 @@ pub trait AccessHooks {
         Default::default()
     }
 
-    /// Plain shared data is read or written.
+    /// Plain shared data is made.
     #[inline(always)]
-    fn access_cell(_cell: &Self::RaceCell, _write: bool) {}
+    fn new_cell() -> Self::RaceCell {
+        Default::default()
+    }
+
+    /// A closure that reads or writes plain shared data is about to run.
+    #[inline(always)]
+    fn enter_cell(_cell: &Self::RaceCell, _write: bool) {}
+
+    /// That closure has returned.
+    #[inline(always)]
+    fn leave_cell(_cell: &Self::RaceCell, _write: bool) {}
 
     /// A point at which a model may run another thread. It orders nothing.
     #[inline(always)]
     fn tick() {}
 
-    /// The end of one pass of a loop that waits for another thread's write. A model runs another.
+    /// The thread is in a loop that waits for another. A model runs the other now.
     #[inline(always)]
-    fn wait() {}
+    fn wait() {
+        std::thread::yield_now();
+    }
 
     /// Gives memory back to the allocator. A model keeps it until the execution ends, so that no
     /// address is used twice and a late read can be reported.
@@ -155,6 +181,11 @@ pub trait GhostHooks: AccessHooks {
     fn thread_id() -> usize {
         0
     }
+
+    /// Stops the thread with a violation that says that the structure is used wrongly. It returns
+    /// if the mode is not audited, or if the thread may be unwinding already.
+    #[inline(always)]
+    fn misuse(_message: &str) {}
 
     #[inline(always)]
     fn new_auditor<D: Domain + 'static>(_keys: Option<fn(&D) -> &KeySet<Key>>) -> Self::Auditor<D> {

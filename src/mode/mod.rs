@@ -24,7 +24,9 @@ use std::fmt::Debug;
 
 #[cfg(feature = "audit")]
 pub use counted::{Access, Counted};
-pub(crate) use hooks::{AccessHooks, Answer, GhostHooks, MemoryHooks, StepName, Write, Written};
+pub(crate) use hooks::{
+    AccessHooks, Answer, Format, GhostHooks, MemoryHooks, StepName, Write, Written,
+};
 pub(crate) use maybe::{Absent, Maybe};
 #[cfg(feature = "model")]
 pub use model::Model;

@@ -43,7 +43,8 @@ impl Host for RealThreads {
         CONTEXT.with(f);
     }
 
-    fn raise(&self, violation: Violation) -> ! {
-        panic!("{violation}");
+    fn raise(&self, violation: Violation) {
+        // The auditor keeps its first violation, and raises it again at the next check.
+        assert!(std::thread::panicking(), "{violation}");
     }
 }

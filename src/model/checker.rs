@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::execution::{Instance, Method, Plan, Program, Stage, Subject};
 use super::rng::Rng;
 use super::token::{self, Token};
-use super::{Coverage, Replay, Scenario, TokenError, search};
+use super::{Coverage, Replay, Scenario, TokenError, closure, search};
 use crate::history::{History, Spec};
 use crate::report::Violation;
 
@@ -191,7 +191,8 @@ impl<S: Spec<Op: Clone> + 'static> Checker<S> {
     ///
     /// # Errors
     ///
-    /// The first violation, shrunk to the fewest threads, operations and preemptions.
+    /// The first violation, shrunk to the fewest threads, operations and preemptions. If a scenario
+    /// could not be searched, its kind [is a refusal](crate::report::Kind::is_refusal).
     ///
     /// # Panics
     ///
@@ -235,6 +236,11 @@ impl<S: Spec<Op: Clone> + 'static> Checker<S> {
     /// If the token is damaged, or names an operation that is in none of this checker's scenarios.
     pub fn replay(&self, token: &str) -> Result<Replay, TokenError> {
         let token = Token::decode(token)?;
+        if token.subject == closure::SUBJECT {
+            return Err(TokenError(
+                "it is for a closure, so give it to `model::replay`".to_owned(),
+            ));
+        }
         let scenarios = self.all_scenarios();
         let ops = scenarios.iter().flat_map(Scenario::ops);
         let known: HashMap<_, _> = ops.map(|op| (token::spelling(op), op)).collect();
@@ -351,7 +357,12 @@ impl<S: Spec<Op: Clone>> Run<S> {
         for op in ops {
             // Another thread's call may fall wholly between two of this one's.
             stage.world.tick();
-            let (ret, time) = stage.call(op, || structure(op), |ret| format!("{ret:?}"));
+            let call = || {
+                let ret = structure(op);
+                stage.world.let_calls_overlap();
+                ret
+            };
+            let (ret, time) = stage.call(op, call, |ret| format!("{ret:?}"));
             self.history
                 .borrow_mut()
                 .push(thread, op.clone(), ret, time);

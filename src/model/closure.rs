@@ -1,11 +1,18 @@
 //! Model-checking a closure that starts its own threads.
 
 use std::cell::Cell;
+use std::panic::Location;
 use std::rc::Rc;
 
-use super::execution::{self, Instance, Method, Plan, Program, Search, Stage, Target};
-use super::{Coverage, search, systematic};
+use super::execution::{Instance, Method, Plan, Program, Search, Stage, Subject};
+use super::token::Token;
+use super::{Coverage, Replay, Scenario, TokenError, search, systematic};
+use crate::mode::model::recorder::{Deed, Object};
+use crate::mode::model::{Awaited, Running};
 use crate::report::Violation;
+
+/// What replay tokens call a closure.
+pub(super) const SUBJECT: &str = "closure";
 
 thread_local! {
     /// Threads started in this execution, the closure's own included, and those not yet joined.
@@ -14,7 +21,10 @@ thread_local! {
 
 /// Runs `model` under every schedule that loom finds with at most `preemptions` preemptions.
 ///
-/// It is `loom::model` with a bound, large stacks and a report. Make maps inside the closure, in
+/// It is `loom::model` with a bound, large stacks, a possible switch at every access, and a report
+/// with a token for [`replay`].
+///
+/// Make maps inside the closure, in
 /// `Model` mode; share them by `std::sync::Arc`; and start up to three threads with [`spawn`].
 ///
 /// ```
@@ -43,27 +53,81 @@ thread_local! {
 /// If `preemptions` is above 16.
 #[track_caller]
 pub fn explore(preemptions: usize, model: impl Fn() + 'static) -> Result<Coverage, Violation> {
-    let plan = Plan::new(Method::Systematic { preemptions });
+    let plan = Plan {
+        // Loom remembers only the last access to each word, and so would miss plain interleavings.
+        tick_everywhere: true,
+        ..Plan::new(Method::Systematic { preemptions })
+    };
     if let Err(why) = plan.admits(1) {
         panic!("flowkeep: {why}");
     }
-    let model: Rc<dyn Fn()> = Rc::new(model);
-    let run = |target| {
-        let model = model.clone();
-        let program: Program = Box::new(move |_| Box::new(Closure(model.clone())));
-        execution::run(program, 1, plan, target)
-    };
-    let found = run(Target::AtMost(u64::MAX));
-    let Some(failure) = found.failure else {
-        return Ok(found.coverage);
-    };
-    let again = run(Target::Trace(failure.execution)).failure;
-    let mut failure = search::with_steps(failure, again);
-    failure.violation.0.search = Some(search::whereabouts(plan, failure.execution));
-    Err(failure.violation)
+    let (coverage, violation) = search::check(&Closure(Rc::new(model)), &one_thread(), plan);
+    violation.map_or(Ok(coverage), Err)
 }
 
+/// Runs again the execution of `model` that a [`Violation::replay`] token from [`explore`] names.
+///
+/// ```
+/// use std::sync::{Arc, atomic::Ordering::SeqCst};
+/// use flowkeep::model;
+/// use flowkeep::sync::{Model, Untracked};
+///
+/// fn too_soon() {
+///     let done = Arc::new(Untracked::<bool, Model>::new(false));
+///     let shared = done.clone();
+///     let other = model::spawn(move || shared.store(true, SeqCst));
+///     assert!(!done.load(SeqCst), "the other thread came first");
+///     other.join();
+/// }
+/// let violation = model::explore(2, too_soon).unwrap_err();
+/// let again = model::replay(violation.replay().unwrap(), too_soon).unwrap();
+/// assert!(again.exact && again.outcome.is_err());
+/// ```
+///
+/// # Errors
+///
+/// If the token is damaged, or is not one of a closure.
+pub fn replay(token: &str, model: impl Fn() + 'static) -> Result<Replay, TokenError> {
+    let token = Token::decode(token)?;
+    if token.subject != SUBJECT {
+        let why =
+            "it is not for a closure, so give it to `Checker::replay` or `flowkeep check --replay`";
+        return Err(TokenError(why.to_owned()));
+    }
+    let (exact, coverage, violation) =
+        search::replay(&Closure(Rc::new(model)), one_thread(), &token);
+    let outcome = violation.map_or(Ok(coverage), Err);
+    Ok(Replay { exact, outcome })
+}
+
+/// A closure's scenario: its first thread, which starts the others itself.
+fn one_thread() -> Scenario<()> {
+    Scenario::new([]).thread([])
+}
+
+#[derive(Clone)]
 struct Closure(Rc<dyn Fn()>);
+
+impl Subject for Closure {
+    type Op = ();
+
+    fn name(&self) -> &str {
+        SUBJECT
+    }
+
+    fn again(&self, token: &str) -> String {
+        format!("model::replay(\"{token}\", closure)")
+    }
+
+    fn program(&self, _: &Scenario<()>) -> Program {
+        let closure = self.clone();
+        Box::new(move |_| Box::new(closure.clone()))
+    }
+
+    fn show(&self, _: &Scenario<()>) -> Option<String> {
+        None
+    }
+}
 
 impl Instance for Closure {
     fn run(&self, _: &Stage, thread: usize) {
@@ -85,6 +149,7 @@ impl Instance for Closure {
 /// Starts a thread of a model, inside [`explore`] or your own `loom::model`.
 ///
 /// Its stack is 1 MiB, where loom's own 32 KiB can be too small for an audit.
+#[track_caller]
 pub fn spawn<T: Send + 'static>(f: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
     let (started, running) = THREADS.get();
     THREADS.set((started + 1, running + 1));
@@ -93,23 +158,58 @@ pub fn spawn<T: Send + 'static>(f: impl FnOnce() -> T + Send + 'static) -> JoinH
         "a model can start at most {} threads",
         systematic::MAX_THREADS - 1
     );
-    JoinHandle(systematic::spawn(move || match Search::running() {
-        Some(search) => search.as_thread(started + 1, f),
-        None => f(),
-    }))
+    let Some(search) = Search::running() else {
+        return JoinHandle(systematic::spawn(move || Some(f())), None);
+    };
+    let life = Life {
+        object: search.stage().world.new_object(),
+        thread: Awaited::default(),
+    };
+    let (own, location) = (life.clone(), Location::caller());
+    let log = move |deed| Running::now().log(deed, location);
+    log(Deed::Release(life.object));
+    let thread = systematic::spawn(move || {
+        let result = Search::current().as_thread(started + 1, || {
+            own.thread.set(Some(Running::now().context.id));
+            log(Deed::Acquire(own.object));
+            let result = f();
+            log(Deed::Release(own.object));
+            result
+        });
+        own.thread.set(None);
+        result
+    });
+    JoinHandle(thread, Some(life))
+}
+
+/// What a search knows of a thread, to find deadlocks through a join and to explain races.
+#[derive(Clone, Debug)]
+struct Life {
+    object: Object,
+    /// The thread's id, for as long as it runs.
+    thread: Awaited,
 }
 
 /// A thread that [`spawn`] started.
 #[derive(Debug)]
 #[must_use = "a model must join its threads"]
-pub struct JoinHandle<T>(loom::thread::JoinHandle<T>);
+pub struct JoinHandle<T>(loom::thread::JoinHandle<Option<T>>, Option<Life>);
 
 impl<T> JoinHandle<T> {
     /// Waits for the thread's result. If it panics, the whole execution ends.
+    #[track_caller]
     pub fn join(self) -> T {
-        let result = self.0.join().expect("a panic ends the whole model");
+        let join = || self.0.join().expect("a panic ends the whole model");
         let (started, running) = THREADS.get();
         THREADS.set((started, running.saturating_sub(1)));
-        result
+        let Some(life) = self.1 else {
+            return join().expect("only a search catches a thread's panic");
+        };
+        let (running, location) = (Running::now(), Location::caller());
+        let result = running.waiting_for(&life.thread, location, || {
+            running.call_engine(location, None, join)
+        });
+        running.log(Deed::Acquire(life.object), location);
+        result.flatten().unwrap_or_else(|| running.world.unwind())
     }
 }

@@ -14,7 +14,7 @@ use crate::mode::model::Scheduler;
 use crate::report::{Kind, Violation};
 
 pub(super) const MAX_THREADS: usize = 64;
-/// Atomic accesses by one thread in one execution.
+/// Atomic accesses by one thread while no call begins or returns.
 const MAX_STEPS: usize = 200_000;
 /// A thread that finds its lock taken this often, while nobody takes a step, is blocked.
 const TRIES: u8 = 3;
@@ -32,13 +32,11 @@ struct Turn(Cell<usize>);
 
 impl Turn {
     fn pause(&self, pause: Pause) {
-        if !std::thread::panicking() {
-            #[expect(
-                deprecated,
-                reason = "a scope cannot reach into the structure's frames"
-            )]
-            generator::yield_with(pause);
-        }
+        #[expect(
+            deprecated,
+            reason = "a scope cannot reach into the structure's frames"
+        )]
+        generator::yield_with(pause);
     }
 }
 
@@ -92,6 +90,8 @@ fn race(threads: &mut [Coroutine], turn: &Turn, policy: &mut dyn Policy) {
     let mut steps = vec![0; threads.len()];
     let mut tries = vec![0; threads.len()];
     let mut ready = Vec::new();
+    let stage = Search::current().stage();
+    let mut calls = stage.time();
     while !unfinished.is_empty() {
         ready.clear();
         ready.extend(unfinished.iter().filter(|&&thread| tries[thread] < TRIES));
@@ -112,7 +112,14 @@ fn race(threads: &mut [Coroutine], turn: &Turn, policy: &mut dyn Policy) {
         };
 
         turn.0.set(thread + 1);
-        match threads[thread].resume() {
+        let resume = std::panic::AssertUnwindSafe(|| threads[thread].resume());
+        let pause = std::panic::catch_unwind(resume).unwrap_or_else(|payload| {
+            match payload.downcast_ref() {
+                Some(generator::Error::StackErr) => super::execution::overflowed(),
+                _ => std::panic::resume_unwind(payload),
+            }
+        });
+        match pause {
             Some(Pause::Wait) => {
                 tries[thread] += 1;
                 continue;
@@ -121,6 +128,9 @@ fn race(threads: &mut [Coroutine], turn: &Turn, policy: &mut dyn Policy) {
             Some(Pause::Done) | None => unfinished.retain(|&other| other != thread),
         }
         tries.fill(0);
+        if std::mem::replace(&mut calls, stage.time()) != calls {
+            steps.fill(0);
+        }
         if steps[thread] > MAX_STEPS {
             stuck(thread, "runs on without finishing", policy);
         }
@@ -141,5 +151,6 @@ fn stuck(thread: usize, deed: &str, policy: &dyn Policy) -> ! {
 fn fail(kind: Kind, message: &str, thread: Option<usize>) -> ! {
     let mut violation = Violation::new(kind, message);
     violation.0.thread = thread;
+    Search::current().stage().world.fail(violation.clone());
     std::panic::resume_unwind(Box::new(violation))
 }

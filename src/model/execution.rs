@@ -7,13 +7,14 @@
 use std::cell::{Cell, RefCell};
 use std::fmt::Debug;
 use std::ops::RangeInclusive;
+use std::panic::AssertUnwindSafe;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use super::policy::{Random, Stall};
-use super::{Coverage, Scenario, coroutines, quiet, systematic};
+use super::{Coverage, Scenario, coroutines, systematic};
 use crate::history::{History, Spec, Verdict};
-use crate::mode::model::{Scheduler, Settings, World};
+use crate::mode::model::{Scheduler, Settings, World, panics};
 use crate::report::{Event, EventKind, Kind, Violation};
 
 /// The highest preemption bound. Far lower ones already outlast anybody's patience.
@@ -22,6 +23,8 @@ pub(crate) const MAX_PREEMPTIONS: usize = 16;
 pub(crate) const STACK: usize = (1 << 20) / size_of::<usize>();
 /// How long the history of one execution may be searched.
 const HISTORY_LIMIT: Duration = Duration::from_secs(10);
+/// It gets this long even if the search has run out of time.
+const LEAST_HISTORY_TIME: Duration = Duration::from_millis(100);
 
 /// How the schedules of a search are chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,6 +108,10 @@ pub(crate) trait Subject {
     /// The command or call that replays a token.
     fn again(&self, token: &str) -> String;
     fn program(&self, scenario: &Scenario<Self::Op>) -> Program;
+    /// The scenario as a report gives it.
+    fn show(&self, scenario: &Scenario<Self::Op>) -> Option<String> {
+        Some(scenario.to_string())
+    }
 }
 
 /// Builds a fresh structure, ready to run a scenario.
@@ -127,6 +134,11 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
+    /// How many times a call has begun or returned.
+    pub fn time(&self) -> u64 {
+        self.clock.get()
+    }
+
     /// Makes a call, and gives its result and when it began and returned.
     pub fn call<R>(
         &self,
@@ -144,7 +156,8 @@ impl Stage {
 
     /// Asks the history checker for its opinion.
     pub fn judge<S: Spec>(&self, history: &History<S>, initial: &S) -> Result<(), Violation> {
-        match history.check(initial, HISTORY_LIMIT) {
+        let left = self.world.time_left().unwrap_or(HISTORY_LIMIT);
+        match history.check(initial, left.clamp(LEAST_HISTORY_TIME, HISTORY_LIMIT)) {
             Verdict::Linearizable => {}
             Verdict::Unknown => self.undecided.set(true),
             Verdict::NotLinearizable(witness) => {
@@ -192,7 +205,6 @@ pub(crate) struct Search {
     stage: RefCell<Option<Rc<Stage>>>,
     instance: RefCell<Option<Rc<dyn Instance>>>,
     found: RefCell<Found>,
-    first_to_unwind: Cell<Option<usize>>,
 }
 
 thread_local! {
@@ -238,10 +250,9 @@ pub(crate) fn run(program: Program, threads: usize, plan: Plan, target: Target) 
         stage: RefCell::new(None),
         instance: RefCell::new(None),
         found: RefCell::new(empty()),
-        first_to_unwind: Cell::new(None),
     });
     SEARCH.set(Some(search.clone()));
-    let result = quiet::catch(|| match plan.method {
+    let result = panics::catch(|| match plan.method {
         Method::Systematic { preemptions } => systematic::run(preemptions),
         Method::Random { schedules, seed } => {
             coroutines::run(&mut Random::new(threads, schedules, seed))
@@ -252,38 +263,34 @@ pub(crate) fn run(program: Program, threads: usize, plan: Plan, target: Target) 
 
     let mut found = search.found.replace(empty());
     found.coverage.scenarios = 1;
-    if let Err(caught) = result {
+    let stage = search.stage.take();
+    if let Err(payload) = result {
+        if let Some(generator::Error::StackErr) = payload.downcast_ref() {
+            overflowed();
+        }
+        found.coverage.complete = false;
+        match &stage {
+            _ if payload.is::<Stop>() => {}
+            Some(stage) => stage.world.panicked(&payload, None),
+            None => std::panic::resume_unwind(payload),
+        }
+    }
+    if let Some(stage) = stage.filter(|stage| stage.world.is_over()) {
         // A structure that has failed may be too broken to drop.
         std::mem::forget(search.instance.take());
         found.coverage.complete = false;
-        if !caught.payload.is::<Stop>() {
-            let Some(stage) = search.stage.take() else {
-                std::panic::resume_unwind(caught.payload);
-            };
-            let mut violation = stage.world.explain(caught.payload);
-            if violation.kind() == Kind::Panic {
-                let details = &mut *violation.0;
-                if let Some(end) = details.message.find('\n') {
-                    details
-                        .notes
-                        .push(details.message.split_off(end)[1..].to_owned());
-                }
-                details.thread = details.thread.or(search.first_to_unwind.get());
-                details.notes.extend(
-                    caught
-                        .place
-                        .map(|place| format!("The panic was at {place}.")),
-                );
-            }
-            violation.close_trace();
-            let execution = found.coverage.executions;
-            found.failure = Some(Failure {
-                violation,
-                execution,
-            });
-        }
+        found.failure = stage.world.take_failure().map(|violation| Failure {
+            violation,
+            execution: found.coverage.executions,
+        });
     }
     found
+}
+
+/// A thread has overflowed its stack, and was left without running its destructors. Whatever
+/// borrows from its frames, such as a scoped thread, would go on to read freed memory.
+pub(crate) fn overflowed() -> ! {
+    panics::abort("a thread of the model has overflowed its stack of 1 MiB")
 }
 
 impl Search {
@@ -306,21 +313,44 @@ impl Search {
             .expect("an execution has begun")
     }
 
-    /// Begins an execution, or unwinds if the search has reached a limit.
+    /// Whether the execution has failed or run out of time.
+    pub fn is_over(&self) -> bool {
+        (self.stage.borrow().as_ref()).is_some_and(|stage| stage.world.is_over())
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.started.checked_add(self.plan.limit?)
+    }
+
+    /// Unwinds out of the engine, if the search has failed or has reached a limit.
+    pub fn stop_if_done(&self) {
+        let (Target::AtMost(last) | Target::Trace(last)) = self.target;
+        let executions = self.found.borrow().coverage.executions;
+        let late = executions > 0 && self.deadline().is_some_and(|at| Instant::now() >= at);
+        if executions >= last || late || self.is_over() {
+            std::panic::resume_unwind(Box::new(Stop));
+        }
+    }
+
+    /// A scheduler's engine is left as soon as it calls in, where loom must finish its execution.
+    fn leave_scheduler_if_over(&self) {
+        if self.is_over() && !self.stage().world.on_loom() {
+            std::panic::resume_unwind(Box::new(Stop));
+        }
+    }
+
+    /// Begins an execution. On a scheduler it unwinds if the search is done.
     pub fn set_up(&self, scheduler: Option<Rc<dyn Scheduler>>) {
         let Plan {
             flows,
             fences,
             tick_everywhere,
-            limit,
             ..
         } = self.plan;
-        let (Target::AtMost(last) | Target::Trace(last)) = self.target;
-        let execution = self.found.borrow().coverage.executions + 1;
-        let late = execution > 1 && limit.is_some_and(|limit| self.started.elapsed() >= limit);
-        if execution > last || late {
-            std::panic::resume_unwind(Box::new(Stop));
+        if scheduler.is_some() {
+            self.stop_if_done();
         }
+        let execution = self.found.borrow().coverage.executions + 1;
         self.found.borrow_mut().coverage.executions = execution;
 
         let trace = self.target == Target::Trace(execution);
@@ -330,6 +360,7 @@ impl Search {
                 fences,
                 tick_everywhere,
                 flows,
+                deadline: self.deadline(),
                 scheduler,
             }),
             plan: self.plan,
@@ -343,6 +374,7 @@ impl Search {
             self.instance().run(&stage, 0);
         });
         stage.world.set_concurrent(true);
+        self.leave_scheduler_if_over();
     }
 
     /// Runs one thread, counted from 1.
@@ -350,30 +382,38 @@ impl Search {
         self.as_thread(thread, || self.instance().run(&self.stage(), thread));
     }
 
-    /// Runs `f` under this thread's number, which a panic in it is then blamed on.
-    pub fn as_thread<R>(&self, thread: usize, f: impl FnOnce() -> R) -> R {
-        struct Blame<'a>(&'a Cell<Option<usize>>, usize);
-        impl Drop for Blame<'_> {
-            fn drop(&mut self) {
-                if std::thread::panicking() {
-                    self.0.set(self.0.get().or(Some(self.1)));
-                }
+    /// Runs `f` under this thread's number, unless the execution is over. A panic in it fails the
+    /// execution, and goes no further, so the engine can let the other threads unwind in turn.
+    pub fn as_thread<R>(&self, thread: usize, f: impl FnOnce() -> R) -> Option<R> {
+        let world = self.stage().world.clone();
+        let run = AssertUnwindSafe(|| {
+            world.name_thread(thread);
+            (!world.is_over()).then(f)
+        });
+        std::panic::catch_unwind(run).unwrap_or_else(|payload| {
+            if payload.is::<generator::Error>() {
+                // The engine is cancelling this coroutine.
+                std::panic::resume_unwind(payload);
             }
-        }
-        self.stage().world.name_thread(thread);
-        let _blame = Blame(&self.first_to_unwind, thread);
-        f()
+            world.panicked(&payload, Some(thread));
+            None
+        })
     }
 
     /// Ends an execution whose threads have finished.
     pub fn conclude(&self) {
         let stage = self.stage();
         stage.world.set_concurrent(false);
-        if let Err(violation) = self.as_thread(0, || self.instance().conclude(&stage)) {
-            std::panic::resume_unwind(Box::new(violation));
+        self.as_thread(0, || match self.instance().conclude(&stage) {
+            Err(violation) => stage.world.fail(violation),
+            Ok(()) => {
+                drop(self.instance.take());
+                stage.world.finish();
+            }
+        });
+        if self.is_over() {
+            return self.leave_scheduler_if_over();
         }
-        drop(self.instance.take());
-        stage.world.finish();
 
         let summary = stage.world.summary();
         let found = &mut *self.found.borrow_mut();

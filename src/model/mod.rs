@@ -17,7 +17,6 @@ mod coroutines;
 mod coverage;
 pub(crate) mod execution;
 mod policy;
-mod quiet;
 pub(crate) mod rng;
 mod scenario;
 pub(crate) mod search;
@@ -26,7 +25,7 @@ mod systematic;
 pub(crate) mod token;
 
 pub use checker::Checker;
-pub use closure::{JoinHandle, explore, spawn};
+pub use closure::{JoinHandle, explore, replay, spawn};
 pub use coverage::Coverage;
 pub use scenario::Scenario;
 pub use search::Replay;

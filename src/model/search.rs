@@ -1,6 +1,7 @@
 //! From a search to a report: shrink what failed, run it again with a trace, and name it.
 
 use std::convert::Infallible;
+use std::time::Instant;
 
 use super::execution::{self, Failure, Method, Plan, Subject, Target};
 use super::shrink::{self, Case};
@@ -25,14 +26,24 @@ pub(crate) fn check<S: Subject>(
     scenario: &Scenario<S::Op>,
     plan: Plan,
 ) -> (Coverage, Option<Violation>) {
+    let started = Instant::now();
     let found = execution::search(subject, scenario, plan, Target::AtMost(u64::MAX));
-    let violation = found.failure.map(|failure| {
+    let violation = found.failure.map(|mut failure| {
+        if failure.violation.kind().is_refusal() {
+            failure.violation.0.search = Some(whereabouts(plan, failure.execution));
+            failure.violation.0.scenario = subject.show(scenario);
+            failure.violation.0.events.clear();
+            return failure.violation;
+        }
         let case = Case {
             scenario: scenario.clone(),
             plan,
             failure,
         };
-        let mut case = shrink::shrink(subject, case);
+        let time_left = plan
+            .limit
+            .map(|limit| limit.saturating_sub(started.elapsed()));
+        let mut case = shrink::shrink(subject, case, time_left);
         case.plan.limit = None;
         let target = Target::Trace(case.failure.execution);
         let traced = execution::search(subject, &case.scenario, case.plan, target);
@@ -44,7 +55,7 @@ pub(crate) fn check<S: Subject>(
 }
 
 /// The failure of the traced run, if that is the same one.
-pub(crate) fn with_steps(mut failure: Failure, traced: Option<Failure>) -> Failure {
+fn with_steps(mut failure: Failure, traced: Option<Failure>) -> Failure {
     traced
         .filter(|traced| traced.execution == failure.execution)
         .unwrap_or_else(|| {
@@ -112,7 +123,7 @@ fn report<S: Subject>(subject: &S, case: Case<S::Op>, shrunk_from: Option<String
     let token = token.encode();
     let shrunk = shrunk_from.map_or_else(String::new, |size| format!("shrunk from {size}; "));
     let details = &mut *violation.0;
-    details.scenario = Some(case.scenario.to_string());
+    details.scenario = subject.show(&case.scenario);
     details.search = Some(shrunk + &whereabouts(case.plan, execution));
     details.again = Some(subject.again(&token));
     details.replay = Some(token);

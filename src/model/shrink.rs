@@ -20,7 +20,12 @@ pub(super) struct Case<Op> {
     pub failure: Failure,
 }
 
-pub(super) fn shrink<S: Subject>(subject: &S, mut best: Case<S::Op>) -> Case<S::Op> {
+pub(super) fn shrink<S: Subject>(
+    subject: &S,
+    mut best: Case<S::Op>,
+    time_left: Option<Duration>,
+) -> Case<S::Op> {
+    let patience = time_left.map_or(PATIENCE, |left| left.min(PATIENCE));
     let started = Instant::now();
     loop {
         let by_plan = cheaper(&best)
@@ -30,7 +35,7 @@ pub(super) fn shrink<S: Subject>(subject: &S, mut best: Case<S::Op>) -> Case<S::
             .into_iter()
             .map(|scenario| (scenario, best.plan));
         let better = by_plan.chain(by_scenario).find_map(|(scenario, plan)| {
-            let limit = Some(PATIENCE.checked_sub(started.elapsed())?);
+            let limit = Some(patience.checked_sub(started.elapsed())?);
             let target = Target::AtMost(EXECUTIONS + 2 * best.failure.execution);
             let found = execution::search(subject, &scenario, Plan { limit, ..plan }, target);
             let failure = found.failure?;

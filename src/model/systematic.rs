@@ -7,11 +7,13 @@ use std::cell::Cell;
 
 use loom::thread::{self, JoinHandle};
 
-use super::execution::{STACK, Search};
+use super::execution::{self, STACK, Search};
+use crate::mode::model::budget::LOOM_CALLS;
 
 pub(super) const MAX_THREADS: usize = loom::MAX_THREADS - 1;
-/// Atomic accesses in one execution, the set-up's included.
-const MAX_BRANCHES: usize = 100_000;
+/// An access branches on the thread that runs and on the write that is read. With room for a few
+/// more, `Model`'s own limit on an execution comes first, and can say where it was reached.
+const MAX_BRANCHES: usize = 2 * LOOM_CALLS as usize + 10_000;
 
 thread_local! {
     /// Threads 2 and up, for thread 1 to join.
@@ -34,7 +36,22 @@ pub(super) fn run(preemptions: usize) {
     loom.check(conduct);
 }
 
+/// When a thread overflows its stack, loom unwinds and drops the threads in order, so the first
+/// thread's destructors are the last code that runs while the overflowed stack is still there.
+struct AbortOnOverflow;
+
+impl Drop for AbortOnOverflow {
+    fn drop(&mut self) {
+        // Every other reason for loom to unwind begins with a panic or a failure.
+        if std::thread::panicking() && Search::current().stage().world.is_untroubled() {
+            execution::overflowed();
+        }
+    }
+}
+
 fn conduct() {
+    Search::current().stop_if_done();
+    let _abort_on_overflow = AbortOnOverflow;
     let conductor = thread::current();
     let first = spawn(move || {
         let search = Search::current();
@@ -46,7 +63,6 @@ fn conduct() {
         for other in OTHERS.take() {
             other.join().expect("a panic ends the whole model");
         }
-        loom::stop_exploring();
         search.conclude();
         conductor.unpark();
     });

@@ -25,7 +25,7 @@ impl Violation {
             details.search.clone(),
         ];
         let facts: Vec<_> = facts.into_iter().flatten().collect();
-        let title = format!("violation: {}", self.message());
+        let title = format!("{}: {}", self.kind().heading(), self.message());
         page(&title, &facts, &details.events, Some(details))
     }
 }
@@ -47,7 +47,11 @@ pub(crate) fn page(
         .iter()
         .map(|fact| format!("<p>{}</p>", html(fact)))
         .collect();
-    let notes = violation.iter().flat_map(|details| &details.notes);
+    let legend = Some(timeline.legend().join("\n")).filter(|legend| !legend.is_empty());
+    let notes = violation
+        .iter()
+        .flat_map(|details| &details.notes)
+        .chain(&legend);
     let notes: String = notes
         .map(|note| format!("<p class=\"note\">{}</p>", html(note)))
         .collect();
@@ -134,7 +138,7 @@ fn steps(timeline: &Timeline<'_>, violation: Option<&Details>) -> (String, Strin
         let cell = |&thread: &usize| match thread == event.thread {
             true => format!(
                 "<td class=\"deed\">{}</td>",
-                html(&timeline::wording(event))
+                html(&timeline.wording(number, event))
             ),
             false => "<td></td>".to_owned(),
         };

@@ -13,5 +13,7 @@ mod trace;
 mod violation;
 
 pub use draw_page::Page;
-pub use trace::{Edge, Event, EventKind, Node, Snapshot};
+#[cfg(feature = "model")]
+pub(crate) use timeline::{source, thread_name};
+pub use trace::{Access, Edge, Event, EventKind, Node, Snapshot};
 pub use violation::{Kind, Summary, Violation};

@@ -15,7 +15,8 @@ impl fmt::Display for Violation {
         let timeline = Timeline::new(&details.events, Some(details));
         write!(
             f,
-            "violation: {} [{}]",
+            "{}: {} [{}]",
+            self.kind().heading(),
             self.message(),
             self.kind().as_str()
         )?;
@@ -23,6 +24,7 @@ impl fmt::Display for Violation {
 
         let scenario = (details.scenario.iter()).map(|text| format!("scenario: {text}"));
         paragraph(f, "\n\n", scenario.chain(table(&timeline)))?;
+        paragraph(f, "\n\n", timeline.legend())?;
         if let Some((before, after)) = &details.region {
             let offender = details.node.as_deref();
             let lines = [
@@ -59,9 +61,13 @@ fn table(timeline: &Timeline<'_>) -> Vec<String> {
     }
     let room = (TABLE_WIDTH / threads.len()).max(COLUMN_WIDTH);
     let cells: Vec<Vec<String>> = (steps.iter())
-        .map(|(_, event)| {
+        .map(|&(number, event)| {
             let outer = matches!(event.kind, EventKind::Call | EventKind::Return);
-            wrap(&timeline::wording(event), if outer { 0 } else { 2 }, room)
+            wrap(
+                &timeline.wording(number, event),
+                if outer { 0 } else { 2 },
+                room,
+            )
         })
         .collect();
 
@@ -90,8 +96,13 @@ fn table(timeline: &Timeline<'_>) -> Vec<String> {
         for line in lines {
             rows.push(format!("{:start$}{line}", std::mem::take(&mut margin)));
         }
-        if let Some(row) = rows.last_mut().filter(|_| timeline.here == Some(number)) {
-            row.push_str("   <- here");
+        for (step, mark) in [
+            (timeline.here, "here"),
+            (timeline.other_side, "races with this"),
+        ] {
+            if let Some(row) = rows.last_mut().filter(|_| step == Some(number)) {
+                *row += &format!("   <- {mark}");
+            }
         }
     }
     rows

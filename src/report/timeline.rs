@@ -1,9 +1,11 @@
 //! Which events of an execution a report shows, and how it numbers and words them.
 
+use std::collections::BTreeMap;
 use std::panic::Location;
+use std::ptr;
 
 use super::violation::Details;
-use super::{Event, EventKind};
+use super::{Access, Event, EventKind};
 
 /// Of a longer execution a report shows this many steps, half from each end.
 const SHOWN: usize = 160;
@@ -18,6 +20,10 @@ pub(super) struct Timeline<'a> {
     pub threads: Vec<usize>,
     /// The number of the step at which the violation was found.
     pub here: Option<usize>,
+    /// The number of the step that the violation races with.
+    pub other_side: Option<usize>,
+    /// For each step that is a stale read, the step that wrote its value, if one did.
+    stale: BTreeMap<usize, Option<usize>>,
 }
 
 impl<'a> Timeline<'a> {
@@ -28,8 +34,12 @@ impl<'a> Timeline<'a> {
         let start = (events.iter().position(concurrent))
             .or_else(|| events.iter().rposition(|e| e.kind == EventKind::Call))
             .unwrap_or(0);
+        // The final checks matter if one of them failed, or read a stale value.
+        let is_stale = |event: &Event| event.access.as_ref().is_some_and(|access| access.stale);
         let end = match events.iter().rposition(concurrent) {
-            Some(last) if culprit != Some(0) => last + 1,
+            Some(last) if culprit != Some(0) && !events[last + 1..].iter().any(is_stale) => {
+                last + 1
+            }
             _ => events.len(),
         };
         // Of a run of reads of one node, the last stands for all.
@@ -38,6 +48,29 @@ impl<'a> Timeline<'a> {
         };
         let runs = events[start..end].chunk_by(repeats);
         let mut steps: Vec<_> = (1..).zip(runs.filter_map(<[Event]>::last)).collect();
+        let number_of = |index: usize| {
+            let event = events.get(index)?;
+            let step =
+                steps.binary_search_by_key(&ptr::from_ref(event), |step| ptr::from_ref(step.1));
+            Some(steps[step.ok()?].0)
+        };
+        let stale = steps.iter().filter_map(|&(number, event)| {
+            let access = event.access.as_ref().filter(|access| access.stale)?;
+            Some((number, access.source.and_then(number_of)))
+        });
+        let stale = stale.collect();
+        let other_side = violation.and_then(|details| number_of(details.other_side?));
+        // Of a long execution the first to go are the early loads that saw the newest value.
+        let mut surplus = steps.len().saturating_sub(SHOWN);
+        let last = steps.len();
+        steps.retain(|&(number, event)| {
+            let is_routine = |it: &Access| it.written.is_none() && !it.failed && !it.stale;
+            let goes = surplus > 0
+                && number + SHOWN / 4 < last
+                && event.access.as_deref().is_some_and(is_routine);
+            surplus -= usize::from(goes);
+            !goes
+        });
         if steps.len() > SHOWN {
             steps.drain(SHOWN / 2..steps.len() - SHOWN / 2);
         }
@@ -50,7 +83,45 @@ impl<'a> Timeline<'a> {
             here: here.map(|&(number, _)| number),
             steps,
             threads,
+            other_side,
+            stale,
         }
+    }
+
+    /// What a step's cell of the table says.
+    pub fn wording(&self, number: usize, event: &Event) -> String {
+        let text = &event.text;
+        match (event.kind, self.stale.get(&number)) {
+            (_, Some(Some(write))) => format!("{text}, stale: from step {write}"),
+            (_, Some(None)) => format!("{text}, stale: from before step 1"),
+            (EventKind::Call, _) => format!("calls {text}"),
+            (EventKind::Return, _) if text.is_empty() => "returns".to_owned(),
+            (EventKind::Return, _) => format!("returns {text}"),
+            (EventKind::Sync, _) if !event.region.is_empty() => {
+                format!("{text} [{}]", event.region.join(", "))
+            }
+            _ => text.clone(),
+        }
+    }
+
+    /// Where the atomics that the steps name were made, with a line for each place.
+    pub fn legend(&self) -> Vec<String> {
+        let mut places: Vec<(String, Vec<&str>)> = Vec::new();
+        for access in self
+            .steps
+            .iter()
+            .filter_map(|(_, event)| event.access.as_ref())
+        {
+            let place = source(access.made);
+            match places.iter_mut().find(|known| known.0 == place) {
+                Some((_, words)) if words.contains(&&*access.word) => {}
+                Some((_, words)) => words.push(&access.word),
+                None => places.push((place, vec![&access.word])),
+            }
+        }
+        let line =
+            |(place, words): (String, Vec<&str>)| format!("{}: made at {place}", words.join(", "));
+        places.into_iter().map(line).collect()
     }
 }
 
@@ -73,35 +144,16 @@ impl super::Violation {
             event.thread == thread && (waits || location.is_some() && event.location == location)
         };
         if !events.last().is_some_and(failed) {
-            events.push(Event {
-                thread,
-                kind: EventKind::Failure,
-                text: step.unwrap_or("fails").to_owned(),
-                location,
-                region: Vec::new(),
-                graph: None,
-            });
+            let text = step.unwrap_or("fails").to_owned();
+            events.push(Event::new(thread, EventKind::Failure, text, location));
         }
     }
 }
 
-pub(super) fn thread_name(thread: usize) -> String {
+pub(crate) fn thread_name(thread: usize) -> String {
     match thread {
         0 => "the main thread".to_owned(),
         _ => format!("thread {thread}"),
-    }
-}
-
-/// What an event's cell of the table says.
-pub(super) fn wording(event: &Event) -> String {
-    match event.kind {
-        EventKind::Call => format!("calls {}", event.text),
-        EventKind::Return if event.text.is_empty() => "returns".to_owned(),
-        EventKind::Return => format!("returns {}", event.text),
-        EventKind::Sync if !event.region.is_empty() => {
-            format!("{} [{}]", event.text, event.region.join(", "))
-        }
-        _ => event.text.clone(),
     }
 }
 
@@ -118,6 +170,6 @@ pub(super) fn place(details: &Details, timeline: &Timeline<'_>) -> Option<String
 }
 
 /// A file and line, without the detour that `#[path]` leaves in the file's name.
-pub(super) fn source(at: &Location<'_>) -> String {
+pub(crate) fn source(at: &Location<'_>) -> String {
     format!("{}:{}", at.file().replace("src/../", ""), at.line())
 }

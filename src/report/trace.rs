@@ -1,6 +1,7 @@
 //! The record of one execution: what each thread did, and the graph after each sync.
 
 use std::panic::Location;
+use std::sync::atomic::Ordering;
 
 /// One thing that a thread did.
 #[derive(Clone, Debug)]
@@ -18,6 +19,50 @@ pub struct Event {
     pub region: Vec<String>,
     /// For a sync, the whole graph after it.
     pub graph: Option<Snapshot>,
+    /// For an access to an atomic, what it read and wrote.
+    pub access: Option<Box<Access>>,
+}
+
+impl Event {
+    pub(crate) fn new(
+        thread: usize,
+        kind: EventKind,
+        text: String,
+        location: Option<&'static Location<'static>>,
+    ) -> Event {
+        Event {
+            thread,
+            kind,
+            text,
+            location,
+            region: Vec::new(),
+            graph: None,
+            access: None,
+        }
+    }
+}
+
+/// One access to an atomic. A pointer is shown by the name of its node, with any tag after a `|`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Access {
+    /// The atomic's name in this report, such as `w2`.
+    pub word: String,
+    /// Where the atomic was made.
+    pub made: &'static Location<'static>,
+    /// The ordering that took effect. For a compare-and-swap that failed, that is its second.
+    pub ordering: Ordering,
+    /// The value that it read, unless it is a store.
+    pub read: Option<String>,
+    /// The value that it wrote, if it did.
+    pub written: Option<String>,
+    /// Whether it is a compare-and-swap that failed.
+    pub failed: bool,
+    /// The index among the events of the write that it read. There is none for a value that the
+    /// word had when it was made, or when the threads started.
+    pub source: Option<usize>,
+    /// Whether the word had been written again since, which weak memory allows a read to miss.
+    pub stale: bool,
 }
 
 /// The sorts of [`Event`].
@@ -38,6 +83,8 @@ pub enum EventKind {
     Lock,
     /// A check failed, at something that is no other event.
     Failure,
+    /// An atomic or a cell was accessed.
+    Access,
 }
 
 /// A ghost graph, or a region of one, with every value already rendered.

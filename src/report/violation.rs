@@ -52,6 +52,10 @@ pub enum Kind {
     Helper,
     /// A key left the inreach of a node, under the link template.
     Inreach,
+    /// The scenario is more than the search can take, so there is no verdict on it.
+    TooLarge,
+    /// The model checker itself failed, so there is no verdict on the code under test.
+    CheckerError,
 }
 
 impl Kind {
@@ -79,6 +83,27 @@ impl Kind {
             Kind::Panic => "panic",
             Kind::Helper => "helper",
             Kind::Inreach => "inreach",
+            Kind::TooLarge => "too-large",
+            Kind::CheckerError => "checker-error",
+        }
+    }
+
+    /// Whether the checker could not give a verdict, as opposed to finding a fault.
+    ///
+    /// ```
+    /// use flowkeep::report::Kind;
+    ///
+    /// assert!(Kind::TooLarge.is_refusal() && !Kind::DataRace.is_refusal());
+    /// ```
+    pub fn is_refusal(self) -> bool {
+        matches!(self, Kind::TooLarge | Kind::CheckerError)
+    }
+
+    /// The words that open a report of this kind.
+    pub(super) fn heading(self) -> &'static str {
+        match self.is_refusal() {
+            true => "no verdict",
+            false => "violation",
         }
     }
 }
@@ -106,6 +131,8 @@ pub(crate) struct Details {
     pub region: Option<(Snapshot, Snapshot)>,
     /// The execution so far, if it was being traced.
     pub events: Vec<Event>,
+    /// For a race, the index of the event that is its earlier side.
+    pub other_side: Option<usize>,
     pub scenario: Option<String>,
     pub replay: Option<String>,
     /// How the search came upon it: the bound, the execution, and what it was shrunk from.
@@ -127,6 +154,7 @@ impl Violation {
             node: None,
             region: None,
             events: Vec::new(),
+            other_side: None,
             scenario: None,
             replay: None,
             search: None,

@@ -93,7 +93,8 @@ impl Recording {
     /// Reads a token that `flowkeep check` printed.
     pub fn decode(token: &str) -> Result<Recording, TokenError> {
         let token = Token::decode(token)?;
-        let foreign = "it is for a structure of your own, so give it to `Checker::replay`";
+        let foreign =
+            "it is for a structure of your own, so give it to `Checker::replay` or `model::replay`";
         let structure = Structure::named(&token.subject).ok_or(TokenError(foreign.to_owned()))?;
         let Scenario { setup, threads } = &token.scenario;
         let threads: Vec<_> = threads.iter().map(|ops| ops.join("; ")).collect();

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::{self as real, Ordering, Ordering::Relaxed};
 
-use crate::mode::{Mode, Write, Written};
+use crate::mode::{Format, Mode, Write, Written};
 
 /// An atomic pointer that is part of a structure.
 pub type AtomicPtr<T, M> = Atomic<*mut T, M>;
@@ -38,6 +38,7 @@ pub trait Word: Bits {}
 
 pub trait Bits: Copy + fmt::Debug {
     type Real;
+    const FORMAT: Format;
     fn real(self) -> Self::Real;
     fn load(real: &Self::Real, order: Ordering) -> Self;
     fn store(real: &Self::Real, value: Self, order: Ordering);
@@ -54,11 +55,12 @@ pub trait Bits: Copy + fmt::Debug {
 }
 
 macro_rules! word {
-    ($(@$param:ident)? $type:ty, $real:ty, $to_bits:expr, $from_bits:expr) => {
+    ($(@$param:ident)? $type:ty, $real:ty, $format:ident, $to_bits:expr, $from_bits:expr) => {
         impl$(<$param>)? Word for $type {}
 
         impl$(<$param>)? Bits for $type {
             type Real = $real;
+            const FORMAT: Format = Format::$format;
             #[inline(always)]
             fn real(self) -> $real {
                 <$real>::new(self)
@@ -89,16 +91,27 @@ macro_rules! word {
     };
 }
 
-word!(u64, real::AtomicU64, u64::from, u64::from);
-word!(usize, real::AtomicUsize, |word| word as u64, |bits| bits
-    as usize);
-word!(isize, real::AtomicIsize, |word| word as u64, |bits| bits
-    as isize);
-word!(bool, real::AtomicBool, u64::from, |bits| bits != 0);
+word!(u64, real::AtomicU64, Unsigned, u64::from, u64::from);
+word!(
+    usize,
+    real::AtomicUsize,
+    Unsigned,
+    |word| word as u64,
+    |bits| bits as usize
+);
+word!(
+    isize,
+    real::AtomicIsize,
+    Signed,
+    |word| word as u64,
+    |bits| bits as isize
+);
+word!(bool, real::AtomicBool, Bool, u64::from, |bits| bits != 0);
 // Loom keeps integers, so in `Model` alone a pointer's provenance is exposed.
 word!(
     @T *mut T,
     real::AtomicPtr<T>,
+    Pointer,
     |pointer: *mut T| pointer.expose_provenance() as u64,
     |bits| std::ptr::with_exposed_provenance_mut(bits as usize)
 );
@@ -133,10 +146,11 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     }
 
     #[inline(always)]
+    #[track_caller]
     fn with_use(value: T, used: bool) -> Self {
         Atomic {
             real: value.real(),
-            shim: M::new_word(|| value.to_bits(), used),
+            shim: M::new_word(|| value.to_bits(), T::FORMAT, used),
         }
     }
 
@@ -151,6 +165,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
 
     /// Sets a word that no other thread can reach yet. This needs no step.
     #[inline(always)]
+    #[track_caller]
     pub fn set(&mut self, value: T) {
         *self = Self::new(value);
     }
@@ -161,7 +176,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     pub fn load(&self, order: Ordering) -> T {
         M::accessed(self, false);
         if M::MODEL
-            && let Some(bits) = M::load(&self.shim, order)
+            && let Some(bits) = M::load(&self.shim, &|| self.peek().to_bits(), order)
         {
             return T::from_bits(bits);
         }
@@ -177,7 +192,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
         order: Ordering,
         real: impl FnOnce() -> Result<T, T>,
     ) -> Result<T, T> {
-        let result = match M::write(&self.shim, write, order) {
+        let result = match M::write(&self.shim, &|| self.peek().to_bits(), write, order) {
             Some(Written { found, newest }) => {
                 // Relaxed is enough, since all the threads of a model share one real thread.
                 T::store(&self.real, T::from_bits(newest), Relaxed);
@@ -279,6 +294,29 @@ impl<T: Word, M: Mode, const TRACKED: bool> fmt::Debug for Atomic<T, M, TRACKED>
 
 /// A memory fence. Loom honours `SeqCst` on fences only, not on loads and stores.
 #[inline(always)]
+#[track_caller]
 pub fn fence<M: Mode>(order: Ordering) {
     M::fence(order);
+}
+
+/// Lets another thread run. Call it on each turn of a loop that waits for another thread.
+///
+/// On real threads it is [`std::thread::yield_now`]. Loom never leaves a thread that can go on, so
+/// in `Model` a loop that waits without it never ends.
+///
+/// ```
+/// use std::sync::atomic::Ordering::Acquire;
+/// use flowkeep::sync::{self, Mode, Plain, Untracked};
+///
+/// fn wait_for<M: Mode>(ready: &Untracked<bool, M>) {
+///     while !ready.load(Acquire) {
+///         sync::yield_now::<M>();
+///     }
+/// }
+/// wait_for::<Plain>(&Untracked::new(true));
+/// ```
+#[inline]
+#[track_caller]
+pub fn yield_now<M: Mode>() {
+    M::wait();
 }

@@ -5,6 +5,9 @@ use std::fmt;
 use crate::mode::Mode;
 
 /// Data that threads share without a lock of its own. In `Model`, an unordered access is reported.
+///
+/// An access lasts as long as its closure, so a write that publishes the data belongs after the
+/// closure, not inside it.
 pub struct UnsafeCell<T, M: Mode> {
     value: std::cell::UnsafeCell<T>,
     race_cell: M::RaceCell,
@@ -16,10 +19,11 @@ unsafe impl<T: Send, M: Mode> Send for UnsafeCell<T, M> {}
 impl<T, M: Mode> UnsafeCell<T, M> {
     /// A cell that holds `value`.
     #[inline(always)]
+    #[track_caller]
     pub fn new(value: T) -> Self {
         UnsafeCell {
             value: value.into(),
-            race_cell: Default::default(),
+            race_cell: M::new_cell(),
         }
     }
 
@@ -27,16 +31,20 @@ impl<T, M: Mode> UnsafeCell<T, M> {
     #[inline(always)]
     #[track_caller]
     pub fn with<R>(&self, f: impl FnOnce(*const T) -> R) -> R {
-        M::access_cell(&self.race_cell, false);
-        f(self.value.get())
+        M::enter_cell(&self.race_cell, false);
+        let result = f(self.value.get());
+        M::leave_cell(&self.race_cell, false);
+        result
     }
 
     /// Writes through `f`.
     #[inline(always)]
     #[track_caller]
     pub fn with_mut<R>(&self, f: impl FnOnce(*mut T) -> R) -> R {
-        M::access_cell(&self.race_cell, true);
-        f(self.value.get())
+        M::enter_cell(&self.race_cell, true);
+        let result = f(self.value.get());
+        M::leave_cell(&self.race_cell, true);
+        result
     }
 
     /// The data, reached where loom does not see it. This is for a node's description.

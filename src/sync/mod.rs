@@ -22,7 +22,9 @@ pub mod unstable;
 #[cfg(feature = "audit")]
 mod verdicts;
 
-pub use atomic::{Atomic, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Untracked, Word, fence};
+pub use atomic::{
+    Atomic, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Untracked, Word, fence, yield_now,
+};
 pub use cell::UnsafeCell;
 pub use ghost::Ghost;
 pub use lock::{Mutex, MutexGuard};

@@ -7,7 +7,7 @@ use flowkeep::report::{EventKind, Kind};
 use flowkeep::sync::Model;
 
 type Hasher = std::hash::BuildHasherDefault<std::hash::DefaultHasher>;
-type Seats = flowkeep::HashMap<u32, &'static str, Hasher, Model>;
+pub type Seats = flowkeep::HashMap<u32, &'static str, Hasher, Model>;
 
 fn check_then_insert(seats: &Seats, guest: &'static str) -> bool {
     let seats = seats.pin();

@@ -24,7 +24,7 @@ impl Spec for Counter {
 }
 
 /// Two threads that each make one call.
-fn race<T: 'static>(
+pub fn race<T: 'static>(
     ops: [&'static str; 2],
     build: fn() -> T,
     run: impl Fn(&T, &str) -> usize + 'static,

@@ -7,9 +7,12 @@ mod michael_scott_queue;
 #[expect(dead_code, reason = "its `main` reads the command line")]
 mod treiber_stack;
 
+mod aborts;
 mod application;
 mod checks;
 mod findings;
+mod limits;
+mod memory_model;
 mod misuse;
 mod reports;
 mod rooms;
@@ -19,3 +22,4 @@ mod scenarios;
 #[cfg(feature = "cli")]
 mod suites;
 mod survey;
+mod unwinding;

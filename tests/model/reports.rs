@@ -10,10 +10,13 @@ const TUTORIAL: &str = include_str!("../../docs/auditing.md");
 const STACK: &str = include_str!("../../examples/treiber_stack.rs");
 
 /// The report without what any edit would change: line numbers, the execution and the token.
-fn masked(violation: &Violation) -> String {
-    let mut text = violation.to_string().replace("tests/model/../../", "");
-    if let Some(token) = violation.replay() {
-        text = text.replace(token, "TOKEN");
+fn masked(report: &str) -> String {
+    let mut text = report.trim_end().replace("tests/model/../../", "");
+    if let Some((before, token)) = text.split_once("replay(\"fk") {
+        text = format!(
+            "{before}replay(\"TOKEN{}",
+            &token[token.find('"').unwrap()..]
+        );
     }
     for (before, mask) in [(".rs:", "LINE"), ("; execution ", "N")] {
         let mut pieces = text.split(before);
@@ -29,7 +32,7 @@ fn masked(violation: &Violation) -> String {
 pub fn assert_golden(name: &str, violation: &Violation) {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/model/golden");
     let path = folder.join(name).with_extension("txt");
-    let report = masked(violation);
+    let report = masked(&violation.to_string());
     if std::env::var_os("UPDATE_GOLDEN").is_some() {
         std::fs::write(&path, &report).unwrap();
     }
@@ -75,7 +78,7 @@ fn the_tutorial_quotes_the_example_and_its_report() {
             "not in the example:\n{block}"
         );
     }
-    assert!(blocks("text\n").any(|block| block == include_str!("golden/lost_node.txt")));
+    assert!(blocks("text\n").any(|block| masked(block) == include_str!("golden/lost_node.txt")));
 }
 
 #[test]

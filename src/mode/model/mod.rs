@@ -1,24 +1,37 @@
 //! The mode that a model checker runs, and its runtime.
 //!
-//! `world` is one execution, `running` is the thread of it that has the processor, and `shim` has
-//! the stand-ins for atomics, locks and cells.
+//! | file | job |
+//! | --- | --- |
+//! | `world` | one execution, and how it ends |
+//! | `running` | the thread that has the processor, and its calls into the engine |
+//! | `shim`, `lock` | the stand-ins for atomics, cells and locks |
+//! | `budget` | the limits on an execution's time and size |
+//! | `panics` | what each panic means, and what is printed before an abort |
+//! | `recorder`, `race` | each access of a traced execution, and the two sides of a race |
 
+pub(crate) mod budget;
+mod lock;
+pub(crate) mod panics;
+mod race;
+pub(crate) mod recorder;
 mod running;
 mod shim;
 mod world;
 
 use std::alloc::Layout;
+use std::cell::RefCell;
 use std::panic::Location;
+use std::rc::Rc;
 use std::sync::atomic::Ordering;
-use std::thread::panicking;
 
 pub(crate) use running::Running;
-pub(crate) use world::{Scheduler, Settings, World};
+pub(crate) use world::{Awaited, Scheduler, Settings, World};
 
+use self::recorder::Plain;
 use super::audited::Audited;
 use super::maybe::Present;
-use super::{AccessHooks, Mode, Write, Written};
-use crate::auditor::{Engine, Handle, Host};
+use super::{AccessHooks, Format, Mode, Write, Written};
+use crate::auditor::{ByAddress, Engine, Handle, Host};
 use crate::flow::Domain;
 use crate::ghost::Address;
 use crate::report::EventKind;
@@ -39,66 +52,99 @@ impl AccessHooks for Model {
     const MODEL: bool = true;
     type IfModel<T> = Present<T>;
     type Word = shim::Word;
-    type Lock = shim::Lock;
-    type Held<'a> = shim::Held<'a>;
+    type Lock = lock::Lock;
+    type Held<'a> = lock::Held<'a>;
     type RaceCell = shim::RaceCell;
 
     #[inline]
-    fn new_word(bits: impl FnOnce() -> u64, used: bool) -> shim::Word {
+    #[track_caller]
+    fn new_word(bits: impl FnOnce() -> u64, format: Format, used: bool) -> shim::Word {
         match used {
-            true => shim::Word::new(bits()),
+            true => shim::Word::new(bits(), format),
             false => shim::Word::default(),
         }
     }
 
     #[track_caller]
-    fn load(word: &shim::Word, order: Ordering) -> Option<u64> {
-        word.load(order)
+    fn load(word: &shim::Word, newest: &dyn Fn() -> u64, order: Ordering) -> Option<u64> {
+        word.load(newest, order)
     }
 
     #[track_caller]
-    fn write(word: &shim::Word, write: Write, order: Ordering) -> Option<Written> {
-        word.write(write, order)
+    fn write(
+        word: &shim::Word,
+        newest: &dyn Fn() -> u64,
+        write: Write,
+        order: Ordering,
+    ) -> Option<Written> {
+        word.write(newest, write, order)
     }
 
+    #[track_caller]
     fn fence(order: Ordering) {
-        if let Some(running) = running() {
-            running.world.fence(order);
+        if let Some(running) = Running::modelled() {
+            running.fence(order, Location::caller());
         }
     }
 
     #[track_caller]
-    fn acquire<'a>(lock: &'a shim::Lock, is_locked: impl Fn() -> bool) -> shim::Held<'a> {
+    fn acquire<'a>(lock: &'a lock::Lock, is_locked: impl Fn() -> bool) -> lock::Held<'a> {
         lock.acquire(&is_locked, Location::caller())
     }
 
     #[track_caller]
-    fn access_cell(cell: &shim::RaceCell, write: bool) {
-        cell.access(write);
+    fn new_cell() -> shim::RaceCell {
+        shim::RaceCell::new()
+    }
+
+    #[track_caller]
+    fn enter_cell(cell: &shim::RaceCell, write: bool) {
+        cell.access(Plain::Enters { write });
+    }
+
+    #[track_caller]
+    fn leave_cell(cell: &shim::RaceCell, write: bool) {
+        cell.access(Plain::Leaves { write });
     }
 
     #[track_caller]
     fn tick() {
-        if let Some(running) = running() {
-            running.tick();
+        if let Some(running) = Running::modelled() {
+            running.tick(Location::caller());
         }
     }
 
+    #[track_caller]
     fn wait() {
-        Running::now().wait();
+        if let Some(running) = Running::modelled() {
+            running.wait(Location::caller());
+        }
     }
 
     unsafe fn deallocate(memory: *mut u8, layout: Layout) {
-        if let Some(running) = running() {
+        // With no world left to keep it, the memory is leaked.
+        if let Some(world) = World::current() {
             // SAFETY: the caller hands the memory over, as `quarantine` asks.
-            unsafe { running.world.quarantine(memory, layout) };
+            unsafe { world.quarantine(memory, layout) };
         }
     }
 }
 
-/// The running thread, unless it is unwinding and so may not call into loom.
-fn running() -> Option<Running> {
-    (!panicking()).then(Running::now)
+thread_local! {
+    /// A cell for each allocation of the execution with this serial number, through which the
+    /// engine sees whether accesses to the allocation are ordered.
+    static ALLOCATIONS: RefCell<(u64, ByAddress<Rc<shim::RaceCell>>)> = RefCell::default();
+}
+
+/// Runs `f` on the cells of the running execution's allocations.
+fn with_allocations<R>(f: impl FnOnce(&mut ByAddress<Rc<shim::RaceCell>>) -> R) -> Option<R> {
+    let execution = World::current()?.serial();
+    Some(ALLOCATIONS.with_borrow_mut(|(serial, cells)| {
+        if std::mem::replace(serial, execution) != execution {
+            cells.clear();
+        }
+        f(cells)
+    }))
 }
 
 impl Audited for Model {
@@ -116,28 +162,32 @@ impl Audited for Model {
     }
 
     fn fence_operation() {
-        if let Some(running) = running() {
-            running.world.fence_operation();
+        if let Some(running) = Running::modelled() {
+            running.fence_operation();
         }
     }
 
+    fn structure_changed() {
+        World::current().inspect(|world| world.budget.structure_changed());
+    }
+
+    #[track_caller]
     fn allocated(address: Address) {
-        if let Some(running) = running() {
-            running.world.made(address);
-        }
+        let cell = Rc::new(shim::RaceCell::new());
+        with_allocations(|cells| cells.insert(address, cell));
     }
 
     #[track_caller]
     fn touched(address: Address, write: bool) {
-        if let Some(running) = running() {
-            running.touch(address, write);
+        if let Some(Some(cell)) = with_allocations(|cells| cells.get(&address).cloned()) {
+            cell.access(if write { Plain::Frees } else { Plain::Follows });
         }
     }
 
     #[track_caller]
     fn record(handle: &Handle, kind: EventKind, verb: &str, address: Address) {
-        if let Some(running) = running()
-            && running.world.settings.trace
+        if World::current().is_some_and(|world| world.is_tracing())
+            && let Some(running) = Running::modelled()
             && let Some(name) = handle.note(|audit| audit.name(address))
         {
             running.record(kind, Some(Location::caller()), || format!("{verb} {name}"));

@@ -1,77 +1,93 @@
-//! `Model`'s atomics, locks and cells, on loom or on a scheduler.
+//! `Model`'s stand-ins for atomics and cells, on loom or on a scheduler.
 //!
-//! While a thread unwinds, each of them leaves loom alone and acts on the real memory only, since
-//! a second panic would abort the process.
+//! Once an execution has failed, they leave each access that a destructor makes to real memory.
 
-use std::mem::ManuallyDrop;
 use std::panic::Location;
 use std::sync::atomic::Ordering;
-use std::thread::panicking;
 
-use super::running::Running;
-use crate::mode::{Write, Written};
-use crate::report::EventKind;
+use loom::sync::atomic::AtomicU64;
 
-/// One of loom's objects, with the execution that it belongs to. A scheduler needs none.
-struct Owned<T> {
-    execution: u64,
-    loom: Option<T>,
-}
+use super::budget::Visits;
+use super::recorder::{AtomicAccess, Deed, Plain};
+use super::running::{Owned, Running};
+use crate::mode::{Format, Write, Written};
 
-impl<T> Owned<T> {
-    fn new(make: impl FnOnce() -> T) -> Self {
-        if panicking() {
-            return Owned {
-                execution: 0,
-                loom: None,
-            };
-        }
-        let world = Running::creating().world;
-        Owned {
-            execution: world.serial(),
-            loom: world.on_loom().then(make),
-        }
-    }
-}
+type Place = &'static Location<'static>;
 
 /// The stand-in for one atomic. The default is a word that must never be used.
-pub struct Word(Owned<loom::sync::atomic::AtomicU64>);
-
-impl Default for Word {
-    fn default() -> Self {
-        Word(Owned {
-            execution: 0,
-            loom: None,
-        })
-    }
+#[derive(Default)]
+pub struct Word {
+    owned: Owned<AtomicU64>,
+    visits: Visits,
 }
 
 impl Word {
-    pub(super) fn new(bits: u64) -> Self {
-        Word(Owned::new(|| loom::sync::atomic::AtomicU64::new(bits)))
-    }
-
-    /// Lets other threads run, and gives the loom word if the access is loom's to make.
     #[track_caller]
-    fn enter(&self, what: &'static str) -> Option<(&loom::sync::atomic::AtomicU64, Running)> {
-        if panicking() {
-            return None;
+    pub(super) fn new(bits: u64, format: Format) -> Self {
+        let owned = Owned::new(|| AtomicU64::new(bits));
+        if let Some(running) = Running::using(&owned) {
+            running.log(Deed::MadeWord(owned.id, bits, format), Location::caller());
         }
-        let running = Running::in_execution(self.0.execution);
-        running.before_access(what, Location::caller());
-        Some((self.0.loom.as_ref()?, running))
+        Word {
+            owned,
+            visits: Visits::default(),
+        }
+    }
+
+    /// Lets other threads run. It gives `None` if the access is not to be modelled.
+    fn enter(&self, location: Place) -> Option<Running> {
+        let running = Running::using(&self.owned)?;
+        running.before_access(location);
+        if self.owned.loom.is_some() {
+            running.require(running.world.budget.visit(&self.visits), location);
+        }
+        (!running.world.is_over()).then_some(running)
+    }
+
+    /// Makes an access on loom. A scheduler's memory is sequentially consistent, so there the
+    /// access sees what `newest` reads from the real word.
+    fn access(
+        &self,
+        running: &Running,
+        location: Place,
+        newest: &dyn Fn() -> u64,
+        on_loom: impl FnOnce(&AtomicU64) -> u64,
+    ) -> Option<u64> {
+        match &self.owned.loom {
+            Some(word) => {
+                running.access_on_loom(self.owned.id, Plain::UsesWord, location, || on_loom(word))
+            }
+            None => Some(newest()),
+        }
     }
 
     #[track_caller]
-    pub(super) fn load(&self, order: Ordering) -> Option<u64> {
-        let (word, running) = self.enter("loads a word")?;
-        Some(running.blame(Location::caller(), || word.load(order)))
+    pub(super) fn load(&self, newest: &dyn Fn() -> u64, order: Ordering) -> Option<u64> {
+        let location = Location::caller();
+        let running = self.enter(location)?;
+        let found = self.access(&running, location, newest, |word| word.load(order))?;
+        let access = AtomicAccess {
+            word: self.owned.id,
+            write: None,
+            order,
+            found: Some(found),
+            stored: None,
+            source: None,
+        };
+        running.log(Deed::Atomic(access), location);
+        Some(found)
     }
 
     #[track_caller]
-    pub(super) fn write(&self, write: Write, order: Ordering) -> Option<Written> {
-        let (word, running) = self.enter("writes a word")?;
-        let found = running.blame(Location::caller(), || match write {
+    pub(super) fn write(
+        &self,
+        newest: &dyn Fn() -> u64,
+        write: Write,
+        order: Ordering,
+    ) -> Option<Written> {
+        let location = Location::caller();
+        let running = self.enter(location)?;
+        let found = self.access(&running, location, newest, |word| match write {
             Write::Store(value) => {
                 word.store(value, order);
                 value
@@ -83,86 +99,56 @@ impl Word {
             }
             Write::Add(more) => word.fetch_add(more, order),
             Write::Or(bits) => word.fetch_or(bits, order),
-        });
-        // On loom an update always reads the newest value, and a write always becomes it.
-        let outcome = write.outcome(found);
+        })?;
+        let stored = write.outcome(found);
+        if stored.is_some_and(|stored| stored != newest()) {
+            running.world.budget.word_changed();
+        }
+        let access = AtomicAccess {
+            word: self.owned.id,
+            write: Some(write),
+            order,
+            found: (!matches!(write, Write::Store(_))).then_some(found),
+            stored,
+            source: None,
+        };
+        running.log(Deed::Atomic(access), location);
         Some(Written {
-            found: outcome.map(|_| found).ok_or(found),
-            newest: outcome.unwrap_or(found),
+            found: stored.map(|_| found).ok_or(found),
+            newest: stored.unwrap_or_else(newest),
         })
     }
 }
 
-pub struct Lock(Owned<loom::sync::Mutex<()>>);
-
+/// Stands for some plain memory, so that the engine can tell whether accesses to it are ordered.
 #[derive(Default)]
-pub struct Held<'a>(Option<ManuallyDrop<loom::sync::MutexGuard<'a, ()>>>);
-
-impl Default for Lock {
-    fn default() -> Self {
-        Lock(Owned::new(|| loom::sync::Mutex::new(())))
-    }
-}
-
-impl Lock {
-    /// Returns once the real lock, which `is_locked` reads, is free.
-    pub(super) fn acquire(
-        &self,
-        is_locked: &dyn Fn() -> bool,
-        location: &'static Location<'static>,
-    ) -> Held<'_> {
-        let running = Running::in_execution(self.0.execution);
-        running.before_access("waits for a lock", location);
-        running.record(EventKind::Lock, Some(location), || {
-            if is_locked() {
-                "waits for a lock"
-            } else {
-                "locks"
-            }
-            .into()
-        });
-        let guard = self
-            .0
-            .loom
-            .as_ref()
-            .map(|lock| running.blame(location, || lock.lock()));
-        while is_locked() {
-            running.wait();
-        }
-        Held(
-            guard
-                .map(|guard| ManuallyDrop::new(guard.unwrap_or_else(|poison| poison.into_inner()))),
-        )
-    }
-}
-
-impl Drop for Held<'_> {
-    fn drop(&mut self) {
-        if !panicking() {
-            Running::now().record(EventKind::Lock, None, || "unlocks".into());
-            drop(self.0.take().map(ManuallyDrop::into_inner));
-        }
-    }
-}
-
-/// Stands for some plain memory, so that loom can tell whether accesses to it are ordered.
 pub struct RaceCell(Owned<loom::cell::UnsafeCell<()>>);
 
-impl Default for RaceCell {
-    fn default() -> Self {
-        RaceCell(Owned::new(|| loom::cell::UnsafeCell::new(())))
-    }
-}
-
 impl RaceCell {
+    /// Making the memory counts as its first write.
     #[track_caller]
-    pub(super) fn access(&self, write: bool) {
-        if panicking() {
-            return;
+    pub(super) fn new() -> Self {
+        let owned = Owned::new(|| loom::cell::UnsafeCell::new(()));
+        if let Some(running) = Running::using(&owned) {
+            running.log(Deed::Plain(owned.id, Plain::Makes), Location::caller());
         }
-        let running = Running::in_execution(self.0.execution);
+        RaceCell(owned)
+    }
+
+    #[track_caller]
+    pub(super) fn access(&self, how: Plain) {
+        let (Some(running), location) = (Running::using(&self.0), Location::caller()) else {
+            return;
+        };
+        running.log(Deed::Plain(self.0.id, how), location);
+        if let Plain::Leaves { .. } = how {
+            running.context.has_ticked.set(false);
+        }
         if let Some(cell) = &self.0.loom {
-            running.access_cell(cell, write);
+            running.access_on_loom(self.0.id, how, location, || match how.writes() {
+                true => cell.with_mut(|_| ()),
+                false => cell.with(|_| ()),
+            });
         }
     }
 }

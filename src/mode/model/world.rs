@@ -6,18 +6,26 @@
 //! Loom alone misses interleavings, and lets a read be older than an operation that has already
 //! returned. So `Model` adds a *tick*, a scheduling point that orders nothing, before each pin,
 //! unpin, retirement and step, and a `SeqCst` fence where an operation begins and ends.
+//!
+//! The first failure makes a world *over*. The engine keeps running, so that destructors can still
+//! take locks and use loom's own types, but each thread unwinds at its next access and nothing that
+//! happens afterwards is checked. No later panic can take the first failure's place.
 
 use std::alloc::Layout;
-use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::panic::Location;
 use std::rc::Rc;
-use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::time::{Duration, Instant};
 
-use crate::auditor::{ByAddress, Context, Handle};
+use super::budget::Budget;
+use super::panics::{self, LOG, Log, Payload};
+use super::recorder::{Deed, Object, Recorder};
+use crate::auditor::{Context, Handle};
 use crate::ghost::Address;
-use crate::report::{Event, Kind, Summary, Violation};
+use crate::report::{Event, Summary, Violation};
 
 type Place = &'static Location<'static>;
 
@@ -41,6 +49,8 @@ pub(crate) struct Settings {
     pub tick_everywhere: bool,
     /// Keep a ghost graph at all.
     pub flows: bool,
+    /// When to stop, even in the middle of an execution.
+    pub deadline: Option<Instant>,
     pub scheduler: Option<Rc<dyn Scheduler>>,
 }
 
@@ -51,10 +61,30 @@ impl Default for Settings {
             fences: true,
             tick_everywhere: false,
             flows: true,
+            deadline: None,
             scheduler: None,
         }
     }
 }
+
+/// The thread, if any, that stands in the way of whoever waits here: a lock's holder, or a thread
+/// that is to be joined.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Awaited(Arc<AtomicUsize>);
+
+// Relaxed is enough, since one real thread uses it. It is atomic so that a `JoinHandle` is `Send`.
+impl Awaited {
+    pub fn set(&self, thread: Option<usize>) {
+        self.0.store(thread.map_or(0, |id| id + 1), Relaxed);
+    }
+
+    fn get(&self) -> Option<usize> {
+        self.0.load(Relaxed).checked_sub(1)
+    }
+}
+
+/// The payload with which a thread leaves an execution that is over.
+struct Abandoned;
 
 pub(crate) struct World {
     serial: u64,
@@ -67,13 +97,19 @@ pub(crate) struct World {
     pub(super) threads: RefCell<Vec<Rc<Context>>>,
     auditors: RefCell<Vec<Handle>>,
     events: RefCell<Vec<Event>>,
-    pub(super) failure: RefCell<Option<Violation>>,
-    /// What the running thread is about to ask of loom.
-    pub(super) doing: Cell<&'static str>,
-    /// The thread, deed and place of the access at which loom gave up.
-    pub(super) blamed: Cell<Option<(usize, &'static str, Place)>>,
-    /// For each allocation, a cell through which loom sees whether accesses to it are ordered.
-    pub(super) race_cells: RefCell<ByAddress<loom::cell::UnsafeCell<()>>>,
+    pub(super) recorder: RefCell<Recorder>,
+    /// The set-up's accesses are logged, but are no events.
+    in_set_up: Cell<bool>,
+    objects: Cell<Object>,
+    pub(super) budget: Budget,
+    /// What each thread that is blocked waits for, by its id.
+    waits: RefCell<Vec<Option<Awaited>>>,
+    /// Once the execution is over, how many panics had begun by then.
+    ended: Cell<Option<usize>>,
+    /// Accesses since then, by threads that could not unwind.
+    pub(super) overtime: Cell<u32>,
+    /// The engine has unwound or is stuck, and must not be called again.
+    pub(super) engine_is_gone: Cell<bool>,
     /// Freed memory, kept so that no address is reused and a late read can be reported.
     quarantine: RefCell<Vec<(*mut u8, Layout)>>,
 }
@@ -94,6 +130,8 @@ impl World {
     }
 
     pub(super) fn install(settings: Settings, quiet: bool) -> Rc<World> {
+        panics::install_hook();
+        LOG.set(Log::default());
         static WORLDS: AtomicU64 = AtomicU64::new(1);
         let clock = settings.scheduler.is_none().then(|| {
             BEGUN.store(true, Relaxed);
@@ -109,27 +147,50 @@ impl World {
             threads: RefCell::default(),
             auditors: RefCell::default(),
             events: RefCell::default(),
-            failure: RefCell::default(),
-            doing: Cell::new(""),
-            blamed: Cell::new(None),
-            race_cells: RefCell::default(),
+            recorder: RefCell::default(),
+            in_set_up: Cell::new(false),
+            objects: Cell::new(0),
+            budget: Budget::default(),
+            waits: RefCell::default(),
+            ended: Cell::new(None),
+            overtime: Cell::new(0),
+            engine_is_gone: Cell::new(false),
             quarantine: RefCell::default(),
         });
         CURRENT.set(Some(world.clone()));
         world
     }
 
+    /// The execution that is running on this thread, or that last did in a user's own loom test.
+    pub fn current() -> Option<Rc<World>> {
+        CURRENT.try_with(|world| world.borrow().clone()).ok()?
+    }
+
+    pub fn time_left(&self) -> Option<Duration> {
+        Some(
+            self.settings
+                .deadline?
+                .saturating_duration_since(Instant::now()),
+        )
+    }
+
+    pub fn new_object(&self) -> Object {
+        self.objects.replace(self.objects.get() + 1)
+    }
+
     pub fn serial(&self) -> u64 {
         self.serial
     }
 
-    pub(super) fn on_loom(&self) -> bool {
+    pub fn on_loom(&self) -> bool {
         self.clock.is_some()
     }
 
     /// Says whether several threads are running. While they are not, there are no ticks.
     pub fn set_concurrent(&self, concurrent: bool) {
         self.concurrent.set(concurrent);
+        self.in_set_up
+            .set(!concurrent && self.events.borrow().iter().all(|event| event.thread == 0));
     }
 
     /// The events so far, if they are being traced.
@@ -138,19 +199,48 @@ impl World {
     }
 
     pub(super) fn push_event(&self, event: Event) {
-        self.events.borrow_mut().push(event);
-    }
-
-    pub(super) fn fence_operation(&self) {
-        if self.settings.fences && self.concurrent.get() {
-            self.fence(SeqCst);
+        if !self.is_over() {
+            self.events.borrow_mut().push(event);
+            LOG.with_borrow_mut(|log| log.events += 1);
         }
     }
 
-    pub(super) fn fence(&self, order: Ordering) {
-        if self.on_loom() {
-            loom::sync::atomic::fence(order);
+    #[inline]
+    pub(super) fn is_tracing(&self) -> bool {
+        self.settings.trace && !self.is_over()
+    }
+
+    pub(super) fn log(&self, thread: usize, deed: Deed, location: Place) {
+        let node_name = |address| {
+            let auditors = self.auditors.borrow();
+            (auditors.iter()).find_map(|auditor| auditor.note(|audit| audit.name(Address(address))))
+        };
+        let slot = (!self.in_set_up.get()).then(|| self.events.borrow().len());
+        let event = (self.recorder.borrow_mut()).log((thread, deed, location), slot, &node_name);
+        event.into_iter().for_each(|event| self.push_event(event));
+    }
+
+    pub(super) fn set_wait(&self, thread: usize, awaited: Option<Awaited>) {
+        let mut waits = self.waits.borrow_mut();
+        if waits.len() <= thread {
+            waits.resize(thread + 1, None);
         }
+        waits[thread] = awaited;
+    }
+
+    /// If a thread waits for itself, the names of the threads on the way, with its own last.
+    pub(super) fn circle_from(&self, thread: usize) -> Option<Vec<usize>> {
+        let waits = self.waits.borrow();
+        let next = |&thread: &usize| waits.get(thread)?.as_ref()?.get();
+        let chain = || std::iter::successors(next(&thread), next).take(waits.len());
+        let length = chain().position(|other| other == thread)? + 1;
+        let threads = self.threads.borrow();
+        Some(
+            chain()
+                .take(length)
+                .map(|id| threads[id].name.get())
+                .collect(),
+        )
     }
 
     pub(super) fn add_auditor(&self, auditor: Handle) {
@@ -175,7 +265,7 @@ impl World {
     pub fn finish(&self) {
         let location = Location::caller();
         for auditor in self.auditors.borrow().iter() {
-            auditor.check(location, |audit, _| audit.state().check_empty());
+            auditor.check(location, |audit, _| audit.state().ledger.check_empty());
         }
         self.end();
     }
@@ -195,61 +285,87 @@ impl World {
         total
     }
 
-    /// Ends an execution that panicked, and says why it did.
-    pub fn explain(&self, payload: Box<dyn Any + Send>) -> Violation {
-        self.end();
-        let mut violation = self
-            .failure
-            .take()
-            .unwrap_or_else(|| self.translate(payload));
-        violation.0.events = self.events.take();
-        violation
+    /// Whether the execution has failed, or has run out of time.
+    #[inline]
+    pub fn is_over(&self) -> bool {
+        self.ended.get().is_some()
     }
 
-    /// Puts a panic that is not the auditor's into the auditor's form.
-    fn translate(&self, payload: Box<dyn Any + Send>) -> Violation {
-        let payload = match payload.downcast::<Violation>() {
-            Ok(violation) => return *violation,
-            Err(payload) => payload,
-        };
-        let text = payload.downcast_ref::<String>().map(String::as_str);
-        let text = text
-            .or(payload.downcast_ref::<&str>().copied())
-            .unwrap_or("a panic with no message");
-        let blamed = self.blamed.get();
-        let mut violation = if text.contains("Causality violation") {
-            let deed = blamed.map_or("accesses memory", |(_, deed, _)| deed);
-            let message = format!(
-                "data race: a thread {deed}, and nothing orders that after another thread's access to it"
-            );
-            let mut violation = Violation::new(Kind::DataRace, message);
-            let hint = "Publish memory with a `Release` write, and reach it through an `Acquire` read of that word.";
-            violation.0.notes.push(hint.into());
-            violation
-        } else if text.starts_with("deadlock") {
-            Violation::new(
-                Kind::Deadlock,
-                "deadlock: every thread that has not finished is waiting",
-            )
-        } else if text.contains("exceeded maximum number of branches") {
-            Violation::new(
-                Kind::NoProgress,
-                "a thread runs on without finishing, past the limit on branches",
-            )
-        } else {
-            Violation::new(Kind::Panic, format!("a thread panicked: {}", text.trim()))
-        };
-        violation.0.thread = blamed.map(|(thread, ..)| thread);
-        violation.0.location = blamed.map(|(.., place)| place);
-        violation
+    /// Makes the execution over, with no failure unless it has one already.
+    pub fn stop(&self) {
+        let panics = LOG.with_borrow(|log| log.panics.len());
+        self.ended.set(self.ended.get().or(Some(panics)));
     }
 
-    /// New memory: its first write is by the running thread, now.
-    pub(super) fn made(&self, address: Address) {
-        if self.on_loom() {
-            let cell = loom::cell::UnsafeCell::new(());
-            self.race_cells.borrow_mut().insert(address, cell);
+    /// Makes the execution over with this failure, unless it is over already.
+    pub fn fail(&self, violation: Violation) {
+        if !self.is_over() {
+            self.stop();
+            if !self.quiet && std::thread::panicking() {
+                // A user's own loom test has nobody to collect it, and may never come to a panic.
+                eprintln!("{violation}");
+            }
+            LOG.with_borrow_mut(|log| log.failure = Some(violation));
         }
+    }
+
+    pub(super) fn lose_engine(&self) {
+        self.engine_is_gone.set(true);
+        self.stop();
+    }
+
+    /// Takes the running thread out of an execution that is over.
+    #[cold]
+    pub(crate) fn unwind(&self) -> ! {
+        match LOG.with_borrow(|log| log.failure.clone().filter(|_| !self.quiet)) {
+            Some(violation) => panic!("{violation}"),
+            None => std::panic::resume_unwind(Box::new(Abandoned)),
+        }
+    }
+
+    /// A panic has reached the bottom of a thread, or has come out of the engine.
+    ///
+    /// It is the failure if it began before the execution was over, since anything else that has
+    /// failed meanwhile did so while this panic was unwinding.
+    pub fn panicked(&self, payload: &Payload, thread: Option<usize>) {
+        if payload.is::<Abandoned>() {
+            return;
+        }
+        let mut violation = panics::translate(&**payload);
+        violation.0.thread = violation.0.thread.or(thread);
+        let origin = panics::origin(&**payload);
+        let is_first = match (self.ended.get(), &origin) {
+            (None, _) => true,
+            (Some(ended), Some(origin)) => origin.index < ended,
+            // An engine that unwinds cancels its threads before anybody hears why.
+            (Some(_), None) => self.engine_is_gone.get() && !self.has_failure(),
+        };
+        if is_first {
+            self.stop();
+            if let Some(origin) = origin {
+                self.ended.set(Some(origin.index));
+                self.events.borrow_mut().truncate(origin.events);
+            }
+            LOG.with_borrow_mut(|log| log.failure = Some(violation));
+        }
+    }
+
+    fn has_failure(&self) -> bool {
+        LOG.with_borrow(|log| log.failure.is_some())
+    }
+
+    /// Whether nothing has gone wrong so far that would make an engine unwind.
+    pub fn is_untroubled(&self) -> bool {
+        !self.is_over() && LOG.with_borrow(|log| log.panics.is_empty())
+    }
+
+    /// Ends the execution, and gives its failure with the trace that led there.
+    pub fn take_failure(&self) -> Option<Violation> {
+        self.end();
+        let mut violation = LOG.with_borrow_mut(|log| log.failure.take())?;
+        violation.0.events = self.events.take();
+        violation.close_trace();
+        Some(violation)
     }
 
     /// # Safety

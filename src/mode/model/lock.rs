@@ -1,0 +1,117 @@
+//! `Model`'s stand-in for a lock.
+
+use std::panic::Location;
+use std::rc::Rc;
+
+use super::recorder::Deed;
+use super::running::{Owned, Running};
+use super::world::Awaited;
+use crate::report::EventKind;
+
+type LoomMutex = loom::sync::Mutex<()>;
+
+/// Decides who gets a real lock. Loom's mutex in it is never locked itself: see [`LoomGuard`].
+pub struct Lock {
+    owned: Owned<LoomMutex>,
+    holder: Awaited,
+}
+
+impl Default for Lock {
+    fn default() -> Self {
+        Lock {
+            owned: Owned::new(|| LoomMutex::new(())),
+            holder: Awaited::default(),
+        }
+    }
+}
+
+impl Lock {
+    /// Returns once the real lock, which `is_locked` reads, is free.
+    pub(super) fn acquire(
+        &self,
+        is_locked: &dyn Fn() -> bool,
+        location: &'static Location<'static>,
+    ) -> Held<'_> {
+        if let Some(running) = Running::using(&self.owned) {
+            running.before_access(location);
+        }
+        // After a failure a destructor must still wait its turn, for as long as the engine works.
+        let Some(running) = Running::on_engine().filter(|running| running.owns(&self.owned)) else {
+            if is_locked() {
+                super::panics::abort(
+                    "a destructor needs a lock, and the thread that holds it can never run again",
+                );
+            }
+            return Held::default();
+        };
+        let verb = if is_locked() {
+            "waits for a lock"
+        } else {
+            "locks"
+        };
+        running.record(EventKind::Lock, Some(location), || verb.into());
+        let guard = running.waiting_for(&self.holder, location, || {
+            let lock = |mutex| running.call_loom(location, || LoomGuard::lock(mutex));
+            let guard = self.owned.loom.as_ref().and_then(lock);
+            while is_locked() {
+                running.wait(location);
+            }
+            guard
+        });
+        self.holder.set(Some(running.context.id));
+        running.log(Deed::Acquire(self.owned.id), location);
+        Held(Some((self, guard, location)))
+    }
+}
+
+/// Holds a [`Lock`] until it is dropped.
+#[derive(Default)]
+pub struct Held<'a>(Option<(&'a Lock, Option<LoomGuard>, &'static Location<'static>)>);
+
+impl Drop for Held<'_> {
+    fn drop(&mut self) {
+        let Some((lock, guard, location)) = self.0.take() else {
+            return;
+        };
+        lock.holder.set(None);
+        match Running::on_engine() {
+            Some(running) => {
+                running.record(EventKind::Lock, None, || "unlocks".into());
+                running.log(Deed::Release(lock.owned.id), location);
+            }
+            // Loom is gone, and would panic if it were told.
+            None => std::mem::forget(guard),
+        }
+    }
+}
+
+/// A guard on a copy of a loom mutex.
+///
+/// Loom's mutex is the number of an object in its execution, beside one of std's mutexes. An unwind
+/// poisons std's, and loom then panics in every thread that locks it, though the lock that ships
+/// knows no poison. A copy names the same object, so it excludes the same threads, but any poison
+/// goes away with it.
+struct LoomGuard {
+    /// This borrows from `_copy`, and so is declared, and dropped, before it.
+    _guard: loom::sync::MutexGuard<'static, ()>,
+    _copy: Rc<LoomMutex>,
+}
+
+const _: () = assert!(
+    std::mem::needs_drop::<LoomMutex>() == std::mem::needs_drop::<std::sync::Mutex<()>>(),
+    "loom's mutex owns something now, and may not be copied"
+);
+
+impl LoomGuard {
+    fn lock(original: &LoomMutex) -> LoomGuard {
+        // SAFETY: the original has never been locked, and until then std's mutex owns nothing on
+        // any platform. Loom's part is a plain number.
+        let copy = Rc::new(unsafe { std::ptr::read(original) });
+        // SAFETY: the copy stays where it is until the guard has been dropped.
+        let mutex = unsafe { &*Rc::as_ptr(&copy) };
+        LoomGuard {
+            _guard: mutex.lock().expect("a new copy is not poisoned"),
+            _copy: copy,
+        }
+    }
+}
