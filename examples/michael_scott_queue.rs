@@ -83,7 +83,7 @@ impl<T, M: Mode> Link<T, M> {
 
 impl<T: Clone + Debug + 'static, M: Mode> Queue<T, M> {
     fn new(buggy: bool) -> Self {
-        let ghost = Ghost::new();
+        let ghost = Ghost::new().with_parts(&["head", "tail"]);
         let memory = Collector::new(&ghost);
         let first = memory.pin().alloc(Link::new(None));
         let (head, tail) = (AtomicPtr::new(first), AtomicPtr::new(first));

@@ -65,7 +65,9 @@ pub(crate) trait Audit {
     #[cfg_attr(not(feature = "model"), expect(dead_code))]
     fn name(&self, address: Address) -> Option<String>;
     /// Forgets the node at `address`, if there is one. It must have no flow.
-    fn unmark(&mut self, address: Address, verb: &str) -> Checked;
+    fn unmark(&mut self, address: Address, verb: &'static str) -> Checked;
+    /// A pointer is followed under a pin.
+    fn read(&self, address: Address, pin: u64) -> Checked;
     fn sweep(&mut self, step: &Step) -> Checked;
     fn summary(&self) -> Summary;
     fn close(&mut self);
@@ -78,6 +80,8 @@ pub(crate) struct Engine<D> {
     pub(super) keys: Option<fn(&D) -> &KeySet<Key>>,
     /// While there is one, nodes that are marked go to it and not into the graph.
     pub survey: Option<Box<Survey<D>>>,
+    /// What reports call the parts of a product domain, if the structure has said.
+    pub part_names: &'static [&'static str],
     syncs_since_sweep: usize,
 }
 
@@ -135,6 +139,7 @@ impl<D: Domain> Engine<D> {
             graph: Graph::new(),
             keys,
             survey: None,
+            part_names: &[],
             syncs_since_sweep: 0,
         }
     }
@@ -182,15 +187,7 @@ impl<D: Domain> Engine<D> {
         let mut region = Region::new();
         for (index, &address) in written.iter().chain(leaving).enumerate() {
             let Some(record) = self.graph.get(address) else {
-                let what = if self.state.ledger.is_gone(address) {
-                    "has been retired or freed"
-                } else {
-                    "the ghost does not know: it was never marked, or has been unmarked or retired"
-                };
-                return Err(Violation::new(
-                    Kind::Misuse,
-                    format!("the step's region has a node that {what}"),
-                ));
+                return Err(self.bad_member(address));
             };
             match record.stage {
                 Stage::Private => continue,
@@ -218,7 +215,8 @@ impl<D: Domain> Engine<D> {
         *self.state.summary.syncs.entry(step.name).or_default() += 1;
         let largest = self.state.summary.regions.entry(step.name).or_default();
         *largest = region.members.len().max(*largest);
-        // Rarely enough that a sweep adds little to each sync, whatever the size.
+        // A sweep costs as much as the graph is large, so the larger the graph, the more syncs pass
+        // between two sweeps. Their share of each sync then stays small.
         self.syncs_since_sweep += 1;
         if self.syncs_since_sweep > 1024 + 32 * self.graph.len() {
             self.sweep(step)?;
@@ -228,7 +226,9 @@ impl<D: Domain> Engine<D> {
 
     fn replace(&mut self, step: &Step, region: &mut Region<D>, starting: bool) -> Checked {
         let mut verdict = self.describe(region);
-        if verdict.is_ok() {
+        if let Err(violation) = &mut verdict {
+            self.illustrate_unapplied(region, violation);
+        } else {
             region.apply(&mut self.graph);
             verdict = self
                 .inspect_region(step, region)
@@ -269,8 +269,8 @@ impl<D: Domain> Engine<D> {
                 true if record.flow.is_zero() => (Declared::default(), Ok(())),
                 true => {
                     let what = format!(
-                        "is taken for unlinked, but flow {:?} still reaches it",
-                        record.flow
+                        "is taken for unlinked, but flow {} still reaches it",
+                        self.show(&record.flow)
                     );
                     return Err(record.broken(Kind::RetiredReachable, what));
                 }
@@ -308,7 +308,8 @@ impl<D: Domain> Engine<D> {
             new_reach.extend(member.fresh.then_some(member.address));
         }
         let (removed, added) = match old_items.is_empty() {
-            // They stay in the graph's order, which for a whole structure is nearly that of the keys.
+            // With nothing to cancel out, the new entries keep the graph's order. For a whole
+            // structure that is nearly the order of the keys, which is the fastest to insert.
             true => (old_items, new_items),
             false => difference(&old_items, &new_items, |item| item.entry),
         };
@@ -339,17 +340,13 @@ impl<D: Domain> Audit for Engine<D> {
         self.graph.get(address).map(|record| record.name())
     }
 
-    fn unmark(&mut self, address: Address, verb: &str) -> Checked {
+    fn unmark(&mut self, address: Address, verb: &'static str) -> Checked {
         let Some(record) = self.graph.get(address) else {
             return Ok(());
         };
         if record.stage == Stage::Linked {
             if !record.flow.is_zero() || !record.declared.items.is_empty() {
-                let what = format!(
-                    "is {verb} while the structure still reaches it, with flow {:?}",
-                    record.flow
-                );
-                return Err(record.broken(Kind::RetiredReachable, what));
+                return Err(self.still_reached(address, verb));
             }
             record
                 .declared
@@ -358,8 +355,18 @@ impl<D: Domain> Audit for Engine<D> {
                 .for_each(|part| self.state.ledger.release(part));
             self.graph.detach(address);
         }
-        self.graph.forget(address);
+        self.graph.forget(address, verb);
         Ok(())
+    }
+
+    fn read(&self, address: Address, pin: u64) -> Checked {
+        self.state
+            .ledger
+            .read(address, pin)
+            .map_err(|mut violation| {
+                self.trace_pointer(address, &mut violation);
+                violation
+            })
     }
 
     fn sweep(&mut self, step: &Step) -> Checked {
@@ -379,7 +386,8 @@ impl<D: Domain> Audit for Engine<D> {
     fn close(&mut self) {
         if !std::mem::replace(&mut self.state.closed, true) {
             self.state.ledger.close();
-            // Its keys may borrow from something that goes when the structure does.
+            // The record of operations holds keys, which may borrow from something that is dropped
+            // with the structure.
             self.state.operations = Operations::default();
             self.survey = None;
             self.graph.clear();

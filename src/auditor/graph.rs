@@ -6,6 +6,7 @@
 //!   can be summed without looking at the rest of the graph.
 //! - A serial number is never used twice, though an address may be.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::{ByAddress, edgeset};
@@ -112,7 +113,26 @@ impl<D: Domain> Record<D> {
     }
 }
 
+/// A node that the graph has forgotten, so that a report can name a pointer to it.
+pub(super) struct Former {
+    address: Address,
+    kind: &'static str,
+    serial: u64,
+    /// What became of it: "retired", "freed" or "unmarked".
+    pub fate: &'static str,
+}
+
+impl Former {
+    pub fn name(&self) -> String {
+        format!("{}{}", self.kind, self.serial)
+    }
+}
+
+/// The graph remembers this many of the nodes that it forgot last.
+const FORMER_NODES: usize = 1024;
+
 pub(super) struct Graph<D> {
+    former: VecDeque<Former>,
     records: ByAddress<Box<Record<D>>>,
     marked: u64,
 }
@@ -120,6 +140,7 @@ pub(super) struct Graph<D> {
 impl<D: Domain> Graph<D> {
     pub fn new() -> Self {
         Graph {
+            former: VecDeque::new(),
             records: ByAddress::default(),
             marked: 0,
         }
@@ -148,8 +169,24 @@ impl<D: Domain> Graph<D> {
     }
 
     /// Forgets a node that is not linked.
-    pub fn forget(&mut self, address: Address) {
-        self.records.remove(&address);
+    pub fn forget(&mut self, address: Address, fate: &'static str) {
+        if let Some(record) = self.records.remove(&address) {
+            if self.former.len() == FORMER_NODES {
+                self.former.pop_front();
+            }
+            let (kind, serial) = (record.kind, record.serial);
+            self.former.push_back(Former {
+                address,
+                kind,
+                serial,
+                fate,
+            });
+        }
+    }
+
+    /// The last node that was at this address, if it was forgotten lately.
+    pub fn former(&self, address: Address) -> Option<&Former> {
+        self.former.iter().rfind(|former| former.address == address)
     }
 
     pub fn clear(&mut self) {
@@ -173,7 +210,8 @@ impl<D: Domain> Graph<D> {
     pub fn set_edges(&mut self, source: Address, out: Out<D>) -> Out<D> {
         let old = std::mem::take(&mut self.at_mut(source).out);
         let (mut gone, mut come) = old.changes(&out);
-        // A target's list does not tell two edges from one source apart, so those change together.
+        // A target lists its incoming edges by their source, and so cannot tell two edges from one
+        // source apart. If such an edge changes, all of the source's edges are rewritten.
         let twins = |&target: &Address| {
             let sources = self.at(target).sources.iter();
             sources.filter(|(from, _)| *from == source).count() > 1
@@ -188,7 +226,7 @@ impl<D: Domain> Graph<D> {
         }
         for (&target, label) in out.targets[come.clone()].iter().zip(&out.labels[come]) {
             let sources = &mut self.at_mut(target).sources;
-            // Most nodes never have a second.
+            // Most nodes only ever have one incoming edge, so the first gets no spare room.
             sources.reserve_exact(usize::from(sources.is_empty()));
             sources.push((source, label.clone()));
         }

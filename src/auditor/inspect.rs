@@ -30,7 +30,8 @@ impl<D: Domain> Engine<D> {
                 Err(record.broken(Kind::LostNode, what)),
             );
         }
-        // A step adds one entry at most to a node that it does not build.
+        // A step adds at most one entry to a node that exists already, so room for one more spares
+        // the list from growing.
         let room = |known: usize| known + usize::from(known > 0);
         let mut at = Inspection {
             flow: &record.flow,
@@ -49,7 +50,8 @@ impl<D: Domain> Engine<D> {
         let verdict = match record.node.check(&mut at) {
             Ok(()) => self.check_edgesets(record, &at.declared),
             Err(fault) => {
-                // It may have stopped before it came to its contents.
+                // The check may have failed before it declared the node's contents. The report then
+                // shows those that the node had before.
                 if at.declared.items.is_empty() {
                     at.declared.items.clone_from(&record.declared.items);
                 }
@@ -75,7 +77,8 @@ impl<D: Domain> Engine<D> {
             && let Some((a, b)) =
                 edgeset::overlap(record.out.iter().map(|(to, label)| (to, keys(label))))
         {
-            // A survey keeps no graph, and shows no report of its own.
+            // A survey keeps no graph, so it has no names for the targets. That does no harm, since
+            // a survey that fails is repeated on a graph to make the report.
             let [a, b] = [a, b].map(|to| self.graph.get(to).map(Record::name).unwrap_or_default());
             return Err(record.broken(
                 Kind::Edgeset,

@@ -114,6 +114,11 @@ impl Ledger {
             .is_some_and(Allocation::is_gone)
     }
 
+    /// Whether this is memory that has been made, and neither retired nor freed since.
+    pub fn is_live(&self, address: Address) -> bool {
+        (self.allocations.get(&address)).is_some_and(|it| it.stage == Stage::Live)
+    }
+
     /// The graph reaches `address` once more.
     pub fn reach(&mut self, address: Address) -> Checked {
         let it = self.allocations.entry(address).or_default();

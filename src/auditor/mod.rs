@@ -8,13 +8,14 @@
 //! | `operations`, `contents` | what each call on a dictionary changed and answered |
 //! | `ledger`, `live` | the life of each allocation, and the pins that protect it |
 //! | `handle`, `context` | the lock around all that, and the thread that a check runs for |
-//! | `picture`, `view` | the graph as reports and the templates see it |
+//! | `picture`, `dangling`, `view` | the graph as reports and the templates see it |
 //!
 //! Nothing here knows of modes. A mode supplies a [`Host`], and calls in through its hooks.
 
 mod by_address;
 mod contents;
 mod context;
+mod dangling;
 mod edgeset;
 mod engine;
 mod graph;

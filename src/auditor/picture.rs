@@ -1,8 +1,10 @@
 //! The ghost graph rendered for a report.
 
+use std::fmt::Debug;
+
 use super::Engine;
 use super::graph::{Out, Record};
-use super::region::Region;
+use super::region::{Member, Region};
 use crate::flow::Domain;
 use crate::ghost::{Address, Declared};
 use crate::report::{Edge, Node, Snapshot, Violation};
@@ -10,7 +12,28 @@ use crate::report::{Edge, Node, Snapshot, Violation};
 /// Of a larger region a report shows this many nodes, and as many edges and keys of each.
 const SHOWN: usize = 40;
 
+/// The parts of a product, each after its name or, if it has none, after that of its type.
+fn labelled(parts: &[(&'static str, &dyn Debug)], names: &[&str]) -> String {
+    let part = |(index, &(type_name, value)): (usize, &(&str, &dyn Debug))| {
+        let path = type_name.split('<').next().unwrap_or(type_name);
+        let name = names.get(index).copied().or(path.rsplit("::").next());
+        format!("{}: {value:?}", name.unwrap_or(path))
+    };
+    format!(
+        "({})",
+        Vec::from_iter(parts.iter().enumerate().map(part)).join(", ")
+    )
+}
+
 impl<D: Domain> Engine<D> {
+    /// A flow or a label, as a report gives it.
+    pub(super) fn show(&self, value: &D) -> String {
+        match value.parts() {
+            parts if parts.is_empty() => format!("{value:?}"),
+            parts => labelled(&parts, self.part_names),
+        }
+    }
+
     fn picture(&self, record: &Record<D>, flow: &D, out: &Out<D>, declared: &Declared) -> Node {
         let keys: Vec<_> = declared
             .items
@@ -25,12 +48,12 @@ impl<D: Domain> Engine<D> {
         };
         let edge = |(target, label): (Address, &D)| Edge {
             to: self.graph.at(target).name(),
-            label: format!("{label:?}"),
+            label: self.show(label),
         };
         Node {
             name: record.name(),
             label,
-            flow: format!("{flow:?}"),
+            flow: self.show(flow),
             root: !record.inflow.is_zero(),
             edges: out.iter().take(SHOWN).map(edge).collect(),
         }
@@ -50,6 +73,19 @@ impl<D: Domain> Engine<D> {
                 .map(|address| self.picture_now(address))
                 .collect(),
         }
+    }
+
+    /// Adds the region as it was to a violation that was found before the graph was changed.
+    pub(super) fn illustrate_unapplied(&self, region: &Region<D>, violation: &mut Violation) {
+        let offender = violation.0.node.as_ref();
+        let is_shown = |(index, member): &(usize, &Member<D>)| {
+            *index < SHOWN || Some(&self.graph.at(member.address).name()) == offender
+        };
+        let members = region.members.iter().enumerate().filter(is_shown);
+        let nodes = members
+            .map(|(_, member)| self.picture_now(member.address))
+            .collect();
+        violation.0.region = Some((Snapshot::default(), Snapshot { nodes }));
     }
 
     /// Adds the region before and after its step to a violation that the step caused.
@@ -84,8 +120,10 @@ impl<D: Domain> Engine<D> {
                     format!(" ({})", was.label)
                 };
                 let note = format!(
-                    "{}{label} had flow {flow:?} and now has {:?}.",
-                    was.name, record.flow
+                    "{}{label} had flow {} and now has {}.",
+                    was.name,
+                    was.flow,
+                    self.show(&record.flow)
                 );
                 violation.0.notes.push(note);
             }

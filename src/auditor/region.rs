@@ -4,7 +4,7 @@ use super::graph::{Graph, Out, Stage};
 use super::{ByAddress, Engine};
 use crate::flow::{Domain, solve};
 use crate::ghost::{Address, Declared};
-use crate::report::{Kind, Violation};
+use crate::report::Violation;
 
 pub(super) struct Member<D> {
     pub address: Address,
@@ -186,11 +186,11 @@ impl<D: Domain> Engine<D> {
             };
             let (gone, come) = record.out.changes(&out);
             if !gone.is_empty() || !come.is_empty() {
-                for &target in &out.targets[come] {
+                for (&target, label) in out.targets[come.clone()].iter().zip(&out.labels[come]) {
                     match self.graph.get(target).map(|target| target.stage) {
                         Some(Stage::Linked) => {}
                         Some(Stage::Private) => _ = region.add(target, true),
-                        _ => return Err(self.bad_pointer(record.name(), target)),
+                        _ => return Err(self.bad_pointer(record.name(), target, label)),
                     }
                 }
                 region.members[next].other_edges = Some(out);
@@ -198,26 +198,5 @@ impl<D: Domain> Engine<D> {
             next += 1;
         }
         Ok(())
-    }
-
-    fn bad_pointer(&self, source: String, target: Address) -> Violation {
-        let (kind, what) = match self.graph.get(target) {
-            Some(record) => (
-                Kind::DeadNode,
-                format!("{}, which has been unlinked", record.name()),
-            ),
-            None if self.state.ledger.is_gone(target) => (
-                Kind::RetiredReachable,
-                "a node that has been retired or freed".into(),
-            ),
-            None => (
-                Kind::Misuse,
-                "a node that the ghost does not know: `mark` a node before the step that links it"
-                    .into(),
-            ),
-        };
-        let mut violation = Violation::new(kind, format!("{source} points to {what}"));
-        violation.0.node = Some(source);
-        violation
     }
 }

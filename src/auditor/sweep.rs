@@ -12,7 +12,8 @@ impl<D: Domain> Engine<D> {
         let (mut inflow, mut edges) = (Vec::new(), Vec::new());
         for (source, &address) in linked.iter().enumerate() {
             let record = self.graph.at(address);
-            // An edge that carries nothing may have been dropped, by the node or with its target.
+            // The ghost drops an edge that carries no flow when its target is unlinked, and a node
+            // may drop one with no step. So only the edges that carry flow have to agree.
             let carries = |(_, label): &(Address, &D)| !record.flow.times(label).is_zero();
             let real = record.describe();
             if real != record.out
@@ -38,8 +39,9 @@ impl<D: Domain> Engine<D> {
             let record = self.graph.at(address);
             if flow != record.flow {
                 let what = format!(
-                    "has flow {flow:?}, but step by step the ghost arrived at {:?}",
-                    record.flow
+                    "has flow {}, but step by step the ghost arrived at {}",
+                    self.show(&flow),
+                    self.show(&record.flow)
                 );
                 return Err(record.broken(Kind::OutOfSync, what));
             }

@@ -45,10 +45,7 @@ const WORDS: usize = 4;
 
 /// Which of a summary's words is the running thread's.
 fn share<M: Mode>() -> usize {
-    match std::thread::panicking() {
-        true => 0,
-        false => M::thread_id() % WORDS,
-    }
+    M::thread_id() % WORDS
 }
 
 impl<M: Mode> ModelThreads<M> {

@@ -47,6 +47,12 @@ pub trait Domain: Clone + PartialEq + Debug {
         let _ = (inflow, edges);
         None
     }
+
+    /// For a product, each part with the name of its type, so that a report can label it.
+    #[doc(hidden)]
+    fn parts(&self) -> Vec<(&'static str, &dyn Debug)> {
+        Vec::new()
+    }
 }
 
 /// A domain in which a sum can be taken apart, as composing two regions needs (§4.3).
@@ -119,6 +125,10 @@ macro_rules! product {
             fn solve_tangle(inflow: &[Self], edges: &[(usize, usize, Self)]) -> Option<Vec<Self>> {
                 let mut parts = ($(solve_part(inflow, edges, |value| &value.$at)?,)+);
                 inflow.iter().map(|_| Some(($(parts.$at.next()?,)+))).collect()
+            }
+
+            fn parts(&self) -> Vec<(&'static str, &dyn Debug)> {
+                vec![$((std::any::type_name::<$part>(), &self.$at as &dyn Debug)),+]
             }
         }
 

@@ -11,7 +11,7 @@ use std::fmt;
 /// One of the two types has no lifetimes.
 #[inline(always)]
 unsafe fn cast<From, To>(value: &From) -> Option<&To> {
-    // SAFETY: the types are the same but for lifetimes, and they have none.
+    // SAFETY: the two types differ at most in their lifetimes, and an integer has no lifetimes.
     (typeid::of::<From>() == typeid::of::<To>())
         .then(|| unsafe { &*std::ptr::from_ref(value).cast::<To>() })
 }

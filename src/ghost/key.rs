@@ -91,7 +91,8 @@ impl Key {
     pub fn of<K: Ord + Debug + Send + Sync + 'static>(value: K) -> Key {
         let value = match Integer::of(&value) {
             Some(integer) => Value::Ordered(integer),
-            // SAFETY: the bounds leave nothing to outlive and no thread to avoid.
+            // SAFETY: the key is `'static`, `Send` and `Sync`, so it may live for any time and be
+            // used on any thread.
             None => unsafe { Value::shared(value, |a, b| Some(a.cmp(b))) },
         };
         Key { rank: 0, value }
@@ -201,7 +202,7 @@ impl Debug for Key {
             Value::Ordered(integer) | Value::Unordered(integer) => integer.fmt(f),
             Value::Shared(value) => value.fmt(f),
             Value::None if self.rank == 0 => f.write_str("#0"),
-            // The leading digits of a hash, as of a fraction.
+            // A hash is shown by its leading digits, as if it were a fraction between 0 and 1.
             Value::None => write!(
                 f,
                 "#{}",

@@ -63,7 +63,7 @@ impl<D> Edges<D> {
     pub fn to(&mut self, target: impl Into<Address>, label: D) {
         let target = target.into();
         if target.0 != 0 {
-            // Many nodes have one edge, and a label is large.
+            // Many nodes have only one edge and a label is large, so the first gets no spare room.
             self.labels
                 .reserve_exact(usize::from(self.labels.is_empty()));
             self.targets.push(target);
@@ -149,10 +149,11 @@ impl<'a, D> Inspection<'a, D> {
     pub fn contains(&mut self, entry: impl Into<Address>, key: impl FnOnce() -> Key) -> &Key {
         let entry = entry.into();
         if self.declared.items.is_empty() {
-            // Read together, they wait for memory once, and not once for each cache line.
+            // This reads all the known entries at once, so that the processor fetches their cache
+            // lines in parallel and not one at a time in the search below.
             std::hint::black_box(self.known.iter().fold(0, |all, item| all | item.entry.0));
         }
-        // Entries mostly come in the same order as last time.
+        // Entries mostly come in the same order as last time, so the search starts there.
         let near = self
             .declared
             .items

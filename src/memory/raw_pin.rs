@@ -25,7 +25,12 @@ pub(super) struct RawPin<'a, M: Mode> {
     token: M::PinToken,
     /// The ledger's name for an owned pin that outlasts this one, and that its reads count against.
     within: M::IfAudited<Option<M::PinToken>>,
+    /// The thread of a model that made it.
+    thread: M::IfModel<usize>,
 }
+
+const SHARED: &str = "a pin is used by another thread than the one that made it: pin inside each \
+    call, or share an owned pin";
 
 /// Leaves a local, even if a destructor panics.
 struct Leave<'a, M: Mode>(Option<&'a Local<M>>);
@@ -58,6 +63,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
             hunch: Cell::new(hunch),
             token: M::pinned(&heap.ledger),
             within: Maybe::new(|| within),
+            thread: Maybe::new(M::thread_id),
         }
     }
 
@@ -70,8 +76,20 @@ impl<'a, M: Mode> RawPin<'a, M> {
         }
     }
 
+    /// A pin is not `Sync`, but a model's threads share one real thread, so no bound keeps a pin
+    /// from being handed to a second one.
     #[inline(always)]
+    #[track_caller]
+    fn check_thread(&self) {
+        if (self.thread.get()).is_some_and(|&thread| thread != M::thread_id()) {
+            M::misuse(SHARED);
+        }
+    }
+
+    #[inline(always)]
+    #[track_caller]
     pub fn ledger(&self) -> &M::Ledger {
+        self.check_thread();
         &self.heap.ledger
     }
 
@@ -88,6 +106,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
 
     #[inline(always)]
     fn local(&self) -> Option<&'a Local<M>> {
+        self.check_thread();
         // SAFETY: a local lives as long as its collector.
         self.local.get().map(|local| unsafe { local.as_ref() })
     }

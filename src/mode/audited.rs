@@ -83,6 +83,12 @@ impl<M: Audited> GhostHooks for M {
         }
     }
 
+    fn name_parts<D: Domain + 'static>(ghost: &Auditor<D>, names: &'static [&'static str]) {
+        if let Some(handle) = &ghost.handle {
+            handle.note(|engine| engine.part_names = names);
+        }
+    }
+
     #[track_caller]
     unsafe fn mark<D: Domain + 'static, N: Node<D>>(
         ghost: &Auditor<D>,
@@ -99,7 +105,7 @@ impl<M: Audited> GhostHooks for M {
     }
 
     #[track_caller]
-    fn unmark<D: Domain + 'static>(ghost: &Auditor<D>, node: Address, verb: &str) {
+    fn unmark<D: Domain + 'static>(ghost: &Auditor<D>, node: Address, verb: &'static str) {
         if let Some(handle) = &ghost.handle {
             handle.check(Location::caller(), |engine, _| engine.unmark(node, verb));
         }
@@ -264,9 +270,7 @@ impl<M: Audited> MemoryHooks for M {
     fn read(ledger: &Ledger, pin: u64, address: Address) {
         if let Some(handle) = &ledger.0 {
             M::record(handle, EventKind::Read, "reads", address);
-            handle.check(Location::caller(), |audit, _| {
-                audit.state().ledger.read(address, pin)
-            });
+            handle.check(Location::caller(), |audit, _| audit.read(address, pin));
         }
         M::touched(address, false);
     }

@@ -202,6 +202,10 @@ pub trait GhostHooks: AccessHooks {
     #[inline(always)]
     fn may_borrow<D: Domain + 'static>(_ghost: &Self::Auditor<D>) {}
 
+    #[inline(always)]
+    fn name_parts<D: Domain + 'static>(_ghost: &Self::Auditor<D>, _names: &'static [&'static str]) {
+    }
+
     /// # Safety
     ///
     /// As for `Ghost::mark_as`.
@@ -214,7 +218,8 @@ pub trait GhostHooks: AccessHooks {
     }
 
     #[inline(always)]
-    fn unmark<D: Domain + 'static>(_ghost: &Self::Auditor<D>, _node: Address, _verb: &str) {}
+    fn unmark<D: Domain + 'static>(_ghost: &Self::Auditor<D>, _node: Address, _verb: &'static str) {
+    }
 
     #[inline(always)]
     fn start<D: Domain + 'static>(_ghost: &Self::Auditor<D>, _roots: Vec<(Address, D)>) {}

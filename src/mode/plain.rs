@@ -2,7 +2,7 @@
 
 use super::{Absent, AccessHooks, GhostHooks, MemoryHooks, Mode};
 
-/// The mode that ships: std's atomics, parking_lot and crossbeam-epoch, and no ghost.
+/// The mode that ships: std's atomics, parking_lot's mutex, real sizes, and no ghost.
 #[derive(Clone, Copy, Debug)]
 pub enum Plain {}
 

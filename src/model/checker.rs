@@ -355,7 +355,7 @@ impl<S: Spec<Op: Clone>> Run<S> {
         let structure = self.structure.borrow();
         let structure = structure.as_ref().expect("it is dropped last");
         for op in ops {
-            // Another thread's call may fall wholly between two of this one's.
+            // This tick lets another thread make a whole call between two of this thread's.
             stage.world.tick();
             let call = || {
                 let ret = structure(op);

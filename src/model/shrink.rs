@@ -92,7 +92,7 @@ fn smaller<Op: Clone>(scenario: &Scenario<Op>) -> Vec<Scenario<Op>> {
     for op in (0..scenario.setup.len()).rev() {
         offer(&|s| drop(s.setup.remove(op)));
     }
-    // An operation that has to happen, but need not race.
+    // An operation may be needed for the failure without having to race, so try it in the set-up.
     for (thread, _) in threads().filter(|(_, ops)| !ops.is_empty()) {
         offer(&|s| s.setup.push(s.threads[thread].remove(0)));
     }

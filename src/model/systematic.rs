@@ -21,7 +21,7 @@ thread_local! {
 }
 
 pub(super) fn run(preemptions: usize) {
-    // Every field is set, since `new` takes them from the environment.
+    // `Builder::new` reads its fields from environment variables, so each one is set here.
     let mut loom = loom::model::Builder::new();
     loom.max_threads = loom::MAX_THREADS;
     loom.max_branches = MAX_BRANCHES;
@@ -68,7 +68,8 @@ fn conduct() {
     });
     thread::park();
 
-    // All threads become ready at once, so whichever starts, it costs no preemption.
+    // All threads become ready while the conductor is parked, so loom can start with any of them
+    // and not count that as a preemption.
     let others = 2..=Search::current().threads;
     OTHERS.set(
         others

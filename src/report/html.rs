@@ -113,9 +113,13 @@ fn steps(timeline: &Timeline<'_>, violation: Option<&Details>) -> (String, Strin
         .and_then(|details| details.region.as_ref())
         .map(|region| &region.1);
     let offender = violation.and_then(|details| details.node.as_deref());
+    let failing = |graph: &Snapshot, region: &[String]| match violation {
+        Some(details) => draw::svg(&details.with_dangling(graph), region, offender),
+        None => draw::svg(graph, region, None),
+    };
     // With no trace there is still the violation's own region to show.
     let mut figures = vec![match after_step.filter(|_| timeline.steps.is_empty()) {
-        Some(region) => draw::svg(region, &[], offender),
+        Some(region) => failing(region, &[]),
         None => draw::svg(at_start.unwrap_or(&nothing), &[], None),
     }];
     let mut graph = at_start.unwrap_or(&nothing);
@@ -128,7 +132,10 @@ fn steps(timeline: &Timeline<'_>, violation: Option<&Details>) -> (String, Strin
         let here = timeline.here == Some(number);
         if event.graph.is_some() || here {
             graph = event.graph.as_ref().unwrap_or(graph);
-            figures.push(draw::svg(graph, &event.region, offender.filter(|_| here)));
+            figures.push(match here {
+                true => failing(graph, &event.region),
+                false => draw::svg(graph, &event.region, None),
+            });
         }
         let kind = match event.kind {
             EventKind::Call | EventKind::Return => "call",

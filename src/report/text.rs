@@ -29,7 +29,15 @@ impl fmt::Display for Violation {
             let offender = details.node.as_deref();
             let lines = [
                 graph("before", before, None),
-                graph("after", after, offender),
+                graph(
+                    if before.nodes.is_empty() {
+                        "graph"
+                    } else {
+                        "after"
+                    },
+                    &details.with_dangling(after),
+                    offender,
+                ),
             ];
             paragraph(f, "\n\n", lines.concat())?;
         }

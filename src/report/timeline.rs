@@ -42,7 +42,7 @@ impl<'a> Timeline<'a> {
             }
             _ => events.len(),
         };
-        // Of a run of reads of one node, the last stands for all.
+        // If a thread reads one node several times in a row, only the last read is shown.
         let repeats = |a: &Event, b: &Event| {
             a.kind == EventKind::Read && (a.thread, &a.text) == (b.thread, &b.text)
         };
@@ -60,7 +60,8 @@ impl<'a> Timeline<'a> {
         });
         let stale = stale.collect();
         let other_side = violation.and_then(|details| number_of(details.other_side?));
-        // Of a long execution the first to go are the early loads that saw the newest value.
+        // If there are too many steps to show, the first to be left out are early loads that saw
+        // the newest value.
         let mut surplus = steps.len().saturating_sub(SHOWN);
         let last = steps.len();
         steps.retain(|&(number, event)| {

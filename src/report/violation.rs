@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::panic::Location;
 
-use super::{Event, Snapshot};
+use super::{Edge, Event, Node, Snapshot};
 
 /// The sorts of [`Violation`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -127,8 +127,11 @@ pub(crate) struct Details {
     pub location: Option<&'static Location<'static>>,
     /// The name of the offending node.
     pub node: Option<String>,
-    /// The synced region before and after the step.
+    /// The synced region before and after the step. With no step, or one that could not be
+    /// applied, the first is empty and the second has the nodes as the ghost knows them.
     pub region: Option<(Snapshot, Snapshot)>,
+    /// An edge from that node to one that has left the graph, and what became of the target.
+    pub dangling: Option<(Edge, &'static str)>,
     /// The execution so far, if it was being traced.
     pub events: Vec<Event>,
     /// For a race, the index of the event that is its earlier side.
@@ -139,6 +142,32 @@ pub(crate) struct Details {
     pub search: Option<String>,
     /// The command or call that repeats it.
     pub again: Option<String>,
+}
+
+impl Details {
+    /// A picture with the dangling edge and its target put in, since the graph can hold neither.
+    pub(super) fn with_dangling(&self, picture: &Snapshot) -> Snapshot {
+        let mut picture = picture.clone();
+        let (Some((edge, fate)), Some(source)) = (&self.dangling, &self.node) else {
+            return picture;
+        };
+        let bare = |name: &str, label: String| Node {
+            name: name.to_owned(),
+            label,
+            flow: "none".to_owned(),
+            root: false,
+            edges: Vec::new(),
+        };
+        // A node that the step was about to link is not in a picture of the whole graph yet.
+        let place = picture.nodes.iter().position(|node| node.name == *source);
+        let place = place.unwrap_or_else(|| {
+            picture.nodes.push(bare(source, String::new()));
+            picture.nodes.len() - 1
+        });
+        picture.nodes[place].edges.push(edge.clone());
+        picture.nodes.push(bare(&edge.to, format!("({fate})")));
+        picture
+    }
 }
 
 impl Violation {
@@ -153,6 +182,7 @@ impl Violation {
             location: None,
             node: None,
             region: None,
+            dangling: None,
             events: Vec::new(),
             other_side: None,
             scenario: None,

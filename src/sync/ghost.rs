@@ -92,6 +92,23 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
         self
     }
 
+    /// Names the parts of a product domain, for reports: `(head: 0, tail: 1)`.
+    ///
+    /// A part with no name is labelled with its type.
+    ///
+    /// ```
+    /// use flowkeep::flow::PathCount;
+    /// use flowkeep::sync::{Ghost, Plain};
+    ///
+    /// let ghost = Ghost::<(PathCount, PathCount), Plain>::new().with_parts(&["head", "tail"]);
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn with_parts(self, names: &'static [&'static str]) -> Self {
+        M::name_parts(&self.auditor, names);
+        self
+    }
+
     /// Makes `node` known to the ghost. It joins the graph at the step that first points to it.
     ///
     /// # Safety
@@ -102,7 +119,7 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
     #[inline]
     #[track_caller]
     pub unsafe fn mark<N: Node<D>>(&self, node: *const N) {
-        // SAFETY: the caller's promise.
+        // SAFETY: the view is only the pointer, which the caller keeps valid while it is marked.
         unsafe { self.mark_as(node, || Pointee(node)) }
     }
 

@@ -1,7 +1,7 @@
 //! What a concurrent structure is built from, in every [`Mode`].
 //!
 //! A structure that is generic over `M: Mode` takes its atomics, locks, cells, memory and ghost
-//! from here. In [`Plain`] they are std's atomics, parking_lot's mutex and crossbeam-epoch, and the
+//! from here. In [`Plain`] they are std's atomics, parking_lot's mutex and flowkeep's epochs, and the
 //! ghost is nothing at all. In the audited modes the same code is checked as it runs.
 //!
 //! | for | use |

@@ -23,7 +23,9 @@ use crate::sync::{AtomicPtr, Ghost, Mode};
 pub(super) type Flow = (KeySet<Key>, PathCount);
 
 pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow: &Flow| &flow.0).with_borrows()
+    Ghost::dictionary(|flow: &Flow| &flow.0)
+        .with_parts(&["keys", "paths"])
+        .with_borrows()
 }
 
 fn everything() -> Flow {

@@ -7,7 +7,7 @@ use flowkeep::flow::PathCount;
 use flowkeep::ghost::{Address, Edges, Fault, Inspection, Node};
 use flowkeep::model;
 use flowkeep::report::Kind;
-use flowkeep::sync::{AtomicPtr, Collector, Ghost, Model, Pin};
+use flowkeep::sync::{AtomicPtr, Collector, Ghost, Model};
 
 struct Link(AtomicPtr<Link, Model>);
 
@@ -24,7 +24,6 @@ impl Node<PathCount> for Link {
 /// A marked root, and a node that is neither marked nor linked.
 struct Bench<'a> {
     ghost: &'a Ghost<PathCount, Model>,
-    pin: Pin<'a, Link, Model>,
     root: &'a Link,
     node: *mut Link,
 }
@@ -40,12 +39,7 @@ fn assert_misuse(words: &str, deed: fn(&Bench<'_>)) {
         ghost.start(|| [(Address::from(root), PathCount::ONE)]);
         let pin = memory.pin();
         let node = pin.alloc(link());
-        deed(&Bench {
-            ghost,
-            pin,
-            root,
-            node,
-        });
+        deed(&Bench { ghost, root, node });
     });
     let violation = outcome.unwrap_err();
     assert_eq!(violation.kind(), Kind::Misuse, "{violation}");
@@ -77,15 +71,32 @@ fn a_pointer_to_an_unmarked_node() {
 }
 
 #[test]
-fn a_sync_on_a_freed_node() {
-    assert_misuse("retired or freed", |b| {
-        // SAFETY: the node is in place until it is freed, and no other thread has it.
-        unsafe {
-            b.ghost.mark(b.node);
-            b.pin.free(b.node);
-        }
-        b.ghost.sync("late", [b.node]);
-    });
+fn a_sync_on_an_unmarked_node() {
+    assert_misuse("it was never marked", |b| b.ghost.sync("early", [b.node]));
+}
+
+#[test]
+fn one_pin_for_two_threads() {
+    let build = || {
+        let ghost = Ghost::<PathCount, Model>::new();
+        Box::leak(Box::new(Collector::<u64, Model>::new(&ghost))).pin()
+    };
+    let checker = || {
+        crate::findings::race(["a", "b"], build, |pin, _| {
+            // SAFETY: the value is new, and no other thread has it.
+            unsafe { pin.retire(pin.alloc(1)) };
+            0
+        })
+    };
+    for checker in [checker(), checker().random(1)] {
+        let violation = checker.check().unwrap_err();
+        assert_eq!(violation.kind(), Kind::Misuse, "{violation}");
+        assert!(
+            violation
+                .message()
+                .starts_with("a pin is used by another thread")
+        );
+    }
 }
 
 #[test]

@@ -112,7 +112,7 @@ pub(super) struct Recorder {
 /// Whether a line is in the collector, whose bookkeeping would drown a structure's own accesses.
 fn is_bookkeeping(location: Place) -> bool {
     let source = Path::new(file!()).ancestors().nth(3);
-    let folders = ["epoch", "memory", "sync/garbage"];
+    let folders = ["epoch", "memory"];
     source.is_some_and(|source| {
         (folders.iter()).any(|folder| Path::new(location.file()).starts_with(source.join(folder)))
     })
