@@ -162,7 +162,7 @@ impl<'a, N: Node, M: Mode> Region<'a, N, M> {
             return;
         }
         audited!(self.store, |it| {
-            // A node that an earlier step removed is no longer the auditor's.
+            // The auditor has forgotten any node that an earlier step removed, so those are left out.
             let current = |member: &&Member<N, M>| member.changed || member.held.node().is_some();
             let members = self.members.values().filter(current);
             let held: Vec<_> = members.map(|member| &member.held).collect();

@@ -49,7 +49,8 @@ impl Traversal for GiveUp {
                     search.reached("give up: out of range");
                     search.root()
                 }
-                // A search that starts after a node's removal cannot find it again.
+                // This search began again after it found the node removed, so it cannot come to it a
+                // second time unless some live node still has an edge to it.
                 Err(_) if removed.replace(current) == Some(current) => dangling(current),
                 Err(_) => {
                     search.reached("give up: removed");

@@ -1,24 +1,37 @@
 //! The list's invariant.
 //!
 //! The paper counts two kinds of path: along `next` from the head, and along `fnext` from the free
-//! list's head. Its good condition is that each count is at most one and not both are zero, that a
-//! free node is marked, that only the marking thread appends, that the tail is on the free list, and
-//! that a node which is not there has no `fnext`. This file extends that in four ways:
+//! list's head. [`good::harris_list`] is its good condition, γ in section 6, which says of each node:
 //!
-//! - A key set flows along `next`, for order and contents. An unmarked node contains its key and
-//!   passes on the keys above it. A marked one contains nothing and passes on its own key too, since
-//!   its copy may follow. Every node's key must be in its inset, so unmarked keys strictly rise.
-//! - The tail pointer is a node, and a third count says which node it names.
-//! - Another thread may unlink a node before its marker has appended it. Until it does, the marker
-//!   stands as a root for the node, which may have no flow, though not once the list is at rest.
-//! - An unlinked node's `next` is no edge, since its target may be drained first.
+//! | clause | what must hold |
+//! | --- | --- |
+//! | γ1 | its label names at most one thread, and names one exactly if its `next` is marked |
+//! | γ2 | it is on one of the lists or on both, and on neither of them twice |
+//! | γ3 | if it is on the free list, it is marked |
+//! | γ4 | if the tail names it, it is on the free list |
+//! | γ5 | if it is not on the free list, its `fnext` is null |
+//! | γ6 | its edges are its `next` and its `fnext` |
+//!
+//! The paper also limits what a step may do: a marked `next` never changes (A1), and only the thread
+//! that marked a node appends it (A2).
+//!
+//! Its list has no keys, no helping and no drain. For those, this file departs from it as follows:
+//!
+//! | clause | what must hold |
+//! | --- | --- |
+//! | E1 | A key set flows along `next`, and each node's key is in its inset. An unmarked node contains its key and passes on those above it, so unmarked keys strictly rise. A marked one contains nothing and passes on its own key too, since its copy may follow. |
+//! | E2 | The tail pointer is a node, and a third count says which node it names. |
+//! | E3 | Another thread may unlink a node before its marker has appended it. Until then the marker stands as a root for it in γ2. At rest, every marked node has been appended. |
+//! | E4 | An unlinked node's `next` is no edge in γ6, since its target may be drained first. |
+//! | E5 | A node is flagged only once it has left the main list, and at rest every such node is. |
+//! | E6 | A node never returns to the main list, and leaves the free list only by the drain. |
 
 use std::marker::PhantomData;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
 use super::node::{Entry, Link, Links, is_marked, unmarked};
 use super::raw::Raw;
-use crate::flow::{KeySet, PathCount};
+use crate::flow::{Domain, KeySet, PathCount, good};
 use crate::ghost::{Edges, Fault, Inspection, Key, Node};
 use crate::structures::shared::Erase;
 use crate::sync::{AtomicPtr, Ghost, Mode};
@@ -45,13 +58,50 @@ pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
     Ghost::dictionary(|flow: &Flow| &flow.0).with_borrows()
 }
 
-/// A node's ghost state.
+/// The fields of a node's ghost state, which is one word.
 mod memo {
+    /// It has left the main list.
     pub const OFF_MAIN: u64 = 1;
+    /// It has been on the free list.
     pub const APPENDED: u64 = 2;
-    /// Once it is marked: bits of its marker's number, with one set, and bits of its `next`.
-    pub const MARKER: u64 = 0xff_fffc;
+    /// It has been marked. This and `MARKER` are the paper's node label.
+    pub const MARKED: u64 = 4;
+    /// The number of the thread that marked it.
+    pub const MARKER: u64 = 0xff_fff8;
+    /// Its `next` when it was marked, counted in words.
     pub const NEXT: u64 = !0xff_ffff;
+
+    /// As many of the low bits of `value` as fit, moved into a field.
+    pub fn place(value: usize, field: u64) -> u64 {
+        (value as u64) << field.trailing_zeros() & field
+    }
+}
+
+/// Fails with the reason of the first rule that is broken.
+fn forbid<const N: usize>(rules: [(bool, &str); N]) -> Result<(), Fault> {
+    match rules.into_iter().find(|&(broken, _)| broken) {
+        Some((_, reason)) => Err(reason.into()),
+        None => Ok(()),
+    }
+}
+
+/// γ1 to γ5, for a node whose ghost state is up to date.
+fn check_shape(at: &Inspection<'_, Flow>, marked: bool) -> Result<(), Fault> {
+    let &(_, main, free, tail) = at.flow();
+    let node = good::HarrisNode {
+        marked,
+        markers: usize::from(at.memo() & memo::MARKED != 0),
+        // E2
+        is_free_tail: tail != ZERO,
+    };
+    // E3. If the node is not marked, the auditor reports it as lost.
+    let paths = if (main, free) == (ZERO, ZERO) {
+        (ONE, ZERO)
+    } else {
+        (main, free)
+    };
+    let edges = (at.edges().iter()).fold((ZERO, ZERO), |sum, edge| sum.plus(&(edge.1, edge.2)));
+    Ok(good::harris_list(node, &paths, &[edges])?)
 }
 
 struct View<K, V, M: Mode> {
@@ -72,36 +122,44 @@ impl<K, V, M: Mode> View<K, V, M> {
             .then(|| unsafe { (self.erase)(0, (*self.node.cast::<Entry<K, V, M>>()).key()) })
     }
 
-    /// Keeps the ghost state up to date, and checks that a mark is for good and that only the
-    /// marking thread appends.
-    fn check_marker(
+    /// Brings the ghost state up to date, and checks the clauses that compare a node with its past.
+    fn check_history(
         &self,
         at: &mut Inspection<'_, Flow>,
-        marked: bool,
         main: bool,
         free: bool,
     ) -> Result<(), Fault> {
-        let marker = ((at.thread() as u64) << 3 | 4) & memo::MARKER;
-        let next = (self.links().next.peek().addr() as u64) << 21 & memo::NEXT;
+        let link = self.links().next.peek();
+        let (thread, next) = (
+            memo::place(at.thread(), memo::MARKER),
+            memo::place(link.addr() / 8, memo::NEXT),
+        );
         let mut state = at.memo();
-        if marked && state & memo::MARKER == 0 {
-            state |= marker | next;
+        if is_marked(link) && state & memo::MARKED == 0 {
+            state |= memo::MARKED | thread | next;
         }
-        if state & memo::MARKER != 0 && (!marked || state & memo::NEXT != next) {
-            return Err(
-                "its `next` has changed since it was marked, so what is linked there can be lost"
-                    .into(),
-            );
-        }
-        if free && state & memo::APPENDED == 0 && state & memo::MARKER != marker {
-            return Err("it is appended to the free list by a thread that did not mark it".into());
-        }
-        if !free && state & memo::APPENDED != 0 {
-            return Err("it has dropped off the free list without being drained".into());
-        }
-        if main && state & memo::OFF_MAIN != 0 {
-            return Err("it is back on the main list after it was unlinked".into());
-        }
+        let has = |flag| state & flag != 0;
+        forbid([
+            // A1
+            (
+                has(memo::MARKED) && state & memo::NEXT != next,
+                "its `next` has changed since it was marked, so what is linked there can be lost",
+            ),
+            // A2
+            (
+                free && has(memo::MARKED) && !has(memo::APPENDED) && state & memo::MARKER != thread,
+                "it is appended to the free list by a thread that did not mark it",
+            ),
+            // E6
+            (
+                !free && has(memo::APPENDED),
+                "it has dropped off the free list without being drained",
+            ),
+            (
+                main && has(memo::OFF_MAIN),
+                "it is back on the main list after it was unlinked",
+            ),
+        ])?;
         at.set_memo(
             state | if free { memo::APPENDED } else { 0 } | if main { 0 } else { memo::OFF_MAIN },
         );
@@ -118,6 +176,7 @@ impl<K, V, M: Mode> Node<Flow> for View<K, V, M> {
         }
     }
 
+    /// γ6, with E1 and E4.
     fn edges(&self, edges: &mut Edges<Flow>) {
         let (links, next) = (self.links(), self.links().next.peek());
         if !links.unlinked.peek() && edges.memo() & memo::OFF_MAIN == 0 && !unmarked(next).is_null()
@@ -138,51 +197,37 @@ impl<K, V, M: Mode> Node<Flow> for View<K, V, M> {
     }
 
     fn check(&self, at: &mut Inspection<'_, Flow>) -> Result<(), Fault> {
-        let (links, key, (inset, main, free, tail)) = (self.links(), self.key(), at.flow());
+        let (links, key, (inset, main, free, _)) = (self.links(), self.key(), at.flow());
         let marked = is_marked(links.next.peek());
         at.label(|| {
             key.as_ref()
                 .filter(|_| marked)
                 .map_or(String::new(), |key| format!("{key:?} marked"))
         });
-        if *main > ONE || *free > ONE {
-            return Err(format!(
-                "it is on the {} list more than once",
-                if *main > ONE { "main" } else { "free" }
-            )
-            .into());
-        }
-        let (main, free) = (*main == ONE, *free == ONE);
-        let rules = [
-            (free && !marked, "it is on the free list, but is not marked"),
-            (
-                !free && *tail != ZERO,
-                "the tail names it, but it is not on the free list",
-            ),
-            (
-                !free && !links.fnext.peek().is_null(),
-                "it has an `fnext`, but is not on the free list",
-            ),
+        let (main, free, flagged) = (*main != ZERO, *free != ZERO, links.unlinked.peek());
+        self.check_history(at, main, free)?;
+        check_shape(at, marked)?;
+        forbid([
+            // E3
             (
                 !free && marked && at.at_rest(),
                 "it is marked, but was never appended to the free list, so it leaks",
             ),
+            // E5
             (
-                main && links.unlinked.peek(),
+                main && flagged,
                 "it is flagged as unlinked, but is still on the main list",
             ),
             (
-                !main && at.at_rest() && !links.unlinked.peek(),
+                !main && !flagged && at.at_rest(),
                 "it is unlinked, but was never flagged, so it blocks the drain",
             ),
+            // E1
             (
                 main && key.as_ref().is_some_and(|key| !inset.contains(key)),
                 "its key is not above those before it",
             ),
-        ];
-        if let Some((_, broken)) = rules.into_iter().find(|rule| rule.0) {
-            return Err(broken.into());
-        }
+        ])?;
         if main == free {
             at.reached(if main {
                 "in both lists"
@@ -193,7 +238,7 @@ impl<K, V, M: Mode> Node<Flow> for View<K, V, M> {
         if let Some(key) = key.filter(|_| !marked) {
             at.contains(self.node, || key);
         }
-        self.check_marker(at, marked, main, free)
+        Ok(())
     }
 }
 

@@ -34,7 +34,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         }
     }
 
-    /// Whether this fails or not, the tail is past `from` afterwards.
+    /// If the swap fails, another thread has moved the tail. Either way it is then past `from`.
     fn advance_tail(&self, from: Link<M>, to: Link<M>) {
         let tail = &self.free_tail.0;
         _ = self.ghost.commit("advance tail", [tail], || {
@@ -53,20 +53,21 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             let next = if victim.is_null() {
                 victim
             } else {
-                // Loom misses Acquire: it matters to a second drain that follows `next` out of the
-                // front, to a filler that a third thread has just made.
+                // Acquire pairs with the Release in `append`. This thread hands `next` on to other
+                // drains through the front pointer, so it must have seen that node's contents.
                 links(victim).fnext.load(Acquire)
             };
             if next.is_null() {
                 return drained;
             }
-            // Acquire pairs with the Release in `unlink`. Loom misses Acquire, as it does that.
+            // Acquire pairs with the Release in `unlink`, so that the node's grace period starts only
+            // after it has left the main list.
             if !links(victim).unlinked.load(Acquire) {
                 self.ghost.reached("drain waits for unlink");
                 return drained;
             }
-            // Whoever appended `next` had seen the tail at `victim`, so it is no further back.
-            // Relaxed: the pointer is only compared.
+            // The thread that appended `next` had seen the tail at `victim`, so the tail is there or
+            // further on. The load can be Relaxed, since the pointer is compared and never followed.
             if self.free_tail.0.load(Relaxed) == victim {
                 self.ghost.reached("drain helps tail");
                 self.advance_tail(victim, next);
@@ -84,7 +85,8 @@ impl<K, V, M: Mode> Raw<K, V, M> {
                 // SAFETY: this thread's swap took it off the one list that it was on.
                 unsafe { pin.retire_box(victim) };
             } else {
-                // SAFETY: as above.
+                // SAFETY: this thread's swap took it off the free list, and it had left the main
+                // list.
                 unsafe { pin.retire(victim.cast()) };
                 drained += 1;
             }
@@ -96,7 +98,8 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     fn undrained(&self, pin: &PinOf<'_, Self>) -> usize {
         // SAFETY: each node here is the head, or was on the free list under this pin.
         let links = |node: Link<M>| (!node.is_null()).then(|| unsafe { Self::links(pin, node) });
-        // Loom misses Acquire: it takes two `reclaim`s at once, which are too long for the suite.
+        // Acquire pairs with the Release in `append`, so that a filler that has just been made is
+        // seen whole.
         let nodes = std::iter::successors(links(self.free_head), |node| {
             links(node.fnext.load(Acquire))
         });
@@ -118,7 +121,8 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     }
 
     pub(super) fn reclaim(&self) -> usize {
-        // Destructors may remove more, which takes another round. So may other threads, for ever.
+        // A value's destructor may remove more entries, which takes another round. The rounds are
+        // limited because other threads may go on removing entries for ever.
         let mut rounds = if M::TINY { 1 } else { 64 };
         loop {
             self.drain_all();

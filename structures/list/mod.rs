@@ -8,6 +8,21 @@
 //! An overwrite marks the old node and points it at its copy in one compare-and-swap. The *drain*
 //! takes unlinked nodes off the front of the free list, and retires them.
 //!
+//! | in the paper | in `structures/list` |
+//! | --- | --- |
+//! | `mh`, `fh`, `ft` | `Raw::head`, `free_head` and `free_tail`, in `raw.rs` |
+//! | a node's `next` and `fnext`; `isMarked`, `getUnmarked` | `Links`; `is_marked`, `unmarked`, in `node.rs` |
+//! | the loop that opens `insert` and `delete` | `Raw::search`, which goes by keys and unlinks marked nodes |
+//! | `insert`: `new Node`, `mark`; `unmark` if the swap fails | `Raw::exchange`, for an entry that `Access::put` made |
+//! | `insert`: the swap of `l.next`, and its `sync` | `Raw::link`: the step `link` |
+//! | `delete`: the swap that marks | `Raw::delete`: the step `mark`, or `overwrite` |
+//! | `delete`: the swap of `ft.fnext`, and the store to `ft` | `Raw::append`, in `free.rs`: the steps `append` and `advance tail` |
+//! | `delete`: the swap of `l.next` | `Raw::unlink`: the step `unlink` |
+//! | starting again after a failed swap | the loops of `Access`, in `../shared/access.rs`, which all the maps share |
+//! | draining, which section 2 has only in prose | `Raw::drain`, in `free.rs`: the steps `flag` and `drain` |
+//! | the good condition γ | [`good::harris_list`](crate::flow::good::harris_list), which `flows.rs` calls and extends |
+//! | the inflow of the invariant Φ | `Raw::roots`, in `flows.rs` |
+//!
 //! The auditor knows the steps `link`, `mark`, `overwrite`, `append`, `advance tail`, `unlink`,
 //! `flag`, `drain` and `take`, and the paths `in both lists`, `in neither list`, `help unlink`,
 //! `unlink chain`, `lose unlink`, `help tail`, `drain helps tail`, `drain waits for unlink`,

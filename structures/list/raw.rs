@@ -130,8 +130,9 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         // SAFETY: the search reached all these nodes under this pin.
         let links = |node| unsafe { Self::links(pin, node) };
         let next = &links(left).next;
-        // The whole chain loses its flow. Named here, it is not found again one node at a time.
-        // SAFETY: as above.
+        // Every node of the chain loses its flow from the head, so the step names them all as its
+        // region. The auditor would otherwise have to widen the region one node at a time.
+        // SAFETY: the search reached all these nodes under this pin.
         let after =
             |&node: &Link<M>| (node != right).then(|| unmarked(unsafe { &*node }.next.peek()));
         let chain = std::iter::successors(Some(first), after).take_while(|&node| node != right);
@@ -149,10 +150,11 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             if node != first {
                 self.ghost.reached("unlink chain");
             }
-            // Relaxed: this thread has read or written this `next` already, and it is marked.
+            // The load can be Relaxed: this thread has seen this `next` marked, and then it never
+            // changes.
             let (flag, after) = (&links(node).unlinked, links(node).next.load(Relaxed));
-            // Release pairs with the drain's Acquire, and puts the unlink before the retirement. Loom
-            // misses Release: it takes a third thread that pins before this one reaches a fence.
+            // Release pairs with the Acquire in `drain`, so that the node is unlinked before it is
+            // retired.
             self.ghost
                 .commit("flag", [node], || flag.store(true, Release));
             node = unmarked(after);
@@ -162,7 +164,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
 
     /// Unlinks marked nodes, comparing no keys, until `node` is flagged or the list ends.
     pub(super) fn tidy(&self, pin: &PinOf<'_, Self>, node: Option<&Links<M>>) {
-        // Relaxed: the flag only cuts the walk short.
+        // The load can be Relaxed, since a stale answer only makes the walk longer.
         let done = || node.is_some_and(|node| node.unlinked.load(Relaxed));
         self.search(pin, |_| {
             if done() {
@@ -352,7 +354,9 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
         spot: &mut Spot<M>,
     ) -> bool {
         let right = entry.as_ptr().cast();
-        // SAFETY: a scan reached it under this pin. Relaxed: `after` is only written back, marked.
+        // The load can be Relaxed, since `after` is never followed. It is only written back with a
+        // mark.
+        // SAFETY: a scan reached it under this pin.
         let after = unsafe { Self::links(pin, right) }.next.load(Relaxed);
         *spot = Spot {
             left: null_mut(),

@@ -87,7 +87,8 @@ impl<K: Ord, V, M: Mode, R> Iterator for Scan<'_, K, V, M, R> {
         let link = unsafe { Raw::<K, V, M>::links(pin, self.at) }
             .next
             .load(Acquire);
-        // A marked node may be followed by its copy, whose key has been given already.
+        // If the last node has been overwritten, its copy comes next, and that key must not be given
+        // twice.
         let given = self.last.filter(|_| is_marked(link));
         let mut node = unmarked(link);
         // SAFETY: `node` was read from a `next` under this pin.

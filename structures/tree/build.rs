@@ -41,7 +41,7 @@ pub(super) fn blank_leaf<K, V, M: Mode>(
         fingerprints: Atomic::array(words, 0),
         orders,
         entries: Atomic::array(Fill::of::<M>(0).most, null_mut()),
-        witnesses: std::array::from_fn(|_| UnsafeCell::new(())),
+        race_cells: std::array::from_fn(|_| UnsafeCell::new(())),
     };
     pin.alloc_sized(leaf, Node::<K, V, M>::layout(0))
 }
@@ -111,7 +111,8 @@ unsafe fn choose_skip<K, V, M: Mode>(
         match (header.is_at_end(), header.level, inherited) {
             (true, 0, _) => 0,
             (true, ..) => keys::shared_prefix(&*key(1), &*key(piece::count(pieces) - 1)),
-            // A longer skip costs a visit to every key, so it waits until two digests are equal.
+            // Skipping more bytes would mean reading every key to make its digest again. So the node
+            // keeps the old node's skip for as long as that tells its keys apart.
             (false, _, Some(skip)) if all_differ(skip) => skip,
             (false, ..) => keys::shared_prefix(&*header.low, &*header.high),
         }
@@ -143,7 +144,7 @@ pub(super) unsafe fn write_leaf_keys<K: Clone, V, M: Mode>(
             }
         },
     );
-    // SAFETY: as above.
+    // SAFETY: no other thread has seen the leaf, so nothing else refers to these words.
     let words = unsafe { &mut (*leaf.node().pointer().cast::<Leaf<K, M>>()).fingerprints };
     (words.iter_mut().zip(fingerprints.as_chunks().0))
         .take(LeafRef::<K, V, M>::WORDS)
@@ -171,7 +172,8 @@ pub(super) unsafe fn write_inner_keys<K: Clone, V, M: Mode>(
         for piece in pieces {
             let (one, Range { start: first, end }) = (slice::from_ref(piece), piece.places.clone());
             let mut singly = end - first;
-            // A run's first part may have no digest where it comes from, or need none here.
+            // A run of children from a node with the same skip is copied in bulk, but for its first.
+            // A node's first child has no digest, and this one may be first in either node.
             if let Source::Inner(source) = piece.source
                 && keys::has_digests::<K>()
                 && source.fields().header.skip == skip

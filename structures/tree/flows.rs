@@ -4,10 +4,13 @@
 //! The auditor itself checks GS1 to GS3, that a node is changed only by the holder of its lock, and
 //! that a replaced node is never changed again. Beside those, at every step and locked or not:
 //!
-//! - exactly one path reaches a node, and its stored range is its inset;
+//! - exactly one path reaches a node (`good::tree`), and its stored range is its inset;
 //! - its keys strictly rise, and it is neither too full nor too empty;
 //! - its children are one level down, so all leaves have the same depth;
 //! - its search keys agree with the real ones.
+//!
+//! `good::b_plus_tree` is the paper's condition to the letter. It takes a node's keys as a slice, and a
+//! leaf here has only pointers to them, so this file states the clauses on keys itself.
 
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
@@ -15,7 +18,7 @@ use super::keys::{self, Style};
 use super::node::{Entry, Fill, InnerRef, LeafRef, Node, Opened};
 use super::order::{Order, State};
 use super::raw::Raw;
-use crate::flow::{KeySet, PathCount};
+use crate::flow::{KeySet, PathCount, good};
 use crate::ghost::{self, Edges, Fault, Holder, Inspection, Key};
 use crate::structures::shared::{Erase, cpu};
 use crate::sync::{AtomicPtr, Ghost, Mode};
@@ -124,7 +127,8 @@ impl<K: Ord, V, M: Mode> View<'_, K, V, M> {
         slots().for_each(|slot| cpu::prefetch(leaf.slot(slot).peek()));
         let mut before = None;
         for slot in slots() {
-            // SAFETY: as for a separator.
+            // SAFETY: nothing is retired while a live node points to it, or the audit would have
+            // failed.
             let entry = unsafe { leaf.slot(slot).peek().cast::<Entry<K, V>>().as_ref() };
             let entry = entry
                 .ok_or("a live slot has no entry: the leaf can be seen before it is filled")?;
@@ -151,7 +155,7 @@ impl<K: Ord, V, M: Mode> View<'_, K, V, M> {
             )?;
         }
         let header = self.node.header();
-        // SAFETY: as for a separator.
+        // SAFETY: nothing is retired while a live node points to it, or the audit would have failed.
         unsafe { self.check_skip(header.low.as_ref(), header.high.as_ref()) }
     }
 
@@ -252,9 +256,7 @@ impl<K: Ord, V, M: Mode> ghost::Node<Flow> for View<'_, K, V, M> {
 
     fn check(&self, at: &mut Inspection<'_, Flow>) -> Result<(), Fault> {
         let (header, (inset, paths)) = (self.node.header(), at.flow());
-        if *paths != PathCount::ONE {
-            return Err(format!("{paths:?} paths reach it, so this is no tree").into());
-        }
+        good::tree(paths)?;
         let range = KeySet::from_bounds(
             self.bound(header.low, Included),
             self.bound(header.high, Excluded),

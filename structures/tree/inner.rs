@@ -21,7 +21,7 @@ pub(super) enum Lines {
 
 #[inline(always)]
 fn prefetch(node: *mut (), bytes: std::ops::Range<usize>) {
-    // A node is aligned to a quarter of a line.
+    // A node is aligned to 16 bytes, so it may begin up to 48 bytes into a cache line.
     (bytes.start..bytes.end + 48)
         .step_by(64)
         .for_each(|offset| cpu::prefetch(node.wrapping_byte_add(offset)));
@@ -51,7 +51,8 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         unsafe { Node::read(pin, child) }
     }
 
-    /// Asks for the lines of a leaf that may be wanted, since which of them are depends on the first.
+    /// Prefetches each cache line of a leaf that a search may read. The search would learn which it
+    /// needs only from the first line, and would then wait a second time.
     #[inline(always)]
     pub fn prefetch_leaf(leaf: *mut (), lines: Lines) {
         let keys = match lines {
@@ -61,7 +62,8 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         prefetch(leaf, 0..size_of::<Leaf<K, M>>() + keys);
     }
 
-    /// The same for a parent of leaves, if it has a binary search. Higher nodes are few, and cached.
+    /// Prefetches a parent of leaves, if its keys take a binary search. The nodes above it are so few
+    /// that they stay in the cache.
     #[inline(always)]
     pub fn prefetch_inner(inner: *mut ()) {
         if keys::style::<K>() == Style::Inline {
@@ -126,7 +128,7 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         key: &Q,
     ) -> usize {
         let (header, last) = (&self.fields().header, self.len() - 1);
-        // SAFETY: every index below is under `last`.
+        // SAFETY: this function asks only for indices below `last`, each of which has a separator.
         let separator = |index: usize| unsafe { self.separator(pin, index) };
         let passes = |index: usize| key.compare(separator(index)).is_ge();
         let Some(digest) = keys::digest::<K, Q>(key, header.skip) else {
@@ -139,7 +141,8 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
             };
         };
         if let Some(bytes) = keys::bytes(key).filter(|_| header.is_at_end() && header.skip > 0) {
-            // A node with no bound skips what its separators share, which this key may not.
+            // A node at an end of the tree skips the prefix that its separators share. A key that
+            // reaches it may lack that prefix, and then lies before or after all of them.
             let prefix = &keys::bytes(separator(0)).unwrap_or_default()[..header.skip.into()];
             if !bytes.starts_with(prefix) {
                 return if bytes < prefix { 0 } else { last };
@@ -148,16 +151,17 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         // SAFETY: there is a digest only in a tree whose search keys are digests.
         let digests = unsafe { self.digests() };
         let group = 8 * lanes::passed(&self.fields().index, digest);
-        // The child's line is wanted next, and need not wait for the digests' line.
+        // The child is one of these eight. Their pointers are fetched now, at the same time as the
+        // digests that say which.
         let children = self.fields().children.as_ptr().wrapping_add(group);
         [children, children.wrapping_add(7)]
             .into_iter()
             .for_each(cpu::prefetch);
-        // SAFETY: seven digests have at most seven that pass, so the group is one of the eight.
+        // SAFETY: the index has seven digests, so `group / 8` is at most 7, and there are 8 groups.
         let [seven @ .., _] = unsafe { digests.as_chunks::<8>().0.get_unchecked(group / 8) };
         let mut passed = group + lanes::passed(seven, digest);
         if digest == u64::MAX {
-            // No other digest passes those that are past the last separator.
+            // The unused digests are all ones, so this digest alone has counted them as passed.
             cpu::cold_path();
             passed = std::hint::black_box(last);
         }

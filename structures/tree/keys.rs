@@ -75,20 +75,20 @@ fn wide<K, Q: ?Sized>(key: &Q) -> Option<u128> {
         macro_rules! pairs {
             ($($first:ty),*) => {$(pairs!($first: u32, u64, usize, i32, i64);)*};
             ($first:ty: $($second:ty),*) => {$(
-                // SAFETY: the result is a number.
+                // SAFETY: only a number is kept of what the cast gives, so no lifetime can be wrong.
                 if let Some((first, second)) = unsafe { cast::<K, ($first, $second)>(key) } {
                     return Some(u128::from(integer(first)?) << 64 | u128::from(integer(second)?));
                 }
             )*};
         }
         pairs!(u32, u64, usize, i32, i64);
-        // SAFETY: as above.
+        // SAFETY: these types have no lifetimes for the cast to get wrong.
         let (unsigned, signed) = unsafe { (cast::<K, u128>(key), cast::<K, i128>(key)) };
         (unsigned.copied()).or(signed.map(|&key| key as u128 ^ 1 << 127))
     }
-    // The constant spares the compiler all those tests for most types.
+    // Most types fail this constant test, and `recognise` is then not even compiled for them.
     if const { matches!(size_of::<K>(), 8..=16) && !std::mem::needs_drop::<K>() } {
-        // SAFETY: the result is a number.
+        // SAFETY: only a number is kept of what the cast gives, so no lifetime can be wrong.
         return recognise(unsafe { cast::<Q, K>(key) }.filter(|_| !is_integer::<K>())?);
     }
     None
@@ -222,7 +222,7 @@ pub(super) fn count_branching(len: usize, mut below: impl FnMut(usize) -> bool) 
     while low < high {
         let middle = (low + high) / 2;
         if below(middle) {
-            // Keeps the optimiser from turning the branch into a conditional move.
+            // This keeps the optimiser from turning the branch into a conditional move.
             std::hint::black_box(());
             low = middle + 1;
         } else {

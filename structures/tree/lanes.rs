@@ -20,7 +20,7 @@ pub(super) fn passed(digests: &[u64; 7], digest: u64) -> usize {
 pub(super) unsafe fn below(_digests: *const u64, _live: u32, _digest: u64) -> Option<usize> {
     #[cfg(all(target_arch = "x86_64", not(miri)))]
     if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt") {
-        // SAFETY: the processor has them, and the caller's promise.
+        // SAFETY: the processor has the instructions, and the caller vouches for the digests.
         return Some(unsafe { avx2::below(_digests, _live, _digest) });
     }
     None
@@ -42,7 +42,8 @@ mod avx2 {
     #[target_feature(enable = "avx2")]
     unsafe fn load_racing<const FIRST: usize>(digests: *const u64) -> __m256i {
         let four;
-        // SAFETY: the caller's promise. It reads memory, so it stays after the Acquire before it.
+        // SAFETY: the caller vouches for the memory. The block is declared to read memory, so the
+        // compiler cannot move it ahead of the Acquire load of the leaf's state.
         unsafe {
             asm!(
                 "vmovdqu {four}, [{digests} + {offset}]",
@@ -83,7 +84,8 @@ mod avx2 {
             _mm256_packs_epi32(eight!(0), eight!(8)),
             _mm256_packs_epi32(eight!(16), eight!(24)),
         );
-        // Packing works within each half, which now has every other pair of answers.
+        // AVX2 packs each 128-bit half by itself. So the low half now has the even pairs of answers
+        // and the high half the odd ones, and interleaving them restores the order.
         let (even, odd) = (
             _mm256_castsi256_si128(bytes),
             _mm256_extracti128_si256::<1>(bytes),

@@ -55,7 +55,8 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     #[inline(always)]
     pub fn order_in(self, state: State) -> Option<Order> {
         let order = Order(Self::words(&self.fields().orders[state.side()], Acquire));
-        // Relaxed: had a load above seen a later writer's word, its Acquire would show a later state.
+        // Relaxed is enough. A later writer stores its order words with Release, so if an Acquire
+        // load above saw one of them, this load sees that the state has changed.
         (self.fields().state.load(Relaxed) == state.0).then_some(order)
     }
 
@@ -83,19 +84,20 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     #[track_caller]
     pub unsafe fn stored<T>(self, slot: usize) -> &'p T {
         if M::TINY {
-            self.fields().witnesses[slot].with(|_| ());
+            self.fields().race_cells[slot].with(|_| ());
         }
         // SAFETY: it was written before the slot was live, and is never written again.
         unsafe { &*self.search_key(slot) }
     }
 
-    /// Relaxed: the state publishes it.
+    /// The fingerprints of all slots. Relaxed is enough, since a live slot's was written before the
+    /// Release store of the state that made it live.
     #[inline(always)]
     pub fn fingerprints(self) -> [u64; WORDS] {
         Self::words(&self.fields().fingerprints, Relaxed)
     }
 
-    /// The fingerprint of a slot that has been live. Relaxed: the state published it.
+    /// The fingerprint of a slot that has been live. It is Relaxed for the same reason.
     #[inline(always)]
     pub fn fingerprint(self, slot: usize) -> u8 {
         (self.fields().fingerprints[slot / 8 % WORDS].load(Relaxed) >> (8 * (slot % 8))) as u8
@@ -177,7 +179,7 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
             // SAFETY: there is a digest only in a tree whose search keys are digests.
             && let Some(least) = unsafe { lanes::below(self.search_key(0), state.live(), digest) }
         {
-            // This settles it, unless several keys have one digest.
+            // One comparison now settles the rank, unless several keys have the same digest.
             let side = if least < len {
                 compare(least)
             } else {
@@ -214,7 +216,7 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     #[inline(always)]
     pub unsafe fn write_key(self, slot: usize, key: Prepared<K>) {
         if M::TINY {
-            self.fields().witnesses[slot].with_mut(|_| ());
+            self.fields().race_cells[slot].with_mut(|_| ());
         }
         // SAFETY: no reader looks at a slot that has never been live.
         unsafe {
@@ -226,7 +228,8 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
                 .for_each(|clone| self.search_key::<K>(slot).write(clone));
         }
         if let Some(fingerprint) = key.fingerprint {
-            // Relaxed: the lock orders the writers, and the state publishes it.
+            // Relaxed is enough: other writers wait for the lock, and readers look at this byte only
+            // after the Release store of the state that makes the slot live.
             let word = &self.fields().fingerprints[slot / 8 % WORDS];
             word.store(
                 word.load(Relaxed) | u64::from(fingerprint) << (8 * (slot % 8)),
@@ -238,7 +241,8 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     /// Writes the order that goes with `next`, the state that this lock holder is about to store.
     #[inline(always)]
     pub fn write_order(self, next: State, order: Order) {
-        // Release: a reader that sees one of these words then sees that its state is out of date.
+        // Release pairs with the Acquire in `order_in`. A reader that sees one of these words too
+        // early then also sees that the state which it loaded is out of date.
         (self.fields().orders[next.side()]
             .iter()
             .zip(order.0)

@@ -109,7 +109,7 @@ pub(super) struct Leaf<K, M: Mode> {
     /// A slot is bound to one key for the leaf's life. An overwrite swaps its entry.
     pub entries: [AtomicPtr<(), M>; MOST_SLOTS],
     /// Stand for the search keys of a tiny leaf, so that loom checks their plain accesses.
-    pub witnesses: [UnsafeCell<(), M>; 3],
+    pub race_cells: [UnsafeCell<(), M>; 3],
 }
 
 #[repr(C, align(16))]

@@ -51,7 +51,8 @@ pub(super) fn each<'s, 'p, K, V, M: Mode>(
 ) {
     let mut index = 0;
     for piece in pieces {
-        // A loop for each sort of run, so that no loop asks which sort it is in.
+        // Each sort of source gets its own copy of the loop, which takes the test of the sort out of
+        // it.
         macro_rules! all {
             () => {
                 for place in piece.places.clone() {
@@ -164,7 +165,8 @@ impl<K, V, M: Mode> Part<'_, '_, K, V, M> {
     /// The entry or the child. It may change until its source is locked.
     #[inline(always)]
     pub fn pointer(&self) -> *mut () {
-        // Relaxed: the source's lock orders its writers before this load.
+        // Relaxed is enough, since this thread holds the lock under which the source was last
+        // written.
         match self.0 {
             Source::Leaf(leaf, order) => leaf.slot(order.slot(self.1)).load(Relaxed),
             Source::Inner(inner) => inner.slot(self.1).load(Relaxed),

@@ -69,7 +69,8 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         lines: Option<Lines>,
         mut choose: impl FnMut(u8, InnerRef<'p, K, V, M>) -> usize,
     ) -> LeafRef<'p, K, V, M> {
-        // The level is counted here, so that the loop's end does not wait for the leaf's first line.
+        // The loop counts levels down, and does not read each node's. So the processor knows that the
+        // loop has ended without waiting for the leaf to arrive from memory.
         let height = node.header().level;
         for level in (0..height).rev() {
             // SAFETY: a node above level zero is an inner node, and its children are one level down.
@@ -82,7 +83,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             }
         }
         lines.inspect(|&lines| InnerRef::<K, V, M>::prefetch_leaf(node.pointer(), lines));
-        // SAFETY: as above.
+        // SAFETY: the loop went down one level for each above zero, so this node is a leaf.
         unsafe { LeafRef::new(node) }
     }
 
@@ -302,7 +303,8 @@ impl<K: Ord + Clone, V, M: Mode, Q: Comparable<K> + ?Sized> Search<Q> for Raw<K,
     fn find<'p>(&self, pin: &'p PinOf<'_, Self>, (): (), key: &Q) -> Option<&'p Entry<K, V>> {
         // SAFETY: `route` gives a child that the node has, and the slot was live under this pin.
         unsafe {
-            // A fingerprint finds the slot, whose search key can then come along with its entry.
+            // With a fingerprint, the search reads only the one slot's search key, at the same time
+            // as its entry. So the search keys are not worth prefetching.
             let lines = match keys::fingerprint::<K, Q>(key) {
                 Some(_) => Lines::Entries,
                 None => Lines::All,

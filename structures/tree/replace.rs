@@ -227,8 +227,10 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             } else {
                 fill.roomy
             };
-            // Keys that keep coming at one end of the map leave full nodes behind them.
-            // One key more than the least, or a push and a pop would split and merge in turn.
+            // When keys keep arriving at one end of the map, the node is cut near that end, so that
+            // the nodes left behind are almost full. The leaf at the end gets one key more than the
+            // least that it may hold. Otherwise, inserts and removals in turn would split and merge
+            // it every time.
             let at_end = fill.least_at_end + usize::from(level == 0 && !M::TINY);
             let cut = (total > fits).then_some(match grows_at {
                 Some(End::Back) => total.saturating_sub(at_end),
@@ -293,7 +295,8 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             .chain(parent.map(|(parent, _)| (parent.node(), State::default())))
         {
             let dead = node.header().lock.lock();
-            // Relaxed: the lock orders the writers. A live node is still where it was found.
+            // A node that is not dead still has the parent and the range that the plan found. The
+            // load can be Relaxed, since the state is written only under this lock.
             if *dead
                 || matches!(node.open(), Opened::Leaf(leaf) if leaf.fields().state.load(Relaxed) != planned.0)
             {
@@ -304,7 +307,8 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         }
         // SAFETY: the spot was filled under this pin.
         let leaf = unsafe { LeafRef::<K, V, M>::new(Node::new(spot.leaf)) };
-        // Relaxed: as above. An overwrite leaves the state as it is.
+        // An overwrite does not change the leaf's state, so the entry is checked by itself. The load
+        // can be Relaxed, since this thread holds the leaf's lock.
         if spot
             .entry
             .is_some_and(|entry| leaf.slot(spot.slot).load(Relaxed) != entry.as_ptr().cast())
@@ -322,7 +326,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             Some((parent, index)) => (parent.slot(index), Address::from(parent.node().pointer())),
             None => (&self.raw.root, Address::from(&self.raw.root)),
         };
-        // Nobody sees these flags before the locks are released.
+        // The flags are inside the locks, so no thread sees them before the swap below is done.
         locks[..self.doomed.len()]
             .iter_mut()
             .for_each(|dead| **dead = true);

@@ -177,7 +177,8 @@ impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
                 End::Front => self.ranks.start - 1,
                 End::Back => self.ranks.end,
             };
-            // SAFETY: that rank was given from this leaf. Its slot has the same key for good.
+            // SAFETY: the scan gave this rank from this leaf, so its slot was live under the pin. If
+            // it has been overwritten since, the new entry has an equal key.
             self.last = Some(unsafe { tree.pin.read(self.entry(rank).as_ptr()) });
         }
     }

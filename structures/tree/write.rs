@@ -22,7 +22,8 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
         write: impl FnOnce(),
     ) -> bool {
         let dead = leaf.fields().header.lock.lock();
-        // Relaxed: the lock orders the writers.
+        // Relaxed is enough, since only the lock's holder writes to the leaf, and this thread holds
+        // it.
         let valid = !*dead && unchanged(State(leaf.fields().state.load(Relaxed)));
         if valid {
             write();
@@ -67,7 +68,8 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
             || {
                 // SAFETY: the lock is held, and the state says that this slot is the next.
                 unsafe { leaf.write_key(slot, prepared) };
-                // Relaxed: the state publishes it.
+                // Relaxed is enough, since readers look at the slot only after the state's store
+                // below.
                 self.ghost.commit("fill slot", region, || {
                     leaf.slot(slot).store(new.as_ptr().cast(), Relaxed)
                 });
@@ -90,7 +92,8 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
         new: *mut (),
     ) -> bool {
         let slot = leaf.slot(spot.slot);
-        // Relaxed: the lock orders the writers.
+        // Relaxed is enough, since only the lock's holder writes to the leaf, and this thread holds
+        // it.
         let unchanged =
             |state: State| state.live() >> spot.slot & 1 != 0 && slot.load(Relaxed) == old;
         // Release pairs with the readers' Acquire loads of the slot.
@@ -118,7 +121,8 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
             return self.replace(pin, operation, spot, order, Edit::Remove(rank));
         }
         let (next, order) = (spot.state.removing(spot.slot), order.removing(rank));
-        // Relaxed: the lock orders the writers.
+        // Relaxed is enough, since only the lock's holder writes to the leaf, and this thread holds
+        // it.
         let unchanged = |state| state == spot.state && leaf.slot(spot.slot).load(Relaxed) == old;
         self.if_valid(leaf, unchanged, || {
             leaf.write_order(next, order);
@@ -148,7 +152,7 @@ pub(super) fn append<K: Ord + Clone, V, M: Mode>(
         }
         (spot.entry, spot.rank) = (None, Some(spot.state.len()));
         last = Some(&access.put(&raw.ghost.operation(), &mut spot, (), pair)?.0);
-        // The leaf is the same as before, unless it was full.
+        // The next pair goes into the same leaf, unless that was full and has been replaced.
         if spot.state.written() < Fill::of::<M>(0).most {
             spot.state = spot.state.adding();
         } else {

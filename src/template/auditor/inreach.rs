@@ -37,7 +37,7 @@ impl Inreach {
             let Some(before) = self.0.get(&node) else {
                 continue;
             };
-            // An heir may have been removed in its turn.
+            // A removed node's heir may have been removed too, so this follows heirs to the last one.
             let line = std::iter::successors(Some(node), |it| *heirs_of.get(it)?);
             let last = line.last().unwrap_or(node);
             let lost = before.difference(now.get(&last).unwrap_or(&Keys::empty()));

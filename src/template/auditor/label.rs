@@ -167,7 +167,7 @@ impl<N: Node> Labels<N> {
         Entry {
             key: key.clone(),
             value: value.clone(),
-            // Odd, so that it is no shadow's or lease's.
+            // The auditor names values by address. This one is odd, so it is no real allocation's.
             address: std::ptr::without_provenance::<u8>(self.values << 1 | 1).into(),
             erased: Key::of(key.clone()),
         }
