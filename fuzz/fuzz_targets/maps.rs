@@ -48,7 +48,10 @@ pub fn run(bytes: &[u8], most_keys: u32, make: impl Fn(Keys, &Census) -> Box<dyn
         .get_or_init(|| Keys::new(style, (most_keys >> halvings).max(2)));
     let mut subject = make(keys.clone(), &census);
     match style {
-        0..4 => driver::agree(&mut *subject, &mut dice),
+        0..4 => {
+            let calls = Vec::from_iter(std::iter::from_fn(|| dice.call(&*subject)));
+            driver::agree(&mut *subject, &calls);
+        }
         4 | 5 => _ = driver::survive_panics(&mut *subject, &mut dice),
         _ => driver::survive_lies(&mut *subject, &mut dice),
     }

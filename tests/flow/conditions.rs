@@ -1,11 +1,10 @@
 //! Every good condition against a plain traversal, on good shapes and on damaged ones.
 
-use fastrand::Rng;
 use flowkeep::flow::good::{self, BPlusNode, HarrisNode, Layer};
 use flowkeep::flow::{Domain, Graph, KeySet, LastEdge, LowerBound, PathCount, UpperBound};
 
 use crate::heap::{ALL, Heap, agree};
-use crate::random::for_seeds;
+use crate::random::{Choices, for_all};
 
 const ONE: PathCount = PathCount::ONE;
 const ZERO: PathCount = PathCount::ZERO;
@@ -15,8 +14,8 @@ fn at_most(heap: &Heap, arity: usize) -> bool {
     heap.spans(0, ALL) && heap.all_nodes(|node, _| heap.targets(node, ALL).len() <= arity)
 }
 
-fn list(rng: &mut Rng) -> Heap {
-    Heap::tree(rng, 1)
+fn list(choose: &mut Choices) -> Heap {
+    Heap::tree(choose, 1)
 }
 
 #[test]
@@ -24,7 +23,7 @@ fn trees() {
     let flows = |heap: &Heap| heap.is_good(ROOT, |_, _| ONE, |node| good::tree(node.flow));
     agree(
         3,
-        |rng| Heap::tree(rng, 3),
+        |choose| Heap::tree(choose, 3),
         flows,
         |heap| heap.spans(0, ALL),
     );
@@ -33,8 +32,8 @@ fn trees() {
 #[test]
 fn k_ary_trees_and_lists() {
     // Some shapes are too wide from the start, as damage seldom makes them so.
-    for_seeds(&["too wide"], |rng, tally| {
-        let heap = Heap::tree(rng, 3);
+    for_all(&["too wide"], |choose, tally| {
+        let heap = Heap::tree(choose, 3);
         let binary = heap.is_good(
             ROOT,
             |_, _| ONE,
@@ -51,7 +50,12 @@ fn k_ary_trees_and_lists() {
             |node| good::k_ary_tree(2, node.flow, node.edges),
         )
     };
-    agree(3, |rng| Heap::tree(rng, 2), flows, |heap| at_most(heap, 2));
+    agree(
+        3,
+        |choose| Heap::tree(choose, 2),
+        flows,
+        |heap| at_most(heap, 2),
+    );
     let flows =
         |heap: &Heap| heap.is_good(ROOT, |_, _| ONE, |node| good::list(node.flow, node.edges));
     agree(2, list, flows, |heap| at_most(heap, 1));
@@ -77,8 +81,8 @@ fn lists_ending_at_a_node() {
 
 #[test]
 fn cyclic_lists() {
-    let ring = |rng: &mut Rng| {
-        let mut heap = list(rng);
+    let ring = |choose: &mut Choices| {
+        let mut heap = list(choose);
         heap.thread(0, &[heap.other, 0]);
         heap
     };
@@ -101,10 +105,10 @@ fn cyclic_lists() {
 
 #[test]
 fn dags() {
-    let dag = |rng: &mut Rng| {
-        let mut heap = Heap::tree(rng, 2);
+    let dag = |choose: &mut Choices| {
+        let mut heap = Heap::tree(choose, 2);
         for node in 0..heap.other {
-            heap.cells[node].links[2] = Some(rng.usize(node + 1..=heap.other));
+            heap.cells[node].links[2] = Some(choose.usize(node + 1..=heap.other));
         }
         heap
     };
@@ -116,17 +120,17 @@ fn dags() {
     );
 }
 
-fn shuffled(rng: &mut Rng, nodes: impl Iterator<Item = usize>) -> Vec<usize> {
+fn shuffled(choose: &mut Choices, nodes: impl Iterator<Item = usize>) -> Vec<usize> {
     let mut nodes = Vec::from_iter(nodes);
-    rng.shuffle(&mut nodes);
+    choose.shuffle(&mut nodes);
     nodes
 }
 
 #[test]
 fn threaded_trees() {
-    let threaded = |rng: &mut Rng| {
-        let mut heap = Heap::tree(rng, 2);
-        let order = shuffled(rng, 0..heap.cells.len());
+    let threaded = |choose: &mut Choices| {
+        let mut heap = Heap::tree(choose, 2);
+        let order = shuffled(choose, 0..heap.cells.len());
         heap.thread(2, &order);
         Heap {
             other: order[0],
@@ -148,8 +152,8 @@ fn threaded_trees() {
 }
 
 /// A tree in which link 1, and no other, leads to a flagged node.
-fn typed(rng: &mut Rng) -> Heap {
-    let mut heap = Heap::tree(rng, 3);
+fn typed(choose: &mut Choices) -> Heap {
+    let mut heap = Heap::tree(choose, 3);
     for node in 0..heap.cells.len() {
         heap.targets(node, &[1])
             .into_iter()
@@ -177,8 +181,8 @@ fn typed_heaps() {
 
 #[test]
 fn trees_of_lists() {
-    let generate = |rng: &mut Rng| {
-        std::iter::repeat_with(|| typed(rng))
+    let generate = |choose: &mut Choices| {
+        std::iter::repeat_with(|| typed(choose))
             .find(|heap| heap.all_links(|from, link, _| !from.flag || link == 1))
             .unwrap()
     };
@@ -193,8 +197,8 @@ fn trees_of_lists() {
         heap.spans(0, ALL) && is_typed(heap) && heap.all_links(|from, _, to| !from.flag || to.flag)
     };
     agree(3, generate, flows, traversal);
-    for_seeds(&["a tree under a list"], |rng, tally| {
-        let heap = typed(rng);
+    for_all(&["a tree under a list"], |choose, tally| {
+        let heap = typed(choose);
         assert_eq!(flows(&heap), traversal(&heap));
         tally.note("a tree under a list", !traversal(&heap));
     });
@@ -233,15 +237,15 @@ fn doubly_linked_lists() {
             .map(|met| met.into_iter().rev().collect());
         heap.spans(0, &[0]) && heap.walk(0, &[0]) == backwards
     };
-    let generate = |rng: &mut Rng| {
-        let mut heap = list(rng);
+    let generate = |choose: &mut Choices| {
+        let mut heap = list(choose);
         heap.thread(1, &Vec::from_iter((0..=heap.other).rev()));
         heap
     };
     agree(2, generate, flows, traversal);
-    for_seeds(&["two lists in different orders"], |rng, tally| {
-        let mut heap = list(rng);
-        let order = shuffled(rng, 0..heap.other);
+    for_all(&["two lists in different orders"], |choose, tally| {
+        let mut heap = list(choose);
+        let order = shuffled(choose, 0..heap.other);
         heap.thread(1, &[&[heap.other], &order[..]].concat());
         assert_eq!(flows(&heap), traversal(&heap));
         tally.note("two lists in different orders", !traversal(&heap));
@@ -262,7 +266,7 @@ fn sorted_lists_and_min_heaps() {
         };
         let traversal =
             |heap: &Heap| at_most(heap, arity) && heap.all_links(|from, _, to| from.key <= to.key);
-        agree(3, |rng| Heap::tree(rng, arity), flows, traversal);
+        agree(3, |choose| Heap::tree(choose, arity), flows, traversal);
     }
     let edge = (ONE, LowerBound::At(3));
     assert!(good::sorted_list(&3, &Domain::one(), &[edge, edge]).is_err());
@@ -275,8 +279,8 @@ fn descending_lists_and_max_heaps() {
         (1, good::descending_list as fn(&_, &_, &[_]) -> _),
         (3, good::max_heap),
     ] {
-        let generate = |rng: &mut Rng| {
-            let mut heap = Heap::tree(rng, arity);
+        let generate = |choose: &mut Choices| {
+            let mut heap = Heap::tree(choose, arity);
             heap.cells.iter_mut().for_each(|cell| cell.key = -cell.key);
             heap
         };
@@ -301,8 +305,8 @@ fn in_order(heap: &Heap, node: Option<usize>) -> Vec<usize> {
     [in_order(heap, left), vec![node], in_order(heap, right)].concat()
 }
 
-fn search_tree(rng: &mut Rng) -> Heap {
-    let mut heap = Heap::tree(rng, 2);
+fn search_tree(choose: &mut Choices) -> Heap {
+    let mut heap = Heap::tree(choose, 2);
     for (node, key) in in_order(&heap, Some(0)).into_iter().zip(0..) {
         heap.cells[node].key = 2 * key;
     }
@@ -335,19 +339,22 @@ fn search_trees() {
 #[test]
 fn harris_lists() {
     // Link 0 is `next` and link 1 is `fnext`. A flag is a mark, and the last node is `fh`.
-    let generate = |rng: &mut Rng| {
-        let mut heap = Heap::unlinked(rng);
-        let places: Vec<u8> = heap.cells.iter().map(|_| rng.u8(1..4)).collect();
+    let generate = |choose: &mut Choices| {
+        let mut heap = Heap::unlinked(choose);
+        let places: Vec<u8> = heap.cells.iter().map(|_| choose.u8(1..4)).collect();
         let main =
             Vec::from_iter((0..=heap.other).filter(|&node| node == 0 || places[node] & 1 != 0));
-        let free = shuffled(rng, (0..heap.other).filter(|&node| places[node] & 2 != 0));
+        let free = shuffled(
+            choose,
+            (0..heap.other).filter(|&node| places[node] & 2 != 0),
+        );
         let free = [&[heap.other], &free[..]].concat();
         heap.thread(0, &main);
         heap.thread(1, &free);
         for node in free {
             heap.cells[node].flag = true;
             if !main.contains(&node) {
-                heap.cells[node].links[0] = Some(rng.usize(..=heap.other));
+                heap.cells[node].links[0] = Some(choose.usize(..=heap.other));
             }
         }
         heap
@@ -471,10 +478,10 @@ struct Page {
     children: Vec<usize>,
 }
 
-fn grow(rng: &mut Rng, pages: &mut Vec<Page>, range: (i32, i32), depth: u8) -> usize {
+fn grow(choose: &mut Choices, pages: &mut Vec<Page>, range: (i32, i32), depth: u8) -> usize {
     let mut keys: Vec<_> = (range.0 + 1..range.1).collect();
-    rng.shuffle(&mut keys);
-    keys.truncate(rng.usize(..4));
+    choose.shuffle(&mut keys);
+    keys.truncate(choose.usize(..4));
     keys.sort_unstable();
     let ends = [&[range.0], &keys[..], &[range.1]].concat();
     pages.push(Page {
@@ -486,7 +493,7 @@ fn grow(rng: &mut Rng, pages: &mut Vec<Page>, range: (i32, i32), depth: u8) -> u
     if depth > 0 {
         pages[page].children = ends
             .windows(2)
-            .map(|ends| grow(rng, pages, (ends[0], ends[1]), depth - 1))
+            .map(|ends| grow(choose, pages, (ends[0], ends[1]), depth - 1))
             .collect();
     }
     page
@@ -555,15 +562,19 @@ fn b_plus_trees() {
         });
         check.is_ok()
     };
-    for_seeds(&["still good", "corrupt"], |rng, tally| {
+    for_all(&["still good", "corrupt"], |choose, tally| {
         let mut pages = Vec::new();
-        let depth = rng.u8(..3);
-        grow(rng, &mut pages, RANGE, depth);
+        let depth = choose.u8(..3);
+        grow(choose, &mut pages, RANGE, depth);
         assert!(flows(&pages), "{pages:?}");
-        let page = rng.choice(&mut pages).unwrap();
-        match rng.u8(..6) {
-            0 => page.keys.push(page.range.1 - rng.i32(0..3)),
-            1 => page.keys.iter_mut().for_each(|key| *key += rng.i32(-1..2)),
+        let chosen = choose.usize(..pages.len());
+        let page = &mut pages[chosen];
+        match choose.u8(..6) {
+            0 => page.keys.push(page.range.1 - choose.i32(0..3)),
+            1 => page
+                .keys
+                .iter_mut()
+                .for_each(|key| *key += choose.i32(-1..2)),
             2 => page.keys.reverse(),
             3 => page.range.1 += 1,
             4 => page.children.reverse(),

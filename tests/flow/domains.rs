@@ -4,18 +4,17 @@ use std::cell::RefCell;
 use std::cmp::Ordering;
 use std::ops::{Bound, RangeBounds};
 
-use fastrand::Rng;
 use flowkeep::flow::{
     Domain, KeySet, LastEdge, LowerBound, PathCount, Subtract, UpperBound, check_laws,
     check_subtraction,
 };
 
-use crate::random::{Sample, for_seeds};
+use crate::random::{Choices, Sample, for_all};
 
 fn lawful<D: Sample>(extra: &[D]) {
-    let mut rng = Rng::with_seed(1);
+    let mut choose = Choices::with_seed(1);
     let samples: Vec<D> = (0..20)
-        .map(|_| D::sample(&mut rng))
+        .map(|_| D::sample(&mut choose))
         .chain(extra.iter().cloned())
         .collect();
     check_laws(&samples).unwrap();
@@ -156,10 +155,11 @@ fn an_overflow_is_neither_a_number_nor_infinity() {
 }
 
 /// A set with even ends, and the bits of the keys in `0..16` that it has.
-fn key_set(rng: &mut Rng) -> (KeySet<u8>, u16) {
+fn key_set(choose: &mut Choices) -> (KeySet<u8>, u16) {
     let mut bound = || {
-        let key = 2 * rng.u8(1..8);
-        [Bound::Unbounded, Bound::Included(key), Bound::Excluded(key)][rng.usize(..7).div_ceil(3)]
+        let key = 2 * choose.u8(1..8);
+        [Bound::Unbounded, Bound::Included(key), Bound::Excluded(key)]
+            [choose.usize(..7).div_ceil(3)]
     };
     let ranges: [_; 3] = std::array::from_fn(|_| (bound(), bound()));
     (
@@ -174,10 +174,10 @@ fn bits(has: impl Fn(&u8) -> bool) -> u16 {
 
 #[test]
 fn key_sets_agree_with_bit_sets() {
-    for_seeds(
+    for_all(
         &["several intervals", "subset", "disjoint"],
-        |rng, tally| {
-            let ((a, x), (b, y)) = (key_set(rng), key_set(rng));
+        |choose, tally| {
+            let ((a, x), (b, y)) = (key_set(choose), key_set(choose));
             for (set, expected) in [
                 (a.union(&b), x | y),
                 (a.intersection(&b), x & y),
@@ -210,12 +210,12 @@ fn key_sets_agree_with_bit_sets() {
 
 #[test]
 fn key_sets_survive_an_order_that_lies() {
-    thread_local!(static DICE: RefCell<Rng> = const { RefCell::new(Rng::with_seed(7)) });
+    thread_local!(static DICE: RefCell<Choices> = RefCell::new(Choices::with_seed(7)));
     #[derive(Clone, Debug, PartialEq, Eq)]
     struct Liar;
     impl Ord for Liar {
         fn cmp(&self, _: &Self) -> Ordering {
-            DICE.with_borrow_mut(|dice| dice.i8(-1..=1)).cmp(&0)
+            DICE.with_borrow_mut(|choose| choose.i8(-1..=1)).cmp(&0)
         }
     }
     impl PartialOrd for Liar {
@@ -223,7 +223,7 @@ fn key_sets_survive_an_order_that_lies() {
             Some(self.cmp(other))
         }
     }
-    for_seeds(&["several intervals"], |_, tally| {
+    for_all(&["several intervals"], |_, tally| {
         let [a, b] =
             [(); 2].map(|()| KeySet::from_iter((0..8).map(|_| KeySet::range(Liar..=Liar))));
         let _ = (a.contains(&Liar), a.is_subset(&b), format!("{a:?}"));

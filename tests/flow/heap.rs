@@ -1,11 +1,10 @@
 //! Heaps of pointers for the conditions' tests: good shapes, damage, and traversals that know
 //! nothing of flows. Node 0 is the root.
 
-use fastrand::Rng;
 use flowkeep::flow::good::NotGood;
 use flowkeep::flow::{Domain, Graph, NodeView};
 
-use crate::random::for_seeds;
+use crate::random::{Choices, for_all};
 
 #[derive(Clone, Debug, Default)]
 pub struct Cell {
@@ -23,8 +22,8 @@ pub struct Heap {
 }
 
 impl Heap {
-    pub fn unlinked(rng: &mut Rng) -> Heap {
-        let cells = vec![Cell::default(); rng.usize(1..8)];
+    pub fn unlinked(choose: &mut Choices) -> Heap {
+        let cells = vec![Cell::default(); choose.usize(1..8)];
         Heap {
             other: cells.len() - 1,
             cells,
@@ -32,13 +31,13 @@ impl Heap {
     }
 
     /// A tree on the first `arity` links, in which a parent's number and key are below its child's.
-    pub fn tree(rng: &mut Rng, arity: usize) -> Heap {
-        let mut heap = Heap::unlinked(rng);
+    pub fn tree(choose: &mut Choices, arity: usize) -> Heap {
+        let mut heap = Heap::unlinked(choose);
         let mut free: Vec<_> = (0..arity).map(|link| (0, link)).collect();
         for node in 1..heap.cells.len() {
-            let (parent, link) = free.swap_remove(rng.usize(..free.len()));
+            let (parent, link) = free.swap_remove(choose.usize(..free.len()));
             heap.cells[parent].links[link] = Some(node);
-            heap.cells[node].key = heap.cells[parent].key + rng.i32(0..3);
+            heap.cells[node].key = heap.cells[parent].key + choose.i32(0..3);
             free.extend((0..arity).map(|link| (node, link)));
         }
         heap
@@ -52,14 +51,14 @@ impl Heap {
     }
 
     /// Changes a pointer, which may then dangle, or a key, or a flag.
-    fn damage(&mut self, rng: &mut Rng, links: usize) {
+    fn damage(&mut self, choose: &mut Choices, links: usize) {
         let size = self.cells.len();
-        let cell = &mut self.cells[rng.usize(..size)];
-        match rng.u8(..6) {
-            0 => cell.links[rng.usize(..links)] = None,
-            1 | 2 => cell.key += rng.i32(-4..5),
+        let cell = &mut self.cells[choose.usize(..size)];
+        match choose.u8(..6) {
+            0 => cell.links[choose.usize(..links)] = None,
+            1 | 2 => cell.key += choose.i32(-4..5),
             3 => cell.flag ^= true,
-            _ => cell.links[rng.usize(..links)] = Some(rng.usize(..=size)),
+            _ => cell.links[choose.usize(..links)] = Some(choose.usize(..=size)),
         }
     }
 
@@ -150,15 +149,15 @@ pub const ALL: &[usize] = &[0, 1, 2];
 #[track_caller]
 pub fn agree(
     links: usize,
-    generate: impl Fn(&mut Rng) -> Heap,
+    generate: impl Fn(&mut Choices) -> Heap,
     by_flows: impl Fn(&Heap) -> bool,
     by_traversal: impl Fn(&Heap) -> bool,
 ) {
-    for_seeds(&["still good", "corrupt", "dangling"], |rng, tally| {
-        let mut heap = generate(rng);
+    for_all(&["still good", "corrupt", "dangling"], |choose, tally| {
+        let mut heap = generate(choose);
         assert!(by_traversal(&heap) && by_flows(&heap), "{heap:?}");
         for _ in 0..3 {
-            heap.damage(rng, links);
+            heap.damage(choose, links);
             let good = !heap.dangles() && by_traversal(&heap);
             assert_eq!(by_flows(&heap), good, "{heap:?}");
             tally.note(

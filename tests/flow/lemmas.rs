@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use fastrand::Rng;
 use flowkeep::flow::good::NotGood;
 use flowkeep::flow::{Domain, Graph, Interface, Label};
 
@@ -39,17 +38,21 @@ fn flow_map<D: Sample>(interface: &Interface<u32, D, Labels>) -> BTreeMap<(u32, 
 }
 
 /// A whole, a region of it and that region's context.
-fn parts<D: Sample>(rng: &mut Rng, tally: &mut Tally) -> [Flows<D>; 3] {
-    let whole = whole::<D>(rng);
-    let [region, _] = regions(rng, &whole);
+fn parts<D: Sample>(choose: &mut Choices, tally: &mut Tally) -> [Flows<D>; 3] {
+    let whole = whole::<D>(choose);
+    let [region, _] = regions(choose, &whole);
     tally.note("cycle", has_cycle_across(&whole, &region));
     let (region, context) = whole.split(&region).unwrap();
     [whole, region, context]
 }
 
 /// An edit of `old` under the same inflow, if it extends `old`.
-fn extension<D: Sample>(rng: &mut Rng, tally: &mut Tally, old: &Flows<D>) -> Option<Flows<D>> {
-    let new = fed_like(rewrite(rng, old.graph()), old);
+fn extension<D: Sample>(
+    choose: &mut Choices,
+    tally: &mut Tally,
+    old: &Flows<D>,
+) -> Option<Flows<D>> {
+    let new = fed_like(rewrite(choose, old.graph()), old);
     let extends = face(old).check_extended_by(&face(&new)).is_ok();
     tally.note(
         if extends { "accepted" } else { "refused" },
@@ -61,8 +64,8 @@ fn extension<D: Sample>(rng: &mut Rng, tally: &mut Tally, old: &Flows<D>) -> Opt
 const EDITS: &[&str] = &["cycle", "accepted", "refused"];
 
 fn decomp<D: Sample>() {
-    for_seeds(&["good with a cycle"], |rng, tally| {
-        let whole = whole::<D>(rng);
+    for_all(&["good with a cycle"], |choose, tally| {
+        let whole = whole::<D>(choose);
         for node in whole.graph().nodes().filter(|_| is_good(&whole)) {
             let (one, rest) = whole.split([node]).unwrap();
             assert!(is_good(&one) && is_good(&rest));
@@ -73,8 +76,8 @@ fn decomp<D: Sample>() {
 }
 
 fn gr_decomp<D: Sample>() {
-    for_seeds(&["cycle", "good", "bad rest"], |rng, tally| {
-        let [whole, region, rest] = parts::<D>(rng, tally);
+    for_all(&["cycle", "good", "bad rest"], |choose, tally| {
+        let [whole, region, rest] = parts::<D>(choose, tally);
         if is_good(&region) {
             assert_eq!(is_good(&rest), is_good(&whole));
             tally.note(if is_good(&whole) { "good" } else { "bad rest" }, true);
@@ -85,9 +88,9 @@ fn gr_decomp<D: Sample>() {
 /// A dirty region is a recorded flow graph and an intended one. If both pairs of interfaces compose,
 /// so do both pairs of graphs, and the joined dirty region has the composed interfaces.
 fn comp<D: Sample>() {
-    for_seeds(&["cycle", "dirty", "intentions clash"], |rng, tally| {
-        let [whole, a, b] = parts::<D>(rng, tally);
-        let [new_a, new_b] = [&a, &b].map(|old| fed_like(rewrite(rng, old.graph()), old));
+    for_all(&["cycle", "dirty", "intentions clash"], |choose, tally| {
+        let [whole, a, b] = parts::<D>(choose, tally);
+        let [new_a, new_b] = [&a, &b].map(|old| fed_like(rewrite(choose, old.graph()), old));
         assert_eq!(face(&a).compose(&face(&b)), Ok(face(&whole)));
         let intended = face(&new_a).compose(&face(&new_b)).ok();
         assert_eq!(new_a.compose(&new_b).ok().as_ref().map(face), intended);
@@ -103,12 +106,12 @@ fn comp<D: Sample>() {
 }
 
 fn gr_comp<D: Sample>() {
-    for_seeds(&["good", "good with a cycle"], |rng, tally| {
-        let [_, a, b] = parts::<D>(rng, tally);
-        let a = if rng.bool() {
+    for_all(&["good", "good with a cycle"], |choose, tally| {
+        let [_, a, b] = parts::<D>(choose, tally);
+        let a = if choose.bool() {
             a
         } else {
-            fed(rng, a.graph().clone())
+            fed(choose, a.graph().clone())
         };
         if let (Ok(both), true) = (a.compose(&b), is_good(&a) && is_good(&b)) {
             assert!(is_good(&both));
@@ -123,8 +126,8 @@ fn gr_comp<D: Sample>() {
 }
 
 fn disj<D: Sample>() {
-    for_seeds(&["cycle", "not below"], |rng, tally| {
-        let [whole, region, _] = parts::<D>(rng, tally);
+    for_all(&["cycle", "not below"], |choose, tally| {
+        let [whole, region, _] = parts::<D>(choose, tally);
         let region = face(&region);
         for node in whole.graph().nodes() {
             if !whole.graph().label(node).unwrap().is_below(region.label()) {
@@ -177,17 +180,17 @@ fn cells_match<D: Sample>(flows: &Flows<D>, node: u32, tally: &mut Tally) -> Opt
 }
 
 fn conc<D: Sample>() {
-    for_seeds(&["good", "bad", "edges but no inflow"], |rng, tally| {
-        cells_match(&whole::<D>(rng), 0, tally);
+    for_all(&["good", "bad", "edges but no inflow"], |choose, tally| {
+        cells_match(&whole::<D>(choose), 0, tally);
     });
 }
 
 fn abs<D: Sample>() {
-    for_seeds(
+    for_all(
         &["cycle", "good", "bad", "edges but no inflow", "dirty"],
-        |rng, tally| {
-            let [_, recorded, _] = parts::<D>(rng, tally);
-            let intended = fed_like(rewrite(rng, recorded.graph()), &recorded);
+        |choose, tally| {
+            let [_, recorded, _] = parts::<D>(choose, tally);
+            let intended = fed_like(rewrite(choose, recorded.graph()), &recorded);
             for &node in intended.graph().nodes() {
                 if let Some(one) = cells_match(&intended, node, tally) {
                     let (_, rest) = intended.split([&node]).unwrap();
@@ -200,15 +203,15 @@ fn abs<D: Sample>() {
 }
 
 fn uniq<D: Sample>() {
-    for_seeds(&["cycle"], |rng, tally| {
-        let [whole, ..] = parts::<D>(rng, tally);
+    for_all(&["cycle"], |choose, tally| {
+        let [whole, ..] = parts::<D>(choose, tally);
         let mut pieces: Vec<_> = whole
             .graph()
             .nodes()
             .map(|node| face(&whole.project([node]).unwrap()))
             .collect();
         while pieces.len() > 1 {
-            rng.shuffle(&mut pieces);
+            choose.shuffle(&mut pieces);
             let joined = pieces.pop().unwrap().compose(&pieces.pop().unwrap());
             pieces.push(joined.unwrap());
         }
@@ -222,9 +225,9 @@ fn uniq<D: Sample>() {
 }
 
 fn add_in<D: Sample>() {
-    for_seeds(&["cycle", "points in"], |rng, tally| {
-        let [whole, ..] = parts::<D>(rng, tally);
-        let node = graph::<D>(rng, &[FRESH], 0..7).with_inflow([]).unwrap();
+    for_all(&["cycle", "points in"], |choose, tally| {
+        let [whole, ..] = parts::<D>(choose, tally);
+        let node = graph::<D>(choose, &[FRESH], 0..7).with_inflow([]).unwrap();
         let both = face(&whole).compose(&face(&node)).unwrap();
         assert!(both.sources().eq(whole.sources()));
         assert_eq!(both.inflow(&FRESH), Some(&D::zero()));
@@ -238,8 +241,8 @@ fn add_in<D: Sample>() {
 }
 
 fn add_f<D: Sample>() {
-    for_seeds(&["cycle", "with sources and sinks"], |rng, tally| {
-        let [_, a, b] = parts::<D>(rng, tally).map(|part| face(&part));
+    for_all(&["cycle", "with sources and sinks"], |choose, tally| {
+        let [_, a, b] = parts::<D>(choose, tally).map(|part| face(&part));
         if flow_map(&a).is_empty() && flow_map(&b).is_empty() {
             assert!(flow_map(&a.compose(&b).unwrap()).is_empty());
             tally.note(
@@ -251,9 +254,9 @@ fn add_f<D: Sample>() {
 }
 
 fn repl<D: Sample>() {
-    for_seeds(EDITS, |rng, tally| {
-        let [whole, old, context] = parts::<D>(rng, tally);
-        let Some(new) = extension(rng, tally, &old) else {
+    for_all(EDITS, |choose, tally| {
+        let [whole, old, context] = parts::<D>(choose, tally);
+        let Some(new) = extension(choose, tally, &old) else {
             return;
         };
         let after = fed_like(new.graph().union(context.graph()).unwrap(), &whole);
@@ -269,14 +272,14 @@ fn repl<D: Sample>() {
 }
 
 fn repl_in<D: Sample>() {
-    for_seeds(
+    for_all(
         &["cycle", "accepted", "refused", "refused for its inflow"],
-        |rng, tally| {
-            let [_, old, _] = parts::<D>(rng, tally);
-            let Some(edit) = extension(rng, tally, &old) else {
+        |choose, tally| {
+            let [_, old, _] = parts::<D>(choose, tally);
+            let Some(edit) = extension(choose, tally, &old) else {
                 return;
             };
-            for new in [fed(rng, edit.graph().clone()), edit] {
+            for new in [fed(choose, edit.graph().clone()), edit] {
                 let admits = old
                     .sources()
                     .all(|(node, value)| new.inflow(node) == Some(value));
@@ -288,12 +291,12 @@ fn repl_in<D: Sample>() {
 }
 
 fn repl_f<D: Sample>() {
-    for_seeds(
+    for_all(
         &["cycle", "accepted", "refused", "a new sink"],
-        |rng, tally| {
-            let [_, old, _] = parts::<D>(rng, tally);
+        |choose, tally| {
+            let [_, old, _] = parts::<D>(choose, tally);
             if flow_map(&face(&old)).is_empty()
-                && let Some(new) = extension(rng, tally, &old)
+                && let Some(new) = extension(choose, tally, &old)
             {
                 assert!(flow_map(&face(&new)).is_empty());
                 tally.note(
@@ -306,10 +309,10 @@ fn repl_f<D: Sample>() {
 }
 
 fn step<D: Sample>() {
-    for_seeds(
+    for_all(
         &["cycle", "steps", "an empty flow map is too weak"],
-        |rng, tally| {
-            let [_, a, b] = parts::<D>(rng, tally).map(|part| face(&part));
+        |choose, tally| {
+            let [_, a, b] = parts::<D>(choose, tally).map(|part| face(&part));
             let whole = a.compose(&b).unwrap();
             let lands = a.sinks().all(|sink| b.contains(sink));
             if whole.sinks().next().is_none() {
@@ -325,8 +328,8 @@ fn step<D: Sample>() {
 }
 
 fn climb<D: Sample>() {
-    for_seeds(&["cycle"], |rng, tally| {
-        let [_, a, b] = parts::<D>(rng, tally).map(|part| face(&part));
+    for_all(&["cycle"], |choose, tally| {
+        let [_, a, b] = parts::<D>(choose, tally).map(|part| face(&part));
         let whole = a.compose(&b).unwrap();
         assert_eq!(
             BTreeSet::from_iter(whole.nodes()),
@@ -336,8 +339,8 @@ fn climb<D: Sample>() {
 }
 
 fn step_inclusion<D: Sample>() {
-    for_seeds(&["cycle", "steps"], |rng, tally| {
-        let [whole, ..] = parts::<D>(rng, tally);
+    for_all(&["cycle", "steps"], |choose, tally| {
+        let [whole, ..] = parts::<D>(choose, tally);
         if !is_good(&whole) || Graph::check_closed(whole.graph()).is_err() {
             return;
         }

@@ -1,6 +1,7 @@
 //! The flow framework: domains, the solver, the paper's theorems, good conditions and the command.
 #![cfg(feature = "audit")]
 
+mod choices;
 #[cfg(feature = "cli")]
 mod command;
 mod conditions;

@@ -1,12 +1,13 @@
-//! Seeded values and graphs, and a tally by which a test shows that it met the cases that matter.
+//! Values and graphs that are made from choices.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
-use fastrand::Rng;
 use flowkeep::flow::{
     Domain, FlowGraph, Graph, KeySet, LastEdge, LowerBound, PathCount, Subtract, UpperBound,
 };
+
+pub use crate::choices::{Choices, Tally, for_all};
 
 pub type Labels = BTreeSet<u8>;
 pub type Shape<D> = Graph<u32, D, Labels>;
@@ -14,12 +15,12 @@ pub type Flows<D> = FlowGraph<u32, D, Labels>;
 
 /// A domain whose values can be drawn at random.
 pub trait Sample: Subtract {
-    fn sample(rng: &mut Rng) -> Self;
+    fn sample(choose: &mut Choices) -> Self;
 }
 
 impl Sample for PathCount {
-    fn sample(rng: &mut Rng) -> Self {
-        match rng.u8(..16) {
+    fn sample(choose: &mut Choices) -> Self {
+        match choose.u8(..16) {
             0 => PathCount::INFINITE,
             1..4 => PathCount::ZERO,
             4..7 => PathCount::new(2),
@@ -29,8 +30,8 @@ impl Sample for PathCount {
 }
 
 impl Sample for KeySet<i8> {
-    fn sample(rng: &mut Rng) -> Self {
-        let interval = |_| match (rng.u8(..6), rng.i8(0..6), rng.i8(0..4)) {
+    fn sample(choose: &mut Choices) -> Self {
+        let interval = |_| match (choose.u8(..6), choose.i8(0..6), choose.i8(0..4)) {
             (0, ..) => KeySet::all(),
             (1, key, _) => KeySet::range(..key),
             (2, key, _) => KeySet::range(key..),
@@ -42,27 +43,27 @@ impl Sample for KeySet<i8> {
 }
 
 impl Sample for LowerBound<i8> {
-    fn sample(rng: &mut Rng) -> Self {
+    fn sample(choose: &mut Choices) -> Self {
         [Self::NegInf, Self::Inf]
-            .get(rng.usize(..7))
+            .get(choose.usize(..7))
             .copied()
-            .unwrap_or(Self::At(rng.i8(0..5)))
+            .unwrap_or(Self::At(choose.i8(0..5)))
     }
 }
 
 impl Sample for UpperBound<i8> {
-    fn sample(rng: &mut Rng) -> Self {
+    fn sample(choose: &mut Choices) -> Self {
         [Self::NegInf, Self::Inf]
-            .get(rng.usize(..7))
+            .get(choose.usize(..7))
             .copied()
-            .unwrap_or(Self::At(rng.i8(0..5)))
+            .unwrap_or(Self::At(choose.i8(0..5)))
     }
 }
 
 impl Sample for LastEdge<u8> {
-    fn sample(rng: &mut Rng) -> Self {
-        let tags: Self = (0..3).filter(|_| rng.u8(..3) == 0).collect();
-        if rng.bool() {
+    fn sample(choose: &mut Choices) -> Self {
+        let tags: Self = (0..3).filter(|_| choose.u8(..3) == 0).collect();
+        if choose.bool() {
             tags.plus(&Self::one())
         } else {
             tags
@@ -71,8 +72,8 @@ impl Sample for LastEdge<u8> {
 }
 
 impl<A: Sample, B: Sample> Sample for (A, B) {
-    fn sample(rng: &mut Rng) -> Self {
-        (A::sample(rng), B::sample(rng))
+    fn sample(choose: &mut Choices) -> Self {
+        (A::sample(choose), B::sample(choose))
     }
 }
 
@@ -93,48 +94,16 @@ macro_rules! in_each_domain {
 }
 pub(crate) use in_each_domain;
 
-/// Counts how often a generator reached each sort of case.
-#[derive(Default)]
-pub struct Tally(BTreeMap<&'static str, usize>);
-
-impl Tally {
-    pub fn note(&mut self, case: &'static str, reached: bool) {
-        *self.0.entry(case).or_default() += usize::from(reached);
-    }
-}
-
-/// Runs `property` on 1000 seeds, then asserts that each of `cases` came up at least five times.
-#[track_caller]
-pub fn for_seeds(cases: &[&str], mut property: impl FnMut(&mut Rng, &mut Tally)) {
-    struct Seed(u64);
-    impl Drop for Seed {
-        fn drop(&mut self) {
-            if std::thread::panicking() {
-                eprintln!("failed at seed {}", self.0);
-            }
-        }
-    }
-    let mut tally = Tally::default();
-    for seed in (0..1000).map(Seed) {
-        property(&mut Rng::with_seed(seed.0), &mut tally);
-    }
-    for case in cases {
-        assert!(
-            tally.0.get(case) >= Some(&5),
-            "too few cases of {case:?}: {:?}",
-            tally.0
-        );
-    }
-}
-
 /// A graph on `nodes`, each with up to two edges into `targets`.
-pub fn graph<D: Sample>(rng: &mut Rng, nodes: &[u32], targets: Range<u32>) -> Shape<D> {
+pub fn graph<D: Sample>(choose: &mut Choices, nodes: &[u32], targets: Range<u32>) -> Shape<D> {
     let mut graph = Graph::new();
     for &node in nodes {
-        graph.add_node(node, BTreeSet::from([rng.u8(..6)])).unwrap();
-        for _ in 0..rng.u8(..3) {
+        graph
+            .add_node(node, BTreeSet::from([choose.u8(..6)]))
+            .unwrap();
+        for _ in 0..choose.u8(..3) {
             graph
-                .add_edge(&node, rng.u32(targets.clone()), D::sample(rng))
+                .add_edge(&node, choose.u32(targets.clone()), D::sample(choose))
                 .unwrap();
         }
     }
@@ -142,25 +111,29 @@ pub fn graph<D: Sample>(rng: &mut Rng, nodes: &[u32], targets: Range<u32>) -> Sh
 }
 
 /// `graph` with inflow at some of its nodes.
-pub fn fed<D: Sample>(rng: &mut Rng, graph: Shape<D>) -> Flows<D> {
-    let nodes: Vec<u32> = graph.nodes().copied().filter(|_| rng.u8(..5) < 2).collect();
+pub fn fed<D: Sample>(choose: &mut Choices, graph: Shape<D>) -> Flows<D> {
+    let nodes: Vec<u32> = graph
+        .nodes()
+        .copied()
+        .filter(|_| choose.u8(..5) < 2)
+        .collect();
     graph
-        .with_inflow(nodes.into_iter().map(|node| (node, D::sample(rng))))
+        .with_inflow(nodes.into_iter().map(|node| (node, D::sample(choose))))
         .unwrap()
 }
 
 /// A flow graph of two to six nodes, numbered from 0, which may have one sink.
-pub fn whole<D: Sample>(rng: &mut Rng) -> Flows<D> {
-    let nodes = rng.u32(2..7);
-    let graph = graph(rng, &Vec::from_iter(0..nodes), 0..nodes + 1);
-    fed(rng, graph)
+pub fn whole<D: Sample>(choose: &mut Choices) -> Flows<D> {
+    let nodes = choose.u32(2..7);
+    let graph = graph(choose, &Vec::from_iter(0..nodes), 0..nodes + 1);
+    fed(choose, graph)
 }
 
 /// The nodes dealt at random into `N` regions.
-pub fn regions<D: Domain, const N: usize>(rng: &mut Rng, whole: &Flows<D>) -> [Vec<u32>; N] {
+pub fn regions<D: Domain, const N: usize>(choose: &mut Choices, whole: &Flows<D>) -> [Vec<u32>; N] {
     let mut regions = std::array::from_fn(|_| Vec::new());
     for &node in whole.graph().nodes() {
-        regions[rng.usize(..N)].push(node);
+        regions[choose.usize(..N)].push(node);
     }
     regions
 }
@@ -170,18 +143,18 @@ pub const FRESH: u32 = 100;
 
 /// An edit of `region`: some edges go by way of a new node, and some are dropped, bent or relabelled.
 /// Now and then a node goes.
-pub fn rewrite<D: Sample>(rng: &mut Rng, region: &Shape<D>) -> Shape<D> {
+pub fn rewrite<D: Sample>(choose: &mut Choices, region: &Shape<D>) -> Shape<D> {
     let mut new = Graph::new();
-    for node in region.nodes().filter(|_| rng.u8(..12) > 0) {
+    for node in region.nodes().filter(|_| choose.u8(..12) > 0) {
         new.add_node(*node, region.label(node).unwrap().clone())
             .unwrap();
     }
     for ((from, &to, label), fresh) in region.edges().zip(FRESH..) {
-        match rng.u8(..10) {
+        match choose.u8(..10) {
             _ if !new.contains(from) => {}
             0 => {}
-            1 => new.add_edge(from, rng.u32(0..7), label.clone()).unwrap(),
-            2 => new.add_edge(from, to, D::sample(rng)).unwrap(),
+            1 => new.add_edge(from, choose.u32(0..7), label.clone()).unwrap(),
+            2 => new.add_edge(from, to, D::sample(choose)).unwrap(),
             3..7 => {
                 new.add_node(fresh, BTreeSet::new()).unwrap();
                 new.add_edge(from, fresh, label.clone()).unwrap();

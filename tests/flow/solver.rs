@@ -1,9 +1,8 @@
 //! Each of the solver's methods against the textbook's, and deep graphs on a small stack.
 
-use fastrand::Rng;
 use flowkeep::flow::{Domain, Error, Graph, KeySet, LastEdge, PathCount};
 
-use crate::random::{Sample, for_seeds, in_each_domain};
+use crate::random::{Choices, Sample, for_all, in_each_domain};
 
 const ONE: PathCount = PathCount::ONE;
 
@@ -53,34 +52,34 @@ impl<D: Domain> Domain for Plain<D> {
 }
 
 /// Edges among `size` nodes: forwards only, a ring, or at random.
-fn edges<D: Sample>(rng: &mut Rng, size: usize) -> Edges<D> {
-    let ends: Vec<_> = match rng.u8(..3) {
+fn edges<D: Sample>(choose: &mut Choices, size: usize) -> Edges<D> {
+    let ends: Vec<_> = match choose.u8(..3) {
         0 => (1..size)
-            .flat_map(|to| [(rng.usize(..to), to), (rng.usize(..to), to)])
+            .flat_map(|to| [(choose.usize(..to), to), (choose.usize(..to), to)])
             .collect(),
         1 => (0..size).map(|from| (from, (from + 1) % size)).collect(),
-        _ => (0..rng.usize(..4 * size))
-            .map(|_| (rng.usize(..size), rng.usize(..size)))
+        _ => (0..choose.usize(..4 * size))
+            .map(|_| (choose.usize(..size), choose.usize(..size)))
             .collect(),
     };
     let mut edges: Edges<D> = ends
         .into_iter()
-        .map(|(from, to)| (from, to, D::sample(rng)))
+        .map(|(from, to)| (from, to, D::sample(choose)))
         .collect();
-    rng.shuffle(&mut edges);
+    choose.shuffle(&mut edges);
     edges
 }
 
 fn flow_is_inflow_times_closure<D: Sample>() {
-    for_seeds(&["acyclic", "cycle", "large tangle"], |rng, tally| {
-        let size = if rng.u8(..10) == 0 {
-            rng.usize(20..40)
+    for_all(&["acyclic", "cycle", "large tangle"], |choose, tally| {
+        let size = if choose.u8(..10) == 0 {
+            choose.usize(20..40)
         } else {
-            rng.usize(1..8)
+            choose.usize(1..8)
         };
-        let edges = edges::<D>(rng, size);
+        let edges = edges::<D>(choose, size);
         let inflow: Vec<_> = (0..3)
-            .map(|_| (rng.usize(..size), D::sample(rng)))
+            .map(|_| (choose.usize(..size), D::sample(choose)))
             .collect();
         let paths = closure(size, &edges);
         let plain = edges
@@ -107,7 +106,7 @@ fn flow_is_inflow_times_closure<D: Sample>() {
                 (&expected, &expected)
             );
         }
-        let (from, to) = (rng.usize(..size), rng.usize(..size));
+        let (from, to) = (choose.usize(..size), choose.usize(..size));
         assert_eq!(flows.graph().capacity(&from, &to).unwrap(), paths[from][to]);
         let on_cycles = edges
             .iter()
@@ -123,15 +122,21 @@ fn large_regions_are_judged_by_their_capacities<D: Sample>() {
     const SIZE: usize = 66;
     let mut accepted = [0; 2];
     for seed in 0..60 {
-        let rng = &mut Rng::with_seed(seed);
-        let sinks = SIZE..SIZE + 1 + 8 * rng.usize(..2);
-        let mut old: Edges<D> = edges(rng, SIZE);
+        let choose = &mut Choices::with_seed(seed);
+        let sinks = SIZE..SIZE + 1 + 8 * choose.usize(..2);
+        let mut old: Edges<D> = edges(choose, SIZE);
         old.truncate(SIZE + 30);
-        old.extend((0..9).map(|_| (rng.usize(..SIZE), rng.usize(sinks.clone()), D::sample(rng))));
+        old.extend((0..9).map(|_| {
+            (
+                choose.usize(..SIZE),
+                choose.usize(sinks.clone()),
+                D::sample(choose),
+            )
+        }));
         let mut new = old.clone();
         new.reverse();
-        if rng.bool() {
-            new[0].2 = D::sample(rng);
+        if choose.bool() {
+            new[0].2 = D::sample(choose);
         }
         let sources = Vec::from_iter((0..SIZE).step_by(2));
         let [before, after] = [&old, &new].map(|edges| closure(sinks.end, edges));
@@ -179,9 +184,9 @@ fn flow_in_a_product_is_the_tuple_of_flows() {
             .unwrap();
         flows.flows().map(|(_, flow)| flow.clone()).collect()
     }
-    for_seeds(&["cycle"], |rng, tally| {
-        let size = rng.usize(1..20);
-        let edges = edges::<(PathCount, LastEdge<u8>)>(rng, size);
+    for_all(&["cycle"], |choose, tally| {
+        let size = choose.usize(1..20);
+        let edges = edges::<(PathCount, LastEdge<u8>)>(choose, size);
         let counts = solve(
             size,
             edges.iter().map(|(from, to, label)| (*from, *to, label.0)),

@@ -8,9 +8,9 @@ use crate::random::*;
 
 /// Lemma 4.10.
 fn projection_keeps_the_flow<D: Sample>() {
-    for_seeds(&["cycle across"], |rng, tally| {
-        let whole = whole::<D>(rng);
-        let [region, _] = regions(rng, &whole);
+    for_all(&["cycle across"], |choose, tally| {
+        let whole = whole::<D>(choose);
+        let [region, _] = regions(choose, &whole);
         let part = whole.project(&region).unwrap();
         assert!(part.graph().nodes().eq(&region));
         assert!(
@@ -22,14 +22,14 @@ fn projection_keeps_the_flow<D: Sample>() {
 }
 
 /// Three regions: the parts of one whole, of which some then get an inflow at random.
-fn three<D: Sample>(rng: &mut fastrand::Rng, tally: &mut Tally) -> [Flows<D>; 3] {
-    let whole = whole::<D>(rng);
-    let regions = regions(rng, &whole);
+fn three<D: Sample>(choose: &mut Choices, tally: &mut Tally) -> [Flows<D>; 3] {
+    let whole = whole::<D>(choose);
+    let regions = regions(choose, &whole);
     tally.note("cycle across", has_cycle_across(&whole, &regions[0]));
     regions.map(|region| {
         let part = whole.project(&region).unwrap();
-        if rng.u8(..3) == 0 {
-            fed(rng, part.graph().clone())
+        if choose.u8(..3) == 0 {
+            fed(choose, part.graph().clone())
         } else {
             part
         }
@@ -40,8 +40,8 @@ const BOTH_WAYS: &[&str] = &["cycle across", "composes", "does not compose"];
 
 /// Theorem 4.14. Either both sides are defined and equal, or neither is defined.
 fn composition_is_a_commutative_monoid<D: Sample>() {
-    for_seeds(BOTH_WAYS, |rng, tally| {
-        let [a, b, c] = three::<D>(rng, tally);
+    for_all(BOTH_WAYS, |choose, tally| {
+        let [a, b, c] = three::<D>(choose, tally);
         assert_eq!(a.compose(&FlowGraph::empty()).as_ref(), Ok(&a));
         assert_eq!(a.compose(&b).ok(), b.compose(&a).ok());
         let left = a.compose(&b).and_then(|ab| ab.compose(&c)).ok();
@@ -64,11 +64,11 @@ fn composition_is_a_commutative_monoid<D: Sample>() {
 
 /// Theorem 4.14.
 fn composition_is_cancellative<D: Sample>() {
-    for_seeds(
+    for_all(
         &["cycle across", "same whole", "other whole"],
-        |rng, tally| {
-            let [a, b, _] = three::<D>(rng, tally);
-            let other = fed(rng, a.graph().clone());
+        |choose, tally| {
+            let [a, b, _] = three::<D>(choose, tally);
+            let other = fed(choose, a.graph().clone());
             if let (Ok(first), Ok(second)) = (a.compose(&b), other.compose(&b)) {
                 assert_eq!(first == second, a == other);
                 tally.note(
@@ -86,8 +86,8 @@ fn composition_is_cancellative<D: Sample>() {
 
 /// Lemma 4.17: interfaces alone decide whether regions compose, and to what.
 fn interfaces_compose_as_their_graphs_do<D: Sample>() {
-    for_seeds(BOTH_WAYS, |rng, tally| {
-        let [a, b, c] = three::<D>(rng, tally);
+    for_all(BOTH_WAYS, |choose, tally| {
+        let [a, b, c] = three::<D>(choose, tally);
         let [i, j, k] = [&a, &b, &c].map(|part| part.interface().unwrap());
         assert_eq!(i.compose(&Interface::empty()).as_ref(), Ok(&i));
         assert_eq!(i.compose(&j).ok(), j.compose(&i).ok());
@@ -110,18 +110,18 @@ fn interfaces_compose_as_their_graphs_do<D: Sample>() {
 
 /// Theorem 4.19.
 fn an_accepted_replacement_keeps_the_contexts_flow<D: Sample>() {
-    for_seeds(
+    for_all(
         &[
             "accepted",
             "accepted on a cycle",
             "refused",
             "refused rightly",
         ],
-        |rng, tally| {
-            let whole = whole::<D>(rng);
-            let [region, _] = regions(rng, &whole);
+        |choose, tally| {
+            let whole = whole::<D>(choose);
+            let [region, _] = regions(choose, &whole);
             let (old, context) = whole.split(&region).unwrap();
-            let new = rewrite(rng, old.graph());
+            let new = rewrite(choose, old.graph());
             let replaced = whole.replace(&region, &new).unwrap();
             let kept = context
                 .flows()

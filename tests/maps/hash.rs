@@ -10,6 +10,7 @@ use flowkeep::{HashMap, Plain, hash_map};
 use crate::driver::keys::{self, Hashing};
 use crate::driver::probe::{Census, Tracked};
 use crate::driver::{self, Dice, Harness, audited_len};
+use crate::property::agrees_with_std;
 use crate::support::{together, watched};
 
 type Map<K, V, M = Plain> = HashMap<K, V, Hashing, M>;
@@ -25,14 +26,13 @@ fn bad_hashers_agree_with_std() {
         .into_iter()
         .flat_map(|hashing| [(hashing, 10), (hashing, 500)])
     {
-        let census = Census::default();
-        let mut subject = Harness::new(
-            Map::<_, Tracked>::with_hasher(hashing),
-            keys::integers(count),
-            &census,
-        );
-        driver::agree(&mut *subject, &mut Dice::seeded(count.into(), 2_500));
-        driver::bury(subject, &census);
+        agrees_with_std(count.into(), 2_500, &|census| {
+            Harness::new(
+                Map::<_, Tracked>::with_hasher(hashing),
+                keys::integers(count),
+                census,
+            )
+        });
     }
 }
 
@@ -40,11 +40,10 @@ fn bad_hashers_agree_with_std() {
 #[cfg(feature = "audit")]
 fn audited_mode_takes_bad_hashers() {
     for hashing in Hashing::ALL {
-        let map = Map::<_, Tracked, flowkeep::Threads>::audited_with_hasher(hashing);
-        driver::agree(
-            &mut *Harness::new(map, keys::integers(100), &Census::default()),
-            &mut Dice::seeded(1, 400),
-        );
+        agrees_with_std(1, 400, &|census| {
+            let map = Map::<_, Tracked, flowkeep::Threads>::audited_with_hasher(hashing);
+            Harness::new(map, keys::integers(100), census)
+        });
     }
 }
 

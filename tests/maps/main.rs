@@ -12,5 +12,6 @@ mod driver;
 mod hash;
 mod list;
 mod markers;
+mod property;
 mod support;
 mod tree;

@@ -6,8 +6,8 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use flowkeep::{Comparable, Equivalent};
 
 use super::{Map, SIZE};
-use crate::driver::probe::Census;
-use crate::driver::{self, Dice, Harness, audited_len, keys, probe::Tracked};
+use crate::driver::{Harness, audited_len, keys, probe::Tracked};
+use crate::property::agrees_with_std;
 use crate::support::{together, watched};
 
 pub fn of(keys: impl IntoIterator<Item = u64>) -> Map<u64, u64> {
@@ -26,12 +26,9 @@ pub fn keys_of<'a>(entries: impl Iterator<Item = (&'a u64, &'a u64)>) -> Vec<u64
 fn a_map_from_new_in_a_static_answers_as_one_from_default() {
     static EMPTY: Map<u64, u64> = Map::new();
     assert_eq!(EMPTY.pin().first(), None);
-    let mut subject = Harness::new(
-        Map::<_, Tracked>::new(),
-        keys::integers(100),
-        &Census::default(),
-    );
-    driver::agree(&mut *subject, &mut Dice::seeded(0, 500));
+    agrees_with_std(0, 500, &|census| {
+        Harness::new(Map::<_, Tracked>::new(), keys::integers(100), census)
+    });
 }
 
 #[test]

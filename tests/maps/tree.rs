@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 
 use flowkeep::tree_map::{Pinned, TreeMap as Map};
 
-use crate::driver::probe::{Census, Large};
-use crate::driver::{self, Dice, Harness, audited_len, keys};
+use crate::driver::probe::Large;
+use crate::driver::{Harness, audited_len, keys};
+use crate::property::agrees_with_std;
 use crate::support::{together, watched};
 use ordered::{keys_of, of};
 
@@ -148,9 +149,10 @@ fn signed_tuple_and_boxed_keys_keep_their_order() {
 
 #[test]
 fn keys_that_share_more_bytes_than_a_node_can_skip_agree_with_std() {
-    let keys = keys::strings(200, &"x".repeat(70_000));
-    let mut subject = Harness::new(Map::<_, Large>::new(), keys, &Census::default());
-    driver::agree(&mut *subject, &mut Dice::seeded(4, 200));
+    let keys = keys::table(keys::strings(200, &"x".repeat(70_000)));
+    agrees_with_std(4, 200, &|census| {
+        Harness::with_table(Map::<_, Large>::new(), keys.clone(), census)
+    });
 }
 
 /// Nodes split and go under readers of their separators. `.ci/stages/sanitizers` sets

@@ -23,11 +23,11 @@ fn check_whole(subject: &mut dyn Subject, oracle: &mut Oracle) {
 }
 
 /// Every answer is the oracle's, and the map passes its audit along the way.
-pub fn agree(subject: &mut dyn Subject, dice: &mut Dice) {
+pub fn agree(subject: &mut dyn Subject, calls: &[Call]) {
     let mut oracle = Oracle::default();
-    while let Some(call) = dice.call(subject) {
-        assert_eq!(subject.answer(&call), oracle.answer(&call), "{call:?}");
-        if dice.calls.is_multiple_of(256) {
+    for (index, call) in calls.iter().enumerate() {
+        assert_eq!(subject.answer(call), oracle.answer(call), "{call:?}");
+        if index % 256 == 255 {
             check_whole(subject, &mut oracle);
         }
     }

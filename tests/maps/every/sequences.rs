@@ -3,6 +3,7 @@
 use super::{Map, SIZE};
 use crate::driver::probe::{Census, Large, Tracked};
 use crate::driver::{self, Call, Dice, Harness, Oracle, Subject, keys};
+use crate::property::agrees_with_std;
 use crate::support::together;
 
 /// From a few keys, which meet all the time, to enough for a deep structure.
@@ -11,10 +12,7 @@ fn agree_at_all_sizes(make: &dyn Fn(u32, &Census) -> Box<dyn Subject>) {
         .into_iter()
         .enumerate()
     {
-        let census = Census::default();
-        let mut subject = make(keys, &census);
-        driver::agree(&mut *subject, &mut Dice::seeded(seed as u64, 1_500));
-        driver::bury(subject, &census);
+        agrees_with_std(seed as u64, 1_500, &|census| make(keys, census));
     }
 }
 
@@ -125,10 +123,7 @@ fn audited(count: u32, census: &Census) -> Box<dyn Subject> {
 #[cfg(feature = "audit")]
 fn audited_mode_agrees_with_std() {
     for count in [5, SIZE as u32 / 8] {
-        let census = Census::default();
-        let mut subject = audited(count, &census);
-        driver::agree(&mut *subject, &mut Dice::seeded(5, 600));
-        driver::bury(subject, &census);
+        agrees_with_std(5, 600, &|census| audited(count, census));
     }
 }
 
