@@ -4,9 +4,10 @@ Building once for each would take hours. So in the copy, and only there, each ed
 numbered switch, and the environment variable PLANTED lists those that are on.
 
 A fault in hash.toml, list.toml or tree.toml has a `name`, edits, and either the `scenario` of the
-default suite that catches it and the `kind` of violation, or why it is `missed`. An edit's `old` must
-occur once in its `file`, spacing and comments aside. It is an expression, or has one between « and »,
-and `new` takes that expression's place. orderings.toml says which orderings are weakened.
+default suite that catches it and the `kind` of violation, or why it is `missed`. One in any other
+table here names the library's unit `test` that it makes fail. An edit's `old` must occur once in its
+`file`, spacing and comments aside. It is an expression, or has one between « and », and `new` takes
+that expression's place. orderings.toml says which orderings are weakened.
 """
 
 import json
@@ -60,9 +61,10 @@ class Fault:
     number: int
     map: str
     name: str
-    # Both are None for a fault that the suite is known to miss.
+    # All are None for a fault that the suite is known to miss.
     scenario: str | None
     kind: str | None
+    test: str | None
 
 
 @dataclass(frozen=True)
@@ -114,11 +116,12 @@ def locate(file: str, old: str) -> tuple[int, int]:
 
 
 def read_faults(plan: Plan) -> None:
-    for name in MAPS:
-        for entry in table(name)["fault"]:
-            if {"scenario", "kind", "missed"} & entry.keys() not in ({"scenario", "kind"}, {"missed"}):
-                sys.exit(f"error: {entry['name']}: give it either `scenario` and `kind`, or `missed`")
-            fault = Fault(plan.next_number(), name, entry["name"], entry.get("scenario"), entry.get("kind"))
+    for name in sorted(path.stem for path in HERE.glob("*.toml")):
+        forms = [{"scenario", "kind"}, {"missed"}] if name in MAPS else [{"test"}]
+        for entry in table(name).get("fault", []):
+            if entry.keys() - {"name", "edit"} not in forms:
+                sys.exit(f"error: {entry['name']}: beside `name` and `edit`, it needs one of {forms}")
+            fault = Fault(plan.next_number(), name, entry["name"], *map(entry.get, ("scenario", "kind", "test")))
             for edit in entry["edit"]:
                 plan.edits.append(Edit(edit["file"], *locate(edit["file"], edit["old"]), edit["new"], fault.number))
             plan.faults.append(fault)
@@ -159,7 +162,7 @@ def read_weakenings(plan: Plan) -> None:
     for code in orderings["code"]:
         judges = Judges(tuple(code.get("suites", ())), tuple(code.get("tests", ())))
         for pattern in code["files"]:
-            paths = sorted(ROOT.glob(pattern))
+            paths = sorted(path for path in ROOT.glob(pattern) if not path.stem.endswith("tests"))
             if not paths:
                 sys.exit(f"error: orderings.toml names {pattern}, which is not there")
             for path in paths:

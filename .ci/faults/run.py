@@ -3,7 +3,7 @@
 usage: run.py COMMAND [WORDS]
 
   match      every fault and excuse still matches the source; it builds nothing
-  faults     each planted fault is caught by its scenario, as its kind, or is missed as it says
+  faults     each planted fault is caught by its test, or by its scenario as its kind, or is missed as it says
   orderings  each weakened ordering is caught, unless it has an excuse, and then it is not
   compare    how many faults the flow audit, the history checker alone and plain stress catch
   show       the report for each fault
@@ -28,9 +28,16 @@ def own_search(fault: Fault) -> list[str]:
 def check_faults(faults: list[Fault]) -> Iterator[str]:
     """Gives what is wrong."""
     for fault in faults:
-        if fault.scenario is None:
+        if fault.test:
+            if not program.tests_pass([fault.test], []):
+                yield f"{fault.name}: its test fails with nothing planted"
+            elif program.tests_pass([fault.test], [fault.number]):
+                yield f"{fault.name}: its test passes"
+            else:
+                print(f"{fault.map}: {fault.name}: {fault.test} fails", flush=True)
+        elif fault.scenario is None:
             continue
-        if fault.scenario not in program.suite(fault.map):
+        elif fault.scenario not in program.suite(fault.map):
             yield f"{fault.name}: its scenario is not in the default suite"
         elif program.flowkeep(own_search(fault), []).kind is not None:
             yield f"{fault.name}: its scenario fails with nothing planted"
@@ -106,11 +113,12 @@ def main(arguments: list[str]) -> int:
 
     plant.write_copy(plan)
     if command == "compare":
-        compare(faults)
+        compare([fault for fault in faults if not fault.test])
         return 0
     if command == "show":
         for fault in faults:
-            subprocess.run([program.binary(), *own_search(fault)], env=program.environment([fault.number]), check=False)
+            command_line = [program.unit_tests(), fault.test] if fault.test else [program.binary(), *own_search(fault)]
+            subprocess.run(command_line, env=program.environment([fault.number]), check=False)
         return 0
     status = 0
     for wrong in check_faults(faults) if command == "faults" else check_orderings(weakenings):

@@ -89,8 +89,7 @@ impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
         let forks = unsafe { Forks::new(pin) };
         let (mut frozen, mut count) = ([Link::UNWRITTEN; MOST_HEIRS * MOST_SLOTS], 0);
         for bucket in self.members(group, self.old) {
-            // Release hands the new root on to a writer that meets the flag. Loom misses Release: the
-            // writer would only spin until it saw the root, and in the suite it already has.
+            // Release hands the new root on to a writer that meets the flag.
             let control = Control(ghost.commit("seal", [bucket], || {
                 bucket.control.fetch_or(Control::SEALED, Release)
             }));
@@ -98,7 +97,7 @@ impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
                 ghost.reached("help frozen bucket");
             }
             for slot in bucket.in_use(control) {
-                // Acquire pairs with the slot's writers. Loom misses Release, as for the seal.
+                // Acquire pairs with the slot's writers, and Release does as it does for the seal.
                 frozen[count] =
                     Link(ghost.commit("freeze", [bucket], || slot.fetch_or(Link::FROZEN, AcqRel)));
                 count += 1;
@@ -232,9 +231,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
                 .min(groups);
             let share = start..groups.min(start + Migration::<K, V, M>::SHARE);
             migration.move_groups(share.clone());
-            // AcqRel: the helper that counts the last share has seen all the others' work.
-            // Loom misses Acquire and Release: it takes a third thread that reads before the first
-            // helper has reached a fence.
+            // With AcqRel, the helper that counts the last share has seen all the others' work.
             if !share.is_empty()
                 && progress.moved.fetch_add(share.len(), AcqRel) + share.len() == groups
             {

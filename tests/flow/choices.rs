@@ -16,7 +16,7 @@ pub struct Choices {
 
 macro_rules! numbers {
     ($($type:ident)*) => {$(
-        /// A number in a range of at most 256.
+        /// A number in the range. Of a wide range, it gives only 256 that are evenly spread.
         pub fn $type(&mut self, range: impl RangeBounds<$type>) -> $type {
             let start = match range.start_bound() {
                 Bound::Included(&start) => start as i64,
@@ -41,10 +41,7 @@ impl Choices {
     }
 
     fn below(&mut self, count: i64) -> i64 {
-        assert!(
-            (1..=256).contains(&count),
-            "a byte cannot choose among {count}"
-        );
+        assert!(count > 0, "there is nothing to choose from");
         i64::from(self.tape.next().unwrap_or_else(|| self.rest.u8(..))) * count / 256
     }
 

@@ -11,12 +11,13 @@ use crate::driver::{self, Call, Dice, Subject};
 pub fn agrees_with_std(seed: u64, calls: usize, make: &dyn Fn(&Census) -> Box<dyn Subject>) {
     let sample = make(&Census::default());
     // Each call has dice of its own, so that it stays the same when shrinking takes others away.
-    let call = |(index, dice): (usize, Option<u128>)| {
-        let mut dice = Dice::new(&dice?.to_le_bytes());
+    let call = |(index, (kept, dice)): (usize, (bool, u128))| {
+        let mut dice = Dice::new(&dice.to_le_bytes());
         dice.calls = index as u32;
-        dice.call(&*sample)
+        dice.call(&*sample).filter(|_| kept)
     };
-    let sequences = prop::collection::vec(prop::option::weighted(0.99, any::<u128>()), calls)
+    let one = (prop::bool::weighted(1.0), any::<u128>().no_shrink());
+    let sequences = prop::collection::vec(one, calls)
         .prop_map(|dice| Vec::<Call>::from_iter(dice.into_iter().enumerate().filter_map(call)));
     let mut runner = TestRunner::new(ProptestConfig {
         cases: 1,
