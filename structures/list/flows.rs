@@ -55,7 +55,9 @@ fn from_tail() -> Flow {
 }
 
 pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow: &Flow| &flow.0).with_borrows()
+    Ghost::dictionary(|flow: &Flow| &flow.0)
+        .with_parts(&["keys", "main", "free", "tail"])
+        .with_borrows()
 }
 
 /// The fields of a node's ghost state, which is one word.

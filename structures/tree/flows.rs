@@ -26,7 +26,9 @@ use crate::sync::{AtomicPtr, Ghost, Mode};
 pub(super) type Flow = (KeySet<Key>, PathCount);
 
 pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow: &Flow| &flow.0).with_borrows()
+    Ghost::dictionary(|flow: &Flow| &flow.0)
+        .with_parts(&["keys", "paths"])
+        .with_borrows()
 }
 
 /// A leaf's state and order, while no step can run.
