@@ -45,6 +45,8 @@ pub mod audit;
 #[cfg(feature = "audit")]
 mod auditor;
 mod epoch;
+#[cfg(feature = "model")]
+mod exact;
 pub mod flow;
 pub mod ghost;
 #[cfg(feature = "audit")]

@@ -5,6 +5,7 @@ use std::panic::Location;
 use super::graph::{Graph, Stage};
 use super::region::Region;
 use super::{ByAddress, Ledger, Operations, Survey};
+use super::{Part, Use};
 use crate::flow::{Domain, KeySet};
 use crate::ghost::{Address, Declared, Holder, Item, Key, Node};
 use crate::report::{Event, EventKind, Kind, Summary, Violation};
@@ -144,6 +145,13 @@ impl<D: Domain> Engine<D> {
         }
     }
 
+    #[cfg(feature = "model")]
+    pub fn leave_footprints(&mut self, footprints: super::Footprints) {
+        self.graph.footprints = footprints;
+        self.state.ledger.footprints = footprints;
+        self.state.operations.footprints = footprints;
+    }
+
     pub fn mark(&mut self, address: Address, node: Box<dyn Node<D>>) -> Checked {
         let what = "is marked again: two nodes cannot share an address, and a node must be unmarked or retired before its memory is reused";
         if let Some(mut survey) = self.survey.take() {
@@ -189,6 +197,7 @@ impl<D: Domain> Engine<D> {
             let Some(record) = self.graph.get(address) else {
                 return Err(self.bad_member(address));
             };
+            self.graph.leave(Use::Write, Part::Node, address);
             match record.stage {
                 Stage::Private => continue,
                 Stage::Detached => {
@@ -230,6 +239,9 @@ impl<D: Domain> Engine<D> {
             self.illustrate_unapplied(region, violation);
         } else {
             region.apply(&mut self.graph);
+            for member in &region.members {
+                self.graph.leave(Use::Write, Part::Node, member.address);
+            }
             verdict = self
                 .inspect_region(step, region)
                 .and_then(|()| self.settle(step, region, starting));
@@ -344,6 +356,8 @@ impl<D: Domain> Audit for Engine<D> {
         let Some(record) = self.graph.get(address) else {
             return Ok(());
         };
+        self.graph.leave(Use::Write, Part::Node, address);
+        self.graph.leave(Use::Write, Part::Stage, address);
         if record.stage == Stage::Linked {
             if !record.flow.is_zero() || !record.declared.items.is_empty() {
                 return Err(self.still_reached(address, verb));

@@ -9,7 +9,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::{ByAddress, edgeset};
+use super::{ByAddress, Footprints, Part, Use, edgeset};
 use crate::flow::{Domain, KeySet};
 use crate::ghost::{Address, Declared, Edges, Key, Node};
 
@@ -135,6 +135,7 @@ pub(super) struct Graph<D> {
     former: VecDeque<Former>,
     records: ByAddress<Box<Record<D>>>,
     marked: u64,
+    pub footprints: Footprints,
 }
 
 impl<D: Domain> Graph<D> {
@@ -143,6 +144,7 @@ impl<D: Domain> Graph<D> {
             former: VecDeque::new(),
             records: ByAddress::default(),
             marked: 0,
+            footprints: Footprints::default(),
         }
     }
 
@@ -160,6 +162,11 @@ impl<D: Domain> Graph<D> {
 
     pub fn at_mut(&mut self, address: Address) -> &mut Record<D> {
         self.records.get_mut(&address).expect("the node is marked")
+    }
+
+    /// Says that the step uses this part of a marked node.
+    pub fn leave(&self, how: Use, part: fn(u64) -> Part, address: Address) {
+        self.footprints.leave(how, || part(self.at(address).serial));
     }
 
     pub fn mark(&mut self, address: Address, node: Box<dyn Node<D>>) {
@@ -220,11 +227,13 @@ impl<D: Domain> Graph<D> {
             (gone, come) = (0..old.targets.len(), 0..out.targets.len());
         }
         for &target in &old.targets[gone] {
+            self.leave(Use::Add, Part::Stage, target);
             self.at_mut(target)
                 .sources
                 .retain(|(from, _)| *from != source);
         }
         for (&target, label) in out.targets[come.clone()].iter().zip(&out.labels[come]) {
+            self.leave(Use::Add, Part::Stage, target);
             let sources = &mut self.at_mut(target).sources;
             // Most nodes only ever have one incoming edge, so the first gets no spare room.
             sources.reserve_exact(usize::from(sources.is_empty()));
@@ -236,10 +245,12 @@ impl<D: Domain> Graph<D> {
 
     /// Takes a node with no flow out of the graph, with the edges into it, which carry nothing.
     pub fn detach(&mut self, address: Address) {
+        self.leave(Use::Write, Part::Stage, address);
         self.set_edges(address, Out::default());
         let record = self.at_mut(address);
         record.stage = Stage::Detached;
         for (source, _) in std::mem::take(&mut record.sources) {
+            self.leave(Use::Write, Part::Node, source);
             let out = &mut self.at_mut(source).out;
             if let Some(index) = out.targets.iter().position(|&target| target == address) {
                 out.targets.remove(index);

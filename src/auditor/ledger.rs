@@ -8,6 +8,7 @@ use std::ptr;
 
 use super::ByAddress;
 use super::live::LiveSet;
+use super::{Footprints, Part, Use};
 use crate::ghost::Address;
 use crate::report::{Kind, Violation};
 
@@ -60,6 +61,7 @@ pub(crate) struct Ledger {
     address_bits: usize,
     /// Remember what was freed. Only a short run can afford to.
     pub remembers: bool,
+    pub(super) footprints: Footprints,
 }
 
 impl Ledger {
@@ -75,6 +77,12 @@ impl Ledger {
         let file = made.file().trim_start_matches("src/../");
         let message = format!("the {short} made at {file}:{} {what}", made.line());
         Err(Violation::new(kind, message))
+    }
+
+    /// Says that the step uses what is known of an allocation.
+    fn leave(&self, how: Use, address: Address) {
+        let serial = || self.allocations.get(&address).map_or(0, |it| it.serial);
+        self.footprints.leave(how, || Part::Allocation(serial()));
     }
 
     /// Opens a pin and returns its token. Any thread may use the token, or end the pin.
@@ -121,6 +129,7 @@ impl Ledger {
 
     /// The graph reaches `address` once more.
     pub fn reach(&mut self, address: Address) -> Checked {
+        self.leave(Use::Add, address);
         let it = self.allocations.entry(address).or_default();
         it.reached += 1;
         if !it.is_gone() {
@@ -132,6 +141,7 @@ impl Ledger {
 
     /// The graph reaches `address` once less.
     pub fn release(&mut self, address: Address) {
+        self.leave(Use::Add, address);
         let now = self.tick();
         let Some(it) = (self.allocations.get_mut(&address)).filter(|it| it.reached > 0) else {
             return;
@@ -182,6 +192,7 @@ impl Ledger {
     }
 
     pub fn retire(&mut self, address: Address) -> Checked {
+        self.leave(Use::Write, address);
         let it = self.known(address, Kind::DoubleFree, "retired")?;
         if it.stage != Stage::Live {
             return self.broken(it, Kind::DoubleFree, "is retired twice");
@@ -204,6 +215,7 @@ impl Ledger {
     /// Memory is freed. `own` is the pin of the caller, who may free what it has itself unlinked
     /// if no other pin can have seen it.
     pub fn free(&mut self, address: Address, own: Option<u64>) -> Checked {
+        self.leave(Use::Write, address);
         let it = self.known(address, Kind::DoubleFree, "freed")?;
         if it.stage == Stage::Freed {
             return self.broken(it, Kind::DoubleFree, "is freed twice");
@@ -214,6 +226,9 @@ impl Ledger {
                 Kind::RetiredReachable,
                 "is freed while the structure still reaches it",
             );
+        }
+        if it.left > 0 {
+            self.footprints.leave(Use::Read, || Part::Pins);
         }
         let endangered = self.pins.iter().find(|&&since| match it.stage {
             Stage::Retired => since < it.left,

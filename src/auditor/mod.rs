@@ -9,6 +9,7 @@
 //! | `ledger`, `live` | the life of each allocation, and the pins that protect it |
 //! | `handle`, `context` | the lock around all that, and the thread that a check runs for |
 //! | `picture`, `dangling`, `view` | the graph as reports and the templates see it |
+//! | `footprint` | which parts of all that a step uses, for the exact search |
 //!
 //! Nothing here knows of modes. A mode supplies a [`Host`], and calls in through its hooks.
 
@@ -18,6 +19,7 @@ mod context;
 mod dangling;
 mod edgeset;
 mod engine;
+mod footprint;
 mod graph;
 mod handle;
 mod inspect;
@@ -34,6 +36,7 @@ pub(crate) use by_address::ByAddress;
 use contents::keys_differ;
 pub(crate) use context::{Context, Host, Progress};
 pub(crate) use engine::{Audit, Engine, Step};
+pub(crate) use footprint::{Footprints, Part, Use};
 pub(crate) use handle::{Auditor, CloseOnDrop, Exclusion, Handle};
 use ledger::Ledger;
 use operations::Operations;

@@ -10,6 +10,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::iter::once;
 
 use super::contents::{Contents, Probe};
+use super::{Footprints, Part, Use};
 use crate::ghost::{Address, Item, Key};
 use crate::report::{Kind, Violation};
 
@@ -76,6 +77,7 @@ pub(crate) struct Operations {
     /// A write may be unseen until its operation returns, as on weak memory. So the states since
     /// the oldest such write count as instants of a call that begins meanwhile.
     pub late_writes: bool,
+    pub(super) footprints: Footprints,
 }
 
 fn same(a: &Key, b: &Key) -> bool {
@@ -158,6 +160,8 @@ impl Operations {
 
     /// Judges a sync that changed the contents, as a step of `operation` or as maintenance.
     pub fn change(&mut self, operation: Option<u64>, removed: &[Item], added: &[Item]) -> Checked {
+        // Steps on disjoint regions have disjoint keysets, and so change different keys.
+        self.footprints.leave(Use::Add, || Part::Contents);
         let refuse = |rule: &str| {
             broken(
                 Kind::Contents,
@@ -206,6 +210,7 @@ impl Operations {
 
     /// The key of an entry that was in the contents at some instant of the operation.
     fn key_during(&self, operation: u64, entry: Address) -> Option<&Key> {
+        self.footprints.leave(Use::Read, || Part::Contents);
         self.contents.key_of(entry).or_else(|| {
             let change = self
                 .since(operation)
@@ -220,6 +225,7 @@ impl Operations {
         operation: u64,
         keys: impl Iterator<Item = &'a Key>,
     ) -> Option<&'a Key> {
+        self.footprints.leave(Use::Read, || Part::Contents);
         let mut keys = keys.peekable();
         keys.peek()?;
         let mut arrived = Keys::default();

@@ -33,7 +33,7 @@ pub(crate) use model::Notes;
 pub use word::search_collector;
 pub(crate) use word::{RaceCell, Word};
 
-use crate::mode::Mode;
+use crate::mode::{Grace, Mode};
 use counts::Counts;
 use roster::Roster;
 use thread::Threads;
@@ -183,6 +183,7 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     ///
     /// As for [`horizon`](Self::horizon).
     pub unsafe fn advance(&self, own: Option<&Local<D, M>>) -> u64 {
+        M::grace(Grace::Ask);
         let is_ahead = |roster: &Roster<D, M>| {
             self.shared.generation.load(Relaxed) >= roster.passed() + Self::LEAD
         };

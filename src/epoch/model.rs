@@ -8,7 +8,7 @@ use super::grace::{Grace, Handle, Ticket};
 use super::thread::{Numbers, Thread};
 use super::word::fence;
 use super::{Counter, Epochs, Word, word};
-use crate::mode::Mode;
+use crate::mode::{self, Mode};
 use crate::sync::{UnsafeCell, Untracked};
 
 /// What a thread's last call on a structure left for its next.
@@ -112,7 +112,7 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     pub fn summary_pin(&self) {
         if self.summary().is_some() {
             // It pairs with the fence that a model makes when something is retired.
-            M::fence(SeqCst);
+            M::in_passing(|| M::fence(SeqCst));
         }
     }
 
@@ -121,18 +121,19 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     pub fn summary_unpin(&self) {
         if let Some((_, summary)) = self.summary() {
             // Release pairs with the Acquire in `summary_expiry`.
-            summary.unpins[share::<M>()].fetch_add(1, Release);
+            M::in_passing(|| _ = summary.unpins[share::<M>()].fetch_add(1, Release));
         }
     }
 
     /// Garbage has expired, and is about to be freed.
     #[inline(always)]
     pub fn summary_expiry(&self) {
-        if let Some((_, summary)) = self.summary() {
+        if let Some((model, summary)) = self.summary() {
+            let is_own = |index| index == share::<M>() && model.threads.borrow().len() <= WORDS;
             let others = (summary.unpins.iter().enumerate())
-                .filter(|&(index, word)| index != share::<M>() && word.peek() > 0);
+                .filter(|&(index, word)| !is_own(index) && word.peek() > 0);
             // Acquire pairs with the Release in `summary_unpin`. An update reads the newest value.
-            others.for_each(|(_, word)| _ = word.fetch_add(0, Acquire));
+            M::in_passing(|| others.for_each(|(_, word)| _ = word.fetch_add(0, Acquire)));
         }
     }
 
@@ -173,6 +174,9 @@ pub(super) fn stand_in<M: Mode>() -> Box<dyn Grace> {
 impl<M: Mode> StandIn<M> {
     fn now(&self) -> u64 {
         fence::<M>();
+        if word::is_searched() {
+            M::grace(mode::Grace::Tick);
+        }
         self.clock.replace(self.clock.get() + 1)
     }
 
@@ -185,6 +189,9 @@ impl<M: Mode> StandIn<M> {
     fn end_guard(&self, since: u64) {
         // Release pairs with the Acquire in `flush`.
         self.ends.fetch_add(1, Release);
+        if word::is_searched() {
+            M::grace(mode::Grace::Unpin);
+        }
         self.guards.borrow_mut().retain(|&other| other != since);
     }
 }
@@ -211,6 +218,9 @@ impl<M: Mode> Handle for StandInHandle<M> {
 
     fn flush(&mut self) {
         let shared = &self.shared;
+        if word::is_searched() {
+            M::grace(mode::Grace::Ask);
+        }
         let oldest = shared.guards.borrow().iter().copied().min();
         let mut tickets = shared.tickets.borrow_mut();
         let due: Vec<_> = (tickets.extract_if(.., |(time, _)| Some(*time) < oldest)).collect();

@@ -1,9 +1,8 @@
 //! The hooks that feed the auditor, which `Threads` and `Model` share.
 
 use std::panic::Location;
-use std::sync::atomic::Ordering::SeqCst;
 
-use super::hooks::{AccessHooks, Answer, GhostHooks, MemoryHooks, StepName};
+use super::hooks::{AccessHooks, Answer, GhostHooks, Grace, MemoryHooks, StepName};
 use super::maybe::Present;
 use crate::auditor::{
     Audit, Auditor, CloseOnDrop, Engine, Exclusion, Handle, Host, Progress, Step,
@@ -22,7 +21,16 @@ pub(super) trait Audited: AccessHooks {
     }
 
     /// An operation on a dictionary begins or ends.
-    fn fence_operation() {}
+    fn fence_operation(_begins: bool) {}
+
+    /// As [`MemoryHooks::grace`].
+    #[track_caller]
+    fn on_grace(_what: Grace) {}
+
+    /// As [`MemoryHooks::in_passing`].
+    fn at_once(accesses: impl FnOnce()) {
+        accesses();
+    }
 
     /// A step has changed a word of the structure.
     fn structure_changed() {}
@@ -188,7 +196,7 @@ impl<M: Audited> GhostHooks for M {
     }
 
     fn begin_operation<D: Domain + 'static>(ghost: &Auditor<D>) -> u64 {
-        M::fence_operation();
+        M::fence_operation(true);
         let begin = |engine: &mut Engine<D>| engine.state.operations.begin();
         ghost.handle.as_ref().map_or(0, |handle| handle.note(begin))
     }
@@ -213,7 +221,7 @@ impl<M: Audited> GhostHooks for M {
         if let Some(handle) = &ghost.handle {
             handle.note(|engine| engine.state.operations.end(operation));
         }
-        M::fence_operation();
+        M::fence_operation(false);
     }
 
     fn close_ghost<D: Domain + 'static>(ghost: &Auditor<D>) -> bool {
@@ -241,6 +249,7 @@ impl<M: Audited> MemoryHooks for M {
 
     #[track_caller]
     fn pinned(ledger: &Ledger) -> u64 {
+        M::on_grace(Grace::Pin);
         let mut pin = 0;
         if let Some(handle) = &ledger.0 {
             // This is a check so that, once the audit has failed, no thread gets into the structure.
@@ -252,7 +261,16 @@ impl<M: Audited> MemoryHooks for M {
         pin
     }
 
+    fn grace(what: Grace) {
+        M::on_grace(what);
+    }
+
+    fn in_passing(accesses: impl FnOnce()) {
+        M::at_once(accesses);
+    }
+
     fn unpinned(ledger: &Ledger, pin: u64) {
+        M::on_grace(Grace::Unpin);
         if let Some(handle) = &ledger.0 {
             handle.note(|audit| audit.state().ledger.unpin(pin));
         }
@@ -277,12 +295,7 @@ impl<M: Audited> MemoryHooks for M {
 
     #[track_caller]
     fn retired(ledger: &Ledger, address: Address) {
-        if M::MODEL {
-            M::tick();
-            // Real epochs fence before they start a grace period, so that a pin that begins later
-            // cannot reach the garbage. A model frees as early as it may, and so fences at once.
-            M::fence(SeqCst);
-        }
+        M::on_grace(Grace::Retire);
         if let Some(handle) = &ledger.0 {
             M::record(handle, EventKind::Memory, "retires", address);
             handle.check(Location::caller(), |audit, _| {

@@ -19,6 +19,8 @@ pub enum Write {
     Swap(u64),
     /// The expected value, the new value, and the ordering of a failure.
     Cas(u64, u64, Ordering),
+    /// The same, but it may fail although it finds the expected value.
+    WeakCas(u64, u64, Ordering),
     Add(u64),
     Or(u64),
 }
@@ -28,7 +30,9 @@ impl Write {
     pub fn outcome(self, old: u64) -> Option<u64> {
         match self {
             Write::Store(new) | Write::Swap(new) => Some(new),
-            Write::Cas(expected, new, _) => (expected == old).then_some(new),
+            Write::Cas(expected, new, _) | Write::WeakCas(expected, new, _) => {
+                (expected == old).then_some(new)
+            }
             Write::Add(more) => Some(old.wrapping_add(more)),
             Write::Or(bits) => Some(old | bits),
         }
@@ -78,9 +82,15 @@ pub trait AccessHooks {
     #[inline(always)]
     fn accessed<T>(_word: &T, _write: bool) {}
 
-    /// An atomic is made. One that is not `used` is never loaded or written.
+    /// An atomic is made. One that is not `used` is never loaded or written, and one that is
+    /// `tracked` is written in steps only.
     #[inline(always)]
-    fn new_word(_bits: impl FnOnce() -> u64, _format: Format, _used: bool) -> Self::Word {
+    fn new_word(
+        _bits: impl FnOnce() -> u64,
+        _format: Format,
+        _used: bool,
+        _tracked: bool,
+    ) -> Self::Word {
         Default::default()
     }
 
@@ -276,6 +286,18 @@ pub trait GhostHooks: AccessHooks {
     }
 }
 
+/// What grace periods go by. The exact search tries both orders of two of these where it matters.
+#[derive(Clone, Copy, Debug)]
+pub enum Grace {
+    Pin,
+    Unpin,
+    Retire,
+    /// Which pins are open?
+    Ask,
+    /// A clock is read and moved on, behind a `SeqCst` fence.
+    Tick,
+}
+
 /// The hooks on the life of a collector's allocations. They take addresses, and no types.
 pub trait MemoryHooks: GhostHooks {
     /// A collector's line to the ledger of its structure's auditor. Any thread may use it.
@@ -298,6 +320,17 @@ pub trait MemoryHooks: GhostHooks {
     /// A pin is about to end. Call this before any access that lets another thread see its end.
     #[inline(always)]
     fn unpinned(_ledger: &Self::Ledger, _pin: Self::PinToken) {}
+
+    /// The collector uses bookkeeping that no search sees. The hooks above and below say so themselves.
+    #[inline(always)]
+    fn grace(_what: Grace) {}
+
+    /// Makes the accesses and fences that stand for such bookkeeping. The exact search does not switch threads
+    /// at them, since it orders pins and the questions about them already.
+    #[inline(always)]
+    fn in_passing(accesses: impl FnOnce()) {
+        accesses();
+    }
 
     /// A value has been written into new memory. `what` is the name of its type, for reports.
     #[inline(always)]

@@ -25,7 +25,7 @@ use std::fmt::Debug;
 #[cfg(feature = "audit")]
 pub use counted::{Access, Counted};
 pub(crate) use hooks::{
-    AccessHooks, Answer, Format, GhostHooks, MemoryHooks, StepName, Write, Written,
+    AccessHooks, Answer, Format, GhostHooks, Grace, MemoryHooks, StepName, Write, Written,
 };
 pub(crate) use maybe::{Absent, Maybe};
 #[cfg(feature = "model")]

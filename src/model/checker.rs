@@ -6,12 +6,12 @@ use std::fmt;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use super::execution::{Instance, Method, Plan, Program, Stage, Subject};
+use super::execution::{self, Instance, Method, Plan, Program, Stage, Subject, Target};
 use super::rng::Rng;
 use super::token::{self, Token};
 use super::{Coverage, Replay, Scenario, TokenError, closure, search};
 use crate::history::{History, Spec};
-use crate::report::Violation;
+use crate::report::{Event, Violation};
 
 /// The longest set-up of a scenario that is made up.
 const SETUP: usize = 3;
@@ -127,7 +127,8 @@ impl<S: Spec<Op: Clone> + 'static> Checker<S> {
         self
     }
 
-    /// How many threads a made-up scenario has. The default is 2, and loom runs at most 4.
+    /// How many threads a made-up scenario has. The default is 2, and loom runs at most 4; the exact
+    /// search runs 8.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads;
         self
@@ -158,17 +159,49 @@ impl<S: Spec<Op: Clone> + 'static> Checker<S> {
         self
     }
 
+    /// Runs every execution that Rust's memory model allows, in place of loom's search.
+    ///
+    /// There is no bound on preemptions, and a scenario may have up to 8 threads. It is the search
+    /// of [`exhaust`](super::exhaust), which says what it covers.
+    ///
+    /// ```
+    /// use std::sync::atomic::Ordering::Relaxed;
+    /// use flowkeep::audit::history::Spec;
+    /// use flowkeep::model::Checker;
+    /// use flowkeep::sync::{Model, Untracked};
+    ///
+    /// #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+    /// struct Counter(usize);
+    ///
+    /// impl Spec for Counter {
+    ///     type Op = ();
+    ///     type Ret = usize;
+    ///     fn apply(&mut self, _: &()) -> usize {
+    ///         self.0 += 1;
+    ///         self.0
+    ///     }
+    /// }
+    ///
+    /// let next = |word: &Untracked<usize, Model>, _: &()| word.fetch_add(1, Relaxed) + 1;
+    /// let checker = Checker::new(Counter(0), || Untracked::new(0), next).operations(|_| [()]);
+    /// assert!(checker.threads(3).ops(1).exhaustive().check().unwrap().complete);
+    /// ```
+    pub fn exhaustive(mut self) -> Self {
+        self.plan.method = Method::Exhaustive;
+        self
+    }
+
     /// Runs each scenario under this many random schedules, in place of loom's search.
     ///
-    /// That suits large scenarios, of up to 64 threads. Memory is then sequentially consistent,
-    /// so no wrong ordering shows, and the structure must use `Model`'s atomics and locks only.
+    /// That suits large scenarios, of up to 64 threads. Reads are as stale as their orderings allow,
+    /// at random too. The structure must use `Model`'s atomics and locks only.
     pub fn random(mut self, schedules: u64) -> Self {
         self.plan.method = Method::Random { schedules, seed: 0 };
         self
     }
 
     /// Tests for lock-freedom, in place of loom's search: each thread is stopped at each of its
-    /// atomic accesses in turn, and the others must finish. Memory is as under [`Self::random`].
+    /// atomic accesses in turn, and the others must finish. Memory is sequentially consistent.
     pub fn lock_free(mut self) -> Self {
         self.plan.method = Method::Stall;
         self
@@ -227,6 +260,24 @@ impl<S: Spec<Op: Clone> + 'static> Checker<S> {
             }
         }
         Ok(total)
+    }
+
+    /// Shows `watch` each execution of the exact search of the first scenario, with its reduction or
+    /// without. It is public for the test of that reduction, and is no part of the stable API.
+    #[doc(hidden)]
+    pub fn watch(
+        &self,
+        reduced: bool,
+        watch: impl Fn(&[Event]) + 'static,
+    ) -> Result<Coverage, Violation> {
+        let plan = Plan {
+            method: Method::Exhaustive,
+            reduced,
+            ..self.plan
+        };
+        let target = Target::Watch(Rc::new(watch));
+        let found = execution::search(&self.subject, &self.given[0], plan, target);
+        (found.failure).map_or(Ok(found.coverage), |failure| Err(failure.violation))
     }
 
     /// Runs again the execution that a [`Violation::replay`] token names.

@@ -3,10 +3,13 @@
 use std::cell::Cell;
 use std::panic::Location;
 use std::rc::Rc;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::execution::{Instance, Method, Plan, Program, Search, Stage, Subject};
 use super::token::Token;
-use super::{Coverage, Replay, Scenario, TokenError, search, systematic};
+use super::{Coverage, Replay, Scenario, TokenError, exact, search, systematic};
 use crate::mode::model::recorder::{Deed, Object};
 use crate::mode::model::{Awaited, Running};
 use crate::report::Violation;
@@ -65,7 +68,48 @@ pub fn explore(preemptions: usize, model: impl Fn() + 'static) -> Result<Coverag
     violation.map_or(Ok(coverage), Err)
 }
 
-/// Runs again the execution of `model` that a [`Violation::replay`] token from [`explore`] names.
+/// Runs every execution of `model` that Rust's memory model allows, and no other.
+///
+/// It is used as [`explore`] is, but has no bound on preemptions, and `model` may [`spawn`] eight
+/// threads. It sees the atomics, locks and cells of `Model` mode, and not std's or loom's.
+///
+/// The memory model is RC11, which is C++20's without load buffering. A loop that waits needs no
+/// hint: it is known by going round 128 times with no change, and then blocks its thread.
+/// `docs/exact-search.md` has the rest.
+///
+/// ```
+/// use std::sync::{Arc, atomic::Ordering::{self, Acquire, Release, SeqCst}};
+/// use flowkeep::model;
+/// use flowkeep::sync::{Model, Untracked};
+///
+/// // Each thread raises its own flag and looks at the other's.
+/// let one_sees_the_other = |store: Ordering, load: Ordering| model::exhaust(move || {
+///     let flags = Arc::new([false; 2].map(Untracked::<bool, Model>::new));
+///     let [first, second] = [0, 1].map(|own| {
+///         let flags = flags.clone();
+///         model::spawn(move || {
+///             flags[own].store(true, store);
+///             flags[1 - own].load(load)
+///         })
+///     });
+///     assert!(first.join() | second.join());
+/// });
+/// assert!(one_sees_the_other(SeqCst, SeqCst).unwrap().complete);
+/// assert!(one_sees_the_other(Release, Acquire).is_err());
+/// ```
+///
+/// # Errors
+///
+/// A panic in any thread, a data race, a deadlock, a wait that can never end, or what a structure's
+/// auditor found.
+pub fn exhaust(model: impl Fn() + 'static) -> Result<Coverage, Violation> {
+    let plan = Plan::new(Method::Exhaustive);
+    let (coverage, violation) = search::check(&Closure(Rc::new(model)), &one_thread(), plan);
+    violation.map_or(Ok(coverage), Err)
+}
+
+/// Runs again the execution of `model` that a [`Violation::replay`] token from [`explore`] or
+/// [`exhaust`] names.
 ///
 /// ```
 /// use std::sync::{Arc, atomic::Ordering::SeqCst};
@@ -146,29 +190,28 @@ impl Instance for Closure {
     }
 }
 
-/// Starts a thread of a model, inside [`explore`] or your own `loom::model`.
+/// Starts a thread of a model, inside [`explore`], [`exhaust`] or your own `loom::model`.
 ///
 /// Its stack is 1 MiB, where loom's own 32 KiB can be too small for an audit.
 #[track_caller]
 pub fn spawn<T: Send + 'static>(f: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
     let (started, running) = THREADS.get();
     THREADS.set((started + 1, running + 1));
-    assert!(
-        Search::running().is_none() || started < systematic::MAX_THREADS,
-        "a model can start at most {} threads",
-        systematic::MAX_THREADS - 1
-    );
     let Some(search) = Search::running() else {
-        return JoinHandle(systematic::spawn(move || Some(f())), None);
+        let thread = systematic::spawn(move || Some(f()));
+        return JoinHandle(Thread::Loom(thread), None);
     };
+    let world = search.stage().world.clone();
+    let most = (world.exact()).map_or(systematic::MAX_THREADS - 1, |_| exact::MAX_THREADS);
+    assert!(started <= most, "a model can start at most {most} threads");
     let life = Life {
-        object: search.stage().world.new_object(),
+        object: world.new_object(),
         thread: Awaited::default(),
     };
     let (own, location) = (life.clone(), Location::caller());
     let log = move |deed| Running::now().log(deed, location);
     log(Deed::Release(life.object));
-    let thread = systematic::spawn(move || {
+    let work = move || {
         let result = Search::current().as_thread(started + 1, || {
             own.thread.set(Some(Running::now().context.id));
             log(Deed::Acquire(own.object));
@@ -178,8 +221,24 @@ pub fn spawn<T: Send + 'static>(f: impl FnOnce() -> T + Send + 'static) -> JoinH
         });
         own.thread.set(None);
         result
-    });
+    };
+    let thread = match world.exact() {
+        Some(exact) => {
+            let result = Arc::new(Mutex::new(None));
+            let shared = result.clone();
+            let job = move || *shared.lock() = work();
+            Thread::Exact(exact.spawn(Box::new(job)), result)
+        }
+        None => Thread::Loom(systematic::spawn(work)),
+    };
     JoinHandle(thread, Some(life))
+}
+
+#[derive(Debug)]
+enum Thread<T> {
+    Loom(loom::thread::JoinHandle<Option<T>>),
+    /// Its index, and its result once it has finished.
+    Exact(usize, Arc<Mutex<Option<T>>>),
 }
 
 /// What a search knows of a thread, to find deadlocks through a join and to explain races.
@@ -193,19 +252,27 @@ struct Life {
 /// A thread that [`spawn`] started.
 #[derive(Debug)]
 #[must_use = "a model must join its threads"]
-pub struct JoinHandle<T>(loom::thread::JoinHandle<Option<T>>, Option<Life>);
+pub struct JoinHandle<T>(Thread<T>, Option<Life>);
 
 impl<T> JoinHandle<T> {
     /// Waits for the thread's result. If it panics, the whole execution ends.
     #[track_caller]
     pub fn join(self) -> T {
-        let join = || self.0.join().expect("a panic ends the whole model");
+        let location = Location::caller();
+        let join = || match self.0 {
+            Thread::Loom(thread) => thread.join().expect("a panic ends the whole model"),
+            Thread::Exact(thread, result) => {
+                let world = Running::now().world;
+                world.exact()?.join(&world, thread, location);
+                result.lock().take()
+            }
+        };
         let (started, running) = THREADS.get();
         THREADS.set((started, running.saturating_sub(1)));
         let Some(life) = self.1 else {
             return join().expect("only a search catches a thread's panic");
         };
-        let (running, location) = (Running::now(), Location::caller());
+        let running = Running::now();
         let result = running.waiting_for(&life.thread, location, || {
             running.call_engine(location, None, join)
         });

@@ -1,9 +1,10 @@
 //! The engine that runs threads as coroutines, in the order that a [`Policy`] picks.
 //!
-//! Memory is sequentially consistent here, so it finds no wrong ordering. In return it runs
-//! scenarios far too large for loom, and can stop a thread for as long as it likes.
+//! Memory is sequentially consistent here, so it finds no wrong ordering. It serves the test for
+//! lock-freedom, and the tokens of random schedules that were made before those had weak memory.
 
 use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, Location};
 use std::rc::Rc;
 
 use generator::{Generator, Gn};
@@ -51,7 +52,7 @@ impl Scheduler for Turn {
         }
     }
 
-    fn wait(&self) {
+    fn wait(&self, _: &'static Location<'static>) {
         if self.current() == 0 {
             fail(
                 Kind::Deadlock,
@@ -72,7 +73,11 @@ pub(super) fn run(policy: &mut dyn Policy) {
     let idle = |_| Gn::new_opt(STACK, || Pause::Done);
     let mut threads: Vec<Coroutine> = (0..search.threads).map(idle).collect();
     while policy.begin() {
+        search.stop_if_done();
         search.set_up(Some(turn.clone()));
+        if search.is_over() {
+            return;
+        }
         for (number, thread) in (1..).zip(&mut threads) {
             thread.init_code(move || {
                 Search::current().race(number);
@@ -82,7 +87,20 @@ pub(super) fn run(policy: &mut dyn Policy) {
         race(&mut threads, &turn, policy);
         turn.0.set(0);
         search.conclude();
+        if search.is_over() {
+            return;
+        }
     }
+}
+
+/// Runs a coroutine until it pauses or ends.
+pub(super) fn resume<T>(thread: &mut Generator<'static, (), T>) -> Option<T> {
+    std::panic::catch_unwind(AssertUnwindSafe(|| thread.resume())).unwrap_or_else(|payload| {
+        match payload.downcast_ref() {
+            Some(generator::Error::StackErr) => super::execution::overflowed(),
+            _ => std::panic::resume_unwind(payload),
+        }
+    })
 }
 
 fn race(threads: &mut [Coroutine], turn: &Turn, policy: &mut dyn Policy) {
@@ -112,14 +130,7 @@ fn race(threads: &mut [Coroutine], turn: &Turn, policy: &mut dyn Policy) {
         };
 
         turn.0.set(thread + 1);
-        let resume = std::panic::AssertUnwindSafe(|| threads[thread].resume());
-        let pause = std::panic::catch_unwind(resume).unwrap_or_else(|payload| {
-            match payload.downcast_ref() {
-                Some(generator::Error::StackErr) => super::execution::overflowed(),
-                _ => std::panic::resume_unwind(payload),
-            }
-        });
-        match pause {
+        match resume(&mut threads[thread]) {
             Some(Pause::Wait) => {
                 tries[thread] += 1;
                 continue;

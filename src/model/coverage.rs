@@ -18,6 +18,9 @@ pub struct Coverage {
     pub preemptions: Option<usize>,
     /// Whether every search ran to its end. It is false if a time limit cut one short.
     pub complete: bool,
+    /// If time cut an exact search short, an estimate of how many executions were left. It knows
+    /// only of the choices that the search had come to, so it tends to be too low.
+    pub left: Option<u64>,
     /// Syncs audited, by the name of their step.
     pub syncs: BTreeMap<&'static str, u64>,
     /// The largest region that a sync needed, by the name of its step.
@@ -33,6 +36,7 @@ impl Coverage {
             executions: 0,
             preemptions,
             complete: true,
+            left: None,
             syncs: BTreeMap::new(),
             regions: BTreeMap::new(),
             paths: BTreeMap::new(),
@@ -57,6 +61,11 @@ impl Coverage {
         self.scenarios += other.scenarios;
         self.executions += other.executions;
         self.complete &= other.complete;
+        self.left = self
+            .left
+            .into_iter()
+            .chain(other.left)
+            .reduce(u64::saturating_add);
         self.add(Summary {
             syncs: other.syncs,
             regions: other.regions,
@@ -78,6 +87,9 @@ impl fmt::Display for Coverage {
         } else {
             ", cut short"
         })?;
+        if let Some(left) = self.left {
+            write!(f, " with an estimated {left} left")?;
+        }
         for (index, (step, count)) in self.syncs.iter().enumerate() {
             let gap = if index == 0 { "; syncs:" } else { "," };
             write!(f, "{gap} {step} {count}")?;

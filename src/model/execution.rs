@@ -2,7 +2,7 @@
 //!
 //! An execution builds the structure and runs the set-up ([`Search::set_up`]), lets the threads
 //! race ([`Search::race`]), and checks what is left ([`Search::conclude`]). The engines,
-//! `systematic` and `coroutines`, only decide where and when those run.
+//! `systematic`, `exact` and `coroutines`, only decide where and when those run.
 
 use std::cell::{Cell, RefCell};
 use std::fmt::Debug;
@@ -12,7 +12,8 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use super::policy::{Random, Stall};
-use super::{Coverage, Scenario, coroutines, systematic};
+use super::{Coverage, Scenario, coroutines, exact, systematic};
+use crate::exact::Script;
 use crate::history::{History, Spec, Verdict};
 use crate::mode::model::{Scheduler, Settings, World, panics};
 use crate::report::{Event, EventKind, Kind, Violation};
@@ -34,7 +35,9 @@ pub enum Method {
         /// How often a thread may be switched out while it could go on.
         preemptions: usize,
     },
-    /// At random, on sequentially consistent memory.
+    /// All of them, with every write that each read may see.
+    Exhaustive,
+    /// At random.
     Random {
         /// How many to run.
         schedules: u64,
@@ -57,6 +60,10 @@ pub struct Plan {
     pub fences: bool,
     /// Whether loom may switch threads at every atomic access.
     pub tick_everywhere: bool,
+    /// Whether reads may be stale under random schedules. They may not in the first release's tokens.
+    pub weak: bool,
+    /// Whether the exact search skips orders that make no difference. Only its own tests say no.
+    pub reduced: bool,
     /// When to stop, and call the search incomplete.
     pub limit: Option<Duration>,
 }
@@ -69,6 +76,8 @@ impl Plan {
             flows: true,
             fences: true,
             tick_everywhere: false,
+            weak: true,
+            reduced: true,
             limit: None,
         }
     }
@@ -80,6 +89,7 @@ impl Plan {
                 return Err(format!("the preemption bound is at most {MAX_PREEMPTIONS}"));
             }
             Method::Systematic { .. } => (systematic::MAX_THREADS, "; random schedules allow more"),
+            Method::Exhaustive => (exact::MAX_THREADS, "; random schedules allow more"),
             Method::Random { .. } | Method::Stall => (coroutines::MAX_THREADS, ""),
         };
         match threads {
@@ -94,7 +104,7 @@ impl Plan {
     pub(crate) fn preemptions(&self) -> Option<usize> {
         match self.method {
             Method::Systematic { preemptions } => Some(preemptions),
-            Method::Random { .. } | Method::Stall => None,
+            Method::Exhaustive | Method::Random { .. } | Method::Stall => None,
         }
     }
 }
@@ -171,19 +181,34 @@ impl Stage {
     }
 }
 
+type Watcher = Rc<dyn Fn(&[Event])>;
+
 /// Where a search stops, if nothing fails first.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone)]
 pub(crate) enum Target {
     /// After this many executions.
     AtMost(u64),
-    /// After this execution, which is traced.
-    Trace(u64),
+    /// After this execution, which is traced. If there is a script, no other is run.
+    Trace(u64, Option<Script>),
+    /// At the end of this piece of an exact search, or between executions once time is up.
+    Piece(Vec<u64>),
+    /// At the end. Every execution is traced, and shown to this function.
+    Watch(Watcher),
 }
 
 pub(crate) struct Failure {
     pub violation: Violation,
     /// Counted from 1.
     pub execution: u64,
+    /// Its decisions, if the exact search took them.
+    pub script: Option<Script>,
+}
+
+impl Failure {
+    /// The target that runs it again.
+    pub fn target(&self) -> Target {
+        Target::Trace(self.execution, self.script.clone())
+    }
 }
 
 pub(crate) struct Found {
@@ -192,7 +217,9 @@ pub(crate) struct Found {
     /// The steps of the traced execution, if it passed.
     pub events: Vec<Event>,
     /// The execution in which most happened, and how much that was.
-    pub busiest: (u64, u64),
+    pub busiest: (Target, u64),
+    /// What is left of a [`Target::Piece`].
+    pub rest: Vec<u64>,
 }
 
 /// A search under way.
@@ -200,11 +227,11 @@ pub(crate) struct Search {
     pub threads: usize,
     program: Program,
     plan: Plan,
-    target: Target,
+    pub(super) target: Target,
     started: Instant,
     stage: RefCell<Option<Rc<Stage>>>,
     instance: RefCell<Option<Rc<dyn Instance>>>,
-    found: RefCell<Found>,
+    pub(super) found: RefCell<Found>,
 }
 
 thread_local! {
@@ -239,7 +266,8 @@ pub(crate) fn run(program: Program, threads: usize, plan: Plan, target: Target) 
         coverage: Coverage::new(plan.preemptions()),
         failure: None,
         events: Vec::new(),
-        busiest: (1, 0),
+        busiest: (Target::Trace(1, None), 0),
+        rest: Vec::new(),
     };
     let search = Rc::new(Search {
         threads,
@@ -251,9 +279,16 @@ pub(crate) fn run(program: Program, threads: usize, plan: Plan, target: Target) 
         instance: RefCell::new(None),
         found: RefCell::new(empty()),
     });
+    if let Target::Trace(execution, Some(_)) = search.target {
+        search.found.borrow_mut().coverage.executions = execution.saturating_sub(1);
+    }
     SEARCH.set(Some(search.clone()));
     let result = panics::catch(|| match plan.method {
         Method::Systematic { preemptions } => systematic::run(preemptions),
+        Method::Exhaustive => exact::exhaust(!plan.reduced),
+        Method::Random { schedules, seed } if plan.weak => {
+            exact::sample(Random::new(threads, schedules, seed), seed)
+        }
         Method::Random { schedules, seed } => {
             coroutines::run(&mut Random::new(threads, schedules, seed))
         }
@@ -261,29 +296,20 @@ pub(crate) fn run(program: Program, threads: usize, plan: Plan, target: Target) 
     });
     SEARCH.set(None);
 
-    let mut found = search.found.replace(empty());
-    found.coverage.scenarios = 1;
-    let stage = search.stage.take();
     if let Err(payload) = result {
         if let Some(generator::Error::StackErr) = payload.downcast_ref() {
             overflowed();
         }
-        found.coverage.complete = false;
-        match &stage {
+        search.found.borrow_mut().coverage.complete = false;
+        match &*search.stage.borrow() {
             _ if payload.is::<Stop>() => {}
             Some(stage) => stage.world.panicked(&payload, None),
             None => std::panic::resume_unwind(payload),
         }
     }
-    if let Some(stage) = stage.filter(|stage| stage.world.is_over()) {
-        // A structure that has failed may be too broken to drop.
-        std::mem::forget(search.instance.take());
-        found.coverage.complete = false;
-        found.failure = stage.world.take_failure().map(|violation| Failure {
-            violation,
-            execution: found.coverage.executions,
-        });
-    }
+    search.set_failure_aside();
+    let mut found = search.found.replace(empty());
+    found.coverage.scenarios = 1;
     found
 }
 
@@ -318,28 +344,61 @@ impl Search {
         (self.stage.borrow().as_ref()).is_some_and(|stage| stage.world.is_over())
     }
 
+    pub fn has_failed(&self) -> bool {
+        (self.stage.borrow().as_ref()).is_some_and(|stage| stage.world.has_failure())
+    }
+
     fn deadline(&self) -> Option<Instant> {
         self.started.checked_add(self.plan.limit?)
     }
 
-    /// Unwinds out of the engine, if the search has failed or has reached a limit.
-    pub fn stop_if_done(&self) {
-        let (Target::AtMost(last) | Target::Trace(last)) = self.target;
+    /// Whether the search has failed or has reached a limit.
+    pub fn is_done(&self) -> bool {
         let executions = self.found.borrow().coverage.executions;
         let late = executions > 0 && self.deadline().is_some_and(|at| Instant::now() >= at);
-        if executions >= last || late || self.is_over() {
+        let enough = match self.target {
+            Target::AtMost(last) | Target::Trace(last, _) => executions >= last,
+            Target::Piece(_) | Target::Watch(_) => false,
+        };
+        enough || late || self.is_over()
+    }
+
+    /// Unwinds out of the engine, if the search is done.
+    pub fn stop_if_done(&self) {
+        if self.is_done() {
             std::panic::resume_unwind(Box::new(Stop));
         }
     }
 
-    /// A scheduler's engine is left as soon as it calls in, where loom must finish its execution.
-    fn leave_scheduler_if_over(&self) {
-        if self.is_over() && !self.stage().world.on_loom() {
-            std::panic::resume_unwind(Box::new(Stop));
+    /// The decisions of this execution so far, if they are the exact search's.
+    fn script(&self, world: &World) -> Option<Script> {
+        let exact = world
+            .exact()
+            .filter(|_| self.plan.method == Method::Exhaustive)?;
+        Some(exact.machine().script().clone())
+    }
+
+    /// If the execution has failed, takes that for the search's failure until a later one fails.
+    pub fn set_failure_aside(&self) {
+        let stage = self
+            .stage
+            .borrow_mut()
+            .take_if(|stage| stage.world.is_over());
+        let Some(stage) = stage else { return };
+        // A structure that has failed may be too broken to drop.
+        std::mem::forget(self.instance.take());
+        let found = &mut *self.found.borrow_mut();
+        found.coverage.complete = false;
+        if let Some(violation) = stage.world.take_failure() {
+            found.failure = Some(Failure {
+                violation,
+                execution: found.coverage.executions,
+                script: self.script(&stage.world),
+            });
         }
     }
 
-    /// Begins an execution. On a scheduler it unwinds if the search is done.
+    /// Begins an execution.
     pub fn set_up(&self, scheduler: Option<Rc<dyn Scheduler>>) {
         let Plan {
             flows,
@@ -347,20 +406,22 @@ impl Search {
             tick_everywhere,
             ..
         } = self.plan;
-        if scheduler.is_some() {
-            self.stop_if_done();
-        }
         let execution = self.found.borrow().coverage.executions + 1;
         self.found.borrow_mut().coverage.executions = execution;
 
-        let trace = self.target == Target::Trace(execution);
+        let trace = match self.target {
+            Target::Trace(traced, _) => traced == execution,
+            Target::Watch(_) => true,
+            Target::AtMost(_) | Target::Piece(_) => false,
+        };
+        let is_piece = matches!(self.target, Target::Piece(_));
         let stage = Rc::new(Stage {
             world: World::begin(Settings {
                 trace,
                 fences,
                 tick_everywhere,
                 flows,
-                deadline: self.deadline(),
+                deadline: self.deadline().filter(|_| !is_piece),
                 scheduler,
             }),
             plan: self.plan,
@@ -374,7 +435,6 @@ impl Search {
             self.instance().run(&stage, 0);
         });
         stage.world.set_concurrent(true);
-        self.leave_scheduler_if_over();
     }
 
     /// Runs one thread, counted from 1.
@@ -412,17 +472,21 @@ impl Search {
             }
         });
         if self.is_over() {
-            return self.leave_scheduler_if_over();
+            return;
         }
 
         let summary = stage.world.summary();
         let found = &mut *self.found.borrow_mut();
         let work = summary.syncs.values().chain(summary.paths.values()).sum();
         if work >= found.busiest.1 {
-            found.busiest = (found.coverage.executions, work);
+            let script = self.script(&stage.world);
+            found.busiest = (Target::Trace(found.coverage.executions, script), work);
         }
         found.coverage.add(summary);
         found.coverage.complete &= !stage.undecided.get();
         found.events = stage.world.events();
+        if let Target::Watch(watch) = &self.target {
+            watch(&found.events);
+        }
     }
 }

@@ -15,6 +15,7 @@ mod checker;
 mod closure;
 mod coroutines;
 mod coverage;
+mod exact;
 pub(crate) mod execution;
 mod policy;
 pub(crate) mod rng;
@@ -25,7 +26,7 @@ mod systematic;
 pub(crate) mod token;
 
 pub use checker::Checker;
-pub use closure::{JoinHandle, explore, replay, spawn};
+pub use closure::{JoinHandle, exhaust, explore, replay, spawn};
 pub use coverage::Coverage;
 pub use scenario::Scenario;
 pub use search::Replay;

@@ -1,6 +1,7 @@
 //! Which coroutine runs next: by chance, or so as to stop one thread at each of its steps.
 
 use super::rng::Rng;
+use crate::exact::{Decision, Guide, Move, Pick, State};
 
 /// Chooses the schedules of a search. Threads are counted from 0 here.
 pub(super) trait Policy {
@@ -87,6 +88,50 @@ impl Policy for Random {
             self.ranks[rank..].rotate_left(1);
         }
         Some(thread)
+    }
+}
+
+/// Random schedules in which each access picks at random among the writes that it may.
+pub(super) struct Chance {
+    schedules: Random,
+    rng: Rng,
+    /// In this execution, one access in so many picks any write, and the others the newest.
+    odds: usize,
+    ready: Vec<usize>,
+    picks: Vec<Pick>,
+}
+
+impl Chance {
+    pub fn new(schedules: Random, seed: u64) -> Self {
+        Chance {
+            schedules,
+            rng: Rng(!seed),
+            odds: 1,
+            ready: Vec::new(),
+            picks: Vec::new(),
+        }
+    }
+
+    /// As [`Policy::begin`].
+    pub fn begin(&mut self) -> bool {
+        self.odds = *self.rng.pick(&[1, 2, 8, 1_000]);
+        self.schedules.begin()
+    }
+}
+
+impl Guide for Chance {
+    fn decide(&mut self, state: &mut State) -> Decision {
+        self.ready.clear();
+        self.ready.extend(state.ready());
+        let Some(thread) = self.schedules.pick(&self.ready, state.unfinished()) else {
+            return Decision::Any;
+        };
+        state.picks(thread, &mut self.picks);
+        let pick = match self.rng.below(self.odds) {
+            0 => *self.rng.pick(&self.picks),
+            _ => self.picks[0],
+        };
+        Decision::Repeat(Move { thread, pick })
     }
 }
 

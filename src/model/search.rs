@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::time::Instant;
 
-use super::execution::{self, Failure, Method, Plan, Subject, Target};
+use super::execution::{self, Failure, Found, Method, Plan, Subject, Target};
 use super::shrink::{self, Case};
 use super::token::{self, Token};
 use super::{Coverage, Scenario};
@@ -26,9 +26,22 @@ pub(crate) fn check<S: Subject>(
     scenario: &Scenario<S::Op>,
     plan: Plan,
 ) -> (Coverage, Option<Violation>) {
+    let (found, violation) = check_until(subject, scenario, plan, Target::AtMost(u64::MAX));
+    (found.coverage, violation)
+}
+
+/// As [`check`], as far as the target.
+pub(crate) fn check_until<S: Subject>(
+    subject: &S,
+    scenario: &Scenario<S::Op>,
+    plan: Plan,
+    target: Target,
+) -> (Found, Option<Violation>) {
     let started = Instant::now();
-    let found = execution::search(subject, scenario, plan, Target::AtMost(u64::MAX));
-    let violation = found.failure.map(|mut failure| {
+    // A piece's limit says only when to hand it back.
+    let limit = plan.limit.filter(|_| !matches!(target, Target::Piece(_)));
+    let mut found = execution::search(subject, scenario, plan, target);
+    let violation = found.failure.take().map(|mut failure| {
         if failure.violation.kind().is_refusal() {
             failure.violation.0.search = Some(whereabouts(plan, failure.execution));
             failure.violation.0.scenario = subject.show(scenario);
@@ -40,18 +53,16 @@ pub(crate) fn check<S: Subject>(
             plan,
             failure,
         };
-        let time_left = plan
-            .limit
-            .map(|limit| limit.saturating_sub(started.elapsed()));
+        let time_left = limit.map(|limit| limit.saturating_sub(started.elapsed()));
         let mut case = shrink::shrink(subject, case, time_left);
         case.plan.limit = None;
-        let target = Target::Trace(case.failure.execution);
+        let target = case.failure.target();
         let traced = execution::search(subject, &case.scenario, case.plan, target);
         case.failure = with_steps(case.failure, traced.failure);
         let (was, is) = (scenario.size(), case.scenario.size());
         report(subject, case, (was != is).then_some(was))
     });
-    (found.coverage, violation)
+    (found, violation)
 }
 
 /// The failure of the traced run, if that is the same one.
@@ -73,7 +84,8 @@ pub(crate) fn replay<S: Subject>(
     token: &Token,
 ) -> (bool, Coverage, Option<Violation>) {
     let plan = token.plan;
-    let found = execution::search(subject, &scenario, plan, Target::Trace(token.execution));
+    let target = Target::Trace(token.execution, token.script.clone());
+    let found = execution::search(subject, &scenario, plan, target);
     match found.failure {
         Some(failure) if token::fingerprint(&failure.violation) == token.fingerprint => {
             let case = Case {
@@ -94,6 +106,7 @@ pub(crate) fn replay<S: Subject>(
 pub(crate) fn whereabouts(plan: Plan, execution: u64) -> String {
     let method = match plan.method {
         Method::Systematic { preemptions } => format!("preemption bound {preemptions}"),
+        Method::Exhaustive => "exact search".to_owned(),
         Method::Random { seed, .. } => format!("random schedules from seed {seed}"),
         Method::Stall => "one thread stopped at each step in turn".to_owned(),
     };
@@ -102,13 +115,18 @@ pub(crate) fn whereabouts(plan: Plan, execution: u64) -> String {
     } else {
         "; no fence between calls"
     };
-    format!("{method}{fences}; execution {execution}")
+    match plan.method {
+        // Each worker counts the executions of its own pieces.
+        Method::Exhaustive => format!("{method}{fences}"),
+        _ => format!("{method}{fences}; execution {execution}"),
+    }
 }
 
 fn report<S: Subject>(subject: &S, case: Case<S::Op>, shrunk_from: Option<String>) -> Violation {
     let Failure {
         mut violation,
         execution,
+        script,
     } = case.failure;
     let Ok(scenario) = case
         .scenario
@@ -117,6 +135,7 @@ fn report<S: Subject>(subject: &S, case: Case<S::Op>, shrunk_from: Option<String
         subject: subject.name().to_owned(),
         plan: case.plan,
         execution,
+        script,
         fingerprint: token::fingerprint(&violation),
         scenario,
     };

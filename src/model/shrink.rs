@@ -60,7 +60,7 @@ fn cheaper<Op>(case: &Case<Op>) -> Vec<Plan> {
     let below = match case.plan.method {
         Method::Systematic { preemptions } => preemptions,
         Method::Random { .. } if few => 3,
-        Method::Random { .. } | Method::Stall => 0,
+        Method::Exhaustive | Method::Random { .. } | Method::Stall => 0,
     };
     let plan = |preemptions| Plan {
         method: Method::Systematic { preemptions },

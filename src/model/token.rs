@@ -7,6 +7,7 @@ use std::fmt::{self, Debug};
 
 use super::Scenario;
 use super::execution::{Method, Plan};
+use crate::exact::Script;
 use crate::report::Violation;
 
 const PREFIX: &str = "fk";
@@ -31,6 +32,8 @@ pub(crate) struct Token {
     pub plan: Plan,
     /// The failing execution, counted from 1.
     pub execution: u64,
+    /// Its decisions, if the exact search took them. They follow the other numbers.
+    pub script: Option<Script>,
     pub fingerprint: u32,
     /// Each operation as its [`spelling`].
     pub scenario: Scenario<String>,
@@ -63,14 +66,19 @@ impl Token {
             Method::Systematic { preemptions } => (0, preemptions as u64, 0),
             Method::Random { schedules, seed } => (1, schedules, seed),
             Method::Stall => (2, 0, 0),
+            Method::Exhaustive => (3, 0, 0),
         };
         let flags = u8::from(self.plan.flows)
             | u8::from(self.plan.fences) << 1
-            | u8::from(self.plan.tick_everywhere) << 2;
+            | u8::from(self.plan.tick_everywhere) << 2
+            | u8::from(self.plan.weak && engine == 1) << 3;
         let mut text = format!(
-            "{}\n{engine} {first:x} {second:x} {flags} {:x} {:x}",
+            "{}\n{engine} {first:x} {second:x} {flags:x} {:x} {:x}",
             self.subject, self.execution, self.fingerprint
         );
+        for number in self.script.iter().flat_map(Script::to_numbers) {
+            text += &format!(" {number:x}");
+        }
         for thread in 0..=self.scenario.threads.len() {
             text += &format!("\n{}", self.scenario.part(thread).join("\t"));
         }
@@ -103,8 +111,13 @@ impl Token {
             .split(' ')
             .map(|n| u64::from_str_radix(n, 16).ok());
         let numbers: Vec<u64> = numbers.collect::<Option<_>>()?;
-        let [engine, first, second, flags, execution, fingerprint] = numbers[..] else {
-            return None;
+        let (&[engine, first, second, flags, execution, fingerprint], script) =
+            numbers.split_first_chunk()?;
+        let script = script.iter().map(|&number| number.try_into().ok());
+        let script: Vec<u32> = script.collect::<Option<_>>()?;
+        let script = match engine {
+            3 => Some(Script::from_numbers(&script)?),
+            _ => script.is_empty().then_some(None)?,
         };
         let method = match engine {
             0 => Method::Systematic {
@@ -115,6 +128,7 @@ impl Token {
                 seed: second,
             },
             2 => Method::Stall,
+            3 => Method::Exhaustive,
             _ => return None,
         };
         let mut parts = lines.map(|line| line.split_terminator('\t').map(str::to_owned));
@@ -125,9 +139,11 @@ impl Token {
                 flows: flags & 1 != 0,
                 fences: flags & 2 != 0,
                 tick_everywhere: flags & 4 != 0,
+                weak: flags & 8 != 0 || engine != 1,
                 ..Plan::new(method)
             },
             execution,
+            script,
             fingerprint: fingerprint.try_into().ok()?,
             scenario: parts.fold(setup, Scenario::thread),
         })

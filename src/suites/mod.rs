@@ -14,6 +14,7 @@ mod run;
 mod suite;
 mod value;
 
+pub use crate::exact::{Dealer, Ticket};
 pub use crate::model::execution::{Method, Plan};
 pub use crate::model::rng::Rng;
 pub use op::{Op, Structure};
@@ -27,53 +28,63 @@ use crate::report::Violation;
 use op::Verb;
 
 /// Searches one scenario. It gives what was covered, up to the violation if there is one.
-///
-/// Loom searches a scenario that holds a pin twice. The second time there is no fence between
-/// calls, as there is none in `Plain`, and each key's history is judged in program order alone.
 #[inline]
 pub fn check(
     structure: Structure,
     scenario: &Scenario<Op>,
     plan: Plan,
 ) -> (Coverage, Option<Violation>) {
-    let (mut coverage, violation) = search::check(&structure, scenario, plan);
-    let holds_a_pin = scenario
-        .threads
-        .iter()
-        .flatten()
-        .any(|op| op.verb == Verb::Pin);
-    if violation.is_some() || !holds_a_pin || plan.preemptions().is_none() {
-        return (coverage, violation);
-    }
-    let (unfenced, violation) = search::check(
-        &structure,
-        scenario,
-        Plan {
-            fences: false,
-            ..plan
-        },
-    );
-    coverage.merge(Coverage {
-        scenarios: 0,
-        ..unfenced
+    let mut total = Coverage::new(plan.preemptions());
+    let violation = plans(scenario, plan).into_iter().find_map(|plan| {
+        let (coverage, violation) = search::check(&structure, scenario, plan);
+        total.merge(coverage);
+        violation
     });
-    (coverage, violation)
+    total.scenarios = 1;
+    (total, violation)
+}
+
+/// The searches that [`check`] makes of a scenario.
+///
+/// Loom and the exact search go through one that holds a pin twice. The second time there is no fence
+/// between calls, as there is none in `Plain`, and each key's history is judged in program order alone.
+pub fn plans(scenario: &Scenario<Op>, plan: Plan) -> Vec<Plan> {
+    let holds_a_pin = (scenario.threads.iter().flatten()).any(|op| op.verb == Verb::Pin);
+    let twice =
+        holds_a_pin && matches!(plan.method, Method::Systematic { .. } | Method::Exhaustive);
+    let unfenced = twice.then_some(Plan {
+        fences: false,
+        ..plan
+    });
+    [plan].into_iter().chain(unfenced).collect()
+}
+
+/// Searches a piece from a [`Dealer`], until the plan's limit. It also gives what is left of it.
+#[inline]
+pub fn check_piece(
+    structure: Structure,
+    scenario: &Scenario<Op>,
+    plan: Plan,
+    piece: Vec<u64>,
+) -> (Coverage, Option<Violation>, Vec<u64>) {
+    let (found, violation) = search::check_until(&structure, scenario, plan, Target::Piece(piece));
+    (found.coverage, violation, found.rest)
 }
 
 /// An HTML page that steps through the scenario's busiest execution.
 #[inline]
 pub fn illustrate(structure: Structure, scenario: &Scenario<Op>, plan: Plan) -> String {
     let found = execution::search(&structure, scenario, plan, Target::AtMost(u64::MAX));
-    let (execution, _) = found.busiest;
+    let (busiest, _) = found.busiest;
     let plan = Plan {
         limit: None,
         ..plan
     };
-    let traced = execution::search(&structure, scenario, plan, Target::Trace(execution));
+    let traced = execution::search(&structure, scenario, plan, busiest);
     let title = format!("{}: this execution keeps every invariant", structure.name());
     let facts = [
         format!("scenario: {scenario}"),
-        search::whereabouts(plan, execution),
+        search::whereabouts(plan, traced.coverage.executions),
     ];
     crate::report::html::page(&title, &facts, &traced.events, None)
 }

@@ -50,6 +50,13 @@ pub trait Bits: Copy + fmt::Debug {
         ok: Ordering,
         err: Ordering,
     ) -> Result<Self, Self>;
+    fn weak_cas(
+        real: &Self::Real,
+        old: Self,
+        new: Self,
+        ok: Ordering,
+        err: Ordering,
+    ) -> Result<Self, Self>;
     fn to_bits(self) -> u64;
     fn from_bits(bits: u64) -> Self;
 }
@@ -80,6 +87,10 @@ macro_rules! word {
             #[inline(always)]
             fn cas(real: &$real, old: Self, new: Self, ok: Ordering, err: Ordering) -> Result<Self, Self> {
                 real.compare_exchange(old, new, ok, err)
+            }
+            #[inline(always)]
+            fn weak_cas(real: &$real, old: Self, new: Self, ok: Ordering, err: Ordering) -> Result<Self, Self> {
+                real.compare_exchange_weak(old, new, ok, err)
             }
             fn to_bits(self) -> u64 {
                 $to_bits(self)
@@ -150,7 +161,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     fn with_use(value: T, used: bool) -> Self {
         Atomic {
             real: value.real(),
-            shim: M::new_word(|| value.to_bits(), T::FORMAT, used),
+            shim: M::new_word(|| value.to_bits(), T::FORMAT, used, TRACKED),
         }
     }
 
@@ -244,6 +255,37 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
             Write::Cas(current.to_bits(), new.to_bits(), failure),
             success,
             T::cas(&self.real, current, new, success, failure)
+        )
+    }
+
+    /// As [`compare_exchange`](Self::compare_exchange), but it may fail although the value is
+    /// `current`. The exact search and random schedules try that; loom never does.
+    ///
+    /// ```
+    /// use std::sync::atomic::Ordering::Relaxed;
+    /// use flowkeep::sync::{Plain, Untracked};
+    ///
+    /// let word = Untracked::<u64, Plain>::new(3);
+    /// let mut seen = word.load(Relaxed);
+    /// while let Err(found) = word.compare_exchange_weak(seen, seen * 2, Relaxed, Relaxed) {
+    ///     seen = found;
+    /// }
+    /// assert_eq!(word.load(Relaxed), 6);
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    pub fn compare_exchange_weak(
+        &self,
+        current: T,
+        new: T,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<T, T> {
+        perform!(
+            self,
+            Write::WeakCas(current.to_bits(), new.to_bits(), failure),
+            success,
+            T::weak_cas(&self.real, current, new, success, failure)
         )
     }
 }

@@ -9,17 +9,18 @@ const ROOMS: &[(&str, &str)] = &[
     ("flow", ""),
     ("report", ""),
     ("history", ""),
+    ("exact", ""),
     ("ghost", "flow"),
     ("audit", "ghost history"),
     ("auditor", "flow ghost report"),
-    ("mode", "auditor flow ghost report"),
+    ("mode", "auditor exact flow ghost report"),
     ("sync", "auditor flow ghost mode report"),
     ("epoch", "mode sync"),
     ("memory", "epoch flow ghost mode sync"),
     ("structures", "flow ghost memory report sync"),
     ("template", "auditor flow ghost memory report sync"),
-    ("model", "history mode report"),
-    ("suites", "history mode model report structures"),
+    ("model", "exact history mode report"),
+    ("suites", "exact history mode model report structures"),
 ];
 
 fn sources(folder: &Path) -> Vec<PathBuf> {

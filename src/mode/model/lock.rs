@@ -2,10 +2,12 @@
 
 use std::panic::Location;
 use std::rc::Rc;
+use std::sync::atomic::Ordering::{self, Acquire, Release};
 
 use super::recorder::Deed;
 use super::running::{Owned, Running};
-use super::world::Awaited;
+use super::world::{Awaited, World};
+use crate::exact::{Op, WordId};
 use crate::report::EventKind;
 
 type LoomMutex = loom::sync::Mutex<()>;
@@ -14,6 +16,8 @@ type LoomMutex = loom::sync::Mutex<()>;
 pub struct Lock {
     owned: Owned<LoomMutex>,
     holder: Awaited,
+    /// On the exact engine a lock is a word, which is 1 while it is held.
+    word: Option<WordId>,
 }
 
 impl Default for Lock {
@@ -21,11 +25,18 @@ impl Default for Lock {
         Lock {
             owned: Owned::new(|| LoomMutex::new(())),
             holder: Awaited::default(),
+            word: World::with_machine(|machine| machine.new_word(0, false)),
         }
     }
 }
 
 impl Lock {
+    fn access_word(&self, world: &World, op: Op, order: Ordering, at: &'static Location<'static>) {
+        if let (Some(exact), Some(word)) = (world.exact(), self.word) {
+            exact.access(world, (word, false), op, order, at);
+        }
+    }
+
     /// Returns once the real lock, which `is_locked` reads, is free.
     pub(super) fn acquire(
         &self,
@@ -53,6 +64,10 @@ impl Lock {
         let guard = running.waiting_for(&self.holder, location, || {
             let lock = |mutex| running.call_loom(location, || LoomGuard::lock(mutex));
             let guard = self.owned.loom.as_ref().and_then(lock);
+            if self.word.is_some() {
+                let lock = || self.access_word(&running.world, Op::Lock, Acquire, location);
+                running.call_engine(location, None, lock);
+            }
             while is_locked() {
                 running.wait(location);
             }
@@ -76,6 +91,7 @@ impl Drop for Held<'_> {
         lock.holder.set(None);
         match Running::on_engine() {
             Some(running) => {
+                lock.access_word(&running.world, Op::Store(0), Release, location);
                 running.record(EventKind::Lock, None, || "unlocks".into());
                 running.log(Deed::Release(lock.owned.id), location);
             }

@@ -5,11 +5,13 @@
 //! | `world` | one execution, and how it ends |
 //! | `running` | the thread that has the processor, and its calls into the engine |
 //! | `shim`, `lock` | the stand-ins for atomics, cells and locks |
+//! | `exact` | a thread's requests to the exact engine |
 //! | `budget` | the limits on an execution's time and size |
 //! | `panics` | what each panic means, and what is printed before an abort |
 //! | `recorder`, `race` | each access of a traced execution, and the two sides of a race |
 
 pub(crate) mod budget;
+mod exact;
 mod lock;
 pub(crate) mod panics;
 mod race;
@@ -24,14 +26,15 @@ use std::panic::Location;
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
+pub(crate) use exact::{Exact, Job};
 pub(crate) use running::Running;
 pub(crate) use world::{Awaited, Scheduler, Settings, World};
 
 use self::recorder::Plain;
 use super::audited::Audited;
 use super::maybe::Present;
-use super::{AccessHooks, Format, Mode, Write, Written};
-use crate::auditor::{ByAddress, Engine, Handle, Host};
+use super::{AccessHooks, Format, Grace, Mode, Write, Written};
+use crate::auditor::{ByAddress, Engine, Footprints, Handle, Host};
 use crate::flow::Domain;
 use crate::ghost::Address;
 use crate::report::EventKind;
@@ -58,9 +61,14 @@ impl AccessHooks for Model {
 
     #[inline]
     #[track_caller]
-    fn new_word(bits: impl FnOnce() -> u64, format: Format, used: bool) -> shim::Word {
+    fn new_word(
+        bits: impl FnOnce() -> u64,
+        format: Format,
+        used: bool,
+        tracked: bool,
+    ) -> shim::Word {
         match used {
-            true => shim::Word::new(bits(), format),
+            true => shim::Word::new(bits(), format, tracked),
             false => shim::Word::default(),
         }
     }
@@ -110,7 +118,13 @@ impl AccessHooks for Model {
     #[track_caller]
     fn tick() {
         if let Some(running) = Running::modelled() {
-            running.tick(Location::caller());
+            let (world, location) = (&running.world, Location::caller());
+            match world.exact() {
+                Some(exact) => {
+                    _ = running.call_engine(location, None, || exact.tick(world, location))
+                }
+                None => running.tick(location),
+            }
         }
     }
 
@@ -154,16 +168,40 @@ impl Audited for Model {
         let world = Running::creating().world;
         engine.state.tracing = world.settings.trace;
         engine.state.ledger.remembers = true;
-        engine.state.operations.late_writes = world.on_loom();
+        engine.state.operations.late_writes = world.on_loom() || world.exact().is_some();
+        if world.exact().is_some() {
+            engine.leave_footprints(Footprints(Some((exact::touch, world.new_object()))));
+        }
         engine.state.operations.stale_reads = !world.settings.fences;
         let handle = (world.settings.flows).then(|| Handle::new(engine, Self::HOST))?;
         world.add_auditor(handle.erased());
         Some(handle)
     }
 
-    fn fence_operation() {
+    fn fence_operation(begins: bool) {
         if let Some(running) = Running::modelled() {
-            running.fence_operation();
+            running.fence_operation(begins);
+        }
+    }
+
+    #[track_caller]
+    fn on_grace(what: Grace) {
+        let world = World::current();
+        if let Some(exact) = world.as_ref().and_then(|world| world.exact()) {
+            exact.grace(what);
+        } else if let Grace::Retire = what {
+            Model::tick();
+            // Real epochs fence before they start a grace period, so that a pin that begins later
+            // cannot reach the garbage. A model frees as early as it may, and so fences at once.
+            Model::fence(Ordering::SeqCst);
+        }
+    }
+
+    fn at_once(accesses: impl FnOnce()) {
+        let world = World::current();
+        match world.as_ref().and_then(|world| world.exact()) {
+            Some(exact) => exact.at_once(accesses),
+            None => accesses(),
         }
     }
 

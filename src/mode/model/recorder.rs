@@ -57,13 +57,19 @@ pub(crate) struct AtomicAccess {
     /// Which of the word's writes it read, in the order in which they were made, where 0 is the
     /// first value. If the engine does not say, it is taken to be the last one of that value.
     pub source: Option<usize>,
+    /// Whether another write follows that one in the word's order, if the engine says.
+    pub stale: Option<bool>,
 }
 
 impl AtomicAccess {
     /// The ordering that took effect, which for a swap that failed is its second.
     pub fn ordering(&self) -> Ordering {
         match self.write {
-            Some(Write::Cas(_, _, failure)) if self.stored.is_none() => failure,
+            Some(Write::Cas(_, _, failure) | Write::WeakCas(_, _, failure))
+                if self.stored.is_none() =>
+            {
+                failure
+            }
             _ => self.order,
         }
     }
@@ -152,7 +158,7 @@ impl Recorder {
                 let last_of = |found| writes.iter().rposition(|write| write.0 == found);
                 let read = access.source.or_else(|| last_of(access.found?));
                 source = read.and_then(|read| Some(writes.get(read)?.1));
-                stale = read.is_some_and(|read| read + 1 < writes.len());
+                stale = (access.stale).unwrap_or(read.is_some_and(|read| read + 1 < writes.len()));
                 writes.extend(access.stored.map(|bits| (bits, here)));
             }
             _ => {}
@@ -206,7 +212,12 @@ impl Recorder {
         let mut show = |bits| self.value(bits, format, node_name);
         let (read, written) = (access.found.map(&mut show), access.stored.map(&mut show));
         let text = match (access.write, &read, &written) {
-            (Some(Write::Cas(expected, ..)), Some(found), None) => {
+            (Some(Write::WeakCas(expected, ..)), Some(found), None)
+                if access.found == Some(expected) =>
+            {
+                format!("fails to swap {word} for no reason, as a weak swap may: it is {found}")
+            }
+            (Some(Write::Cas(expected, ..) | Write::WeakCas(expected, ..)), Some(found), None) => {
                 format!(
                     "fails to swap {word}: it is {found}, not {}",
                     show(expected)

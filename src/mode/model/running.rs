@@ -15,6 +15,7 @@ use super::race;
 use super::recorder::{Deed, Object, Plain};
 use super::world::{Awaited, BEGUN, CURRENT, Settings, World};
 use crate::auditor::{Context, Host, Progress};
+use crate::exact::Channel;
 use crate::report::{Event, EventKind, Kind, Violation, thread_name};
 
 type Place = &'static Location<'static>;
@@ -224,7 +225,9 @@ impl Running {
             <dyn Host>::goes_on_after_write(&ModelThreads, location);
         }
         self.watch_the_time();
-        if !self.world.on_loom() || self.world.settings.tick_everywhere {
+        if self.world.exact().is_none()
+            && (!self.world.on_loom() || self.world.settings.tick_everywhere)
+        {
             self.switch(location);
         }
     }
@@ -232,14 +235,19 @@ impl Running {
     pub fn fence(&self, order: Ordering, location: Place) {
         if self.world.on_loom() {
             self.call_loom(location, || loom::sync::atomic::fence(order));
+        } else if let Some(exact) = self.world.exact() {
+            exact.fence(order);
         }
         self.log(Deed::Fence(order), location);
     }
 
     /// The fence where an operation begins or ends.
-    pub fn fence_operation(&self) {
-        if self.world.settings.fences && self.world.concurrent.get() {
-            self.fence(SeqCst, Location::caller());
+    pub fn fence_operation(&self, begins: bool) {
+        match self.world.exact() {
+            _ if !self.world.settings.fences || !self.world.concurrent.get() => {}
+            Some(exact) if begins => exact.machine().observe(Channel::Calls),
+            Some(exact) => exact.machine().publish(Channel::Calls),
+            None => self.fence(SeqCst, Location::caller()),
         }
     }
 
@@ -251,7 +259,7 @@ impl Running {
         }
         if !self.world.engine_is_gone.get() {
             self.call_engine(location, None, || match &self.world.settings.scheduler {
-                Some(scheduler) => scheduler.wait(),
+                Some(scheduler) => scheduler.wait(location),
                 None => loom::thread::yield_now(),
             });
         }
@@ -431,7 +439,12 @@ impl World {
         if let Some(running) = Running::modelled() {
             self.budget.call_boundary();
             running.context.has_ticked.set(false);
-            running.fence_operation();
+            let (begins, location) = (kind == EventKind::Call, Location::caller());
+            if let Some(exact) = self.exact().filter(|_| begins) {
+                exact.machine().progress();
+                running.call_engine(location, None, || exact.give_way(self, location));
+            }
+            running.fence_operation(begins);
             running.record(kind, None, text);
         }
     }

@@ -1,4 +1,4 @@
-//! `Model`'s stand-ins for atomics and cells, on loom or on a scheduler.
+//! `Model`'s stand-ins for atomics and cells, on loom, on the exact engine or on a scheduler.
 //!
 //! Once an execution has failed, they leave each access that a destructor makes to real memory.
 
@@ -8,8 +8,11 @@ use std::sync::atomic::Ordering;
 use loom::sync::atomic::AtomicU64;
 
 use super::budget::Visits;
+use super::exact;
 use super::recorder::{AtomicAccess, Deed, Plain};
 use super::running::{Owned, Running};
+use super::world::World;
+use crate::exact::{CellId, Op, Outcome, WordId};
 use crate::mode::{Format, Write, Written};
 
 type Place = &'static Location<'static>;
@@ -19,11 +22,13 @@ type Place = &'static Location<'static>;
 pub struct Word {
     owned: Owned<AtomicU64>,
     visits: Visits,
+    /// Its name on the exact engine, and whether it is tracked.
+    exact: Option<(WordId, bool)>,
 }
 
 impl Word {
     #[track_caller]
-    pub(super) fn new(bits: u64, format: Format) -> Self {
+    pub(super) fn new(bits: u64, format: Format, tracked: bool) -> Self {
         let owned = Owned::new(|| AtomicU64::new(bits));
         if let Some(running) = Running::using(&owned) {
             running.log(Deed::MadeWord(owned.id, bits, format), Location::caller());
@@ -31,6 +36,7 @@ impl Word {
         Word {
             owned,
             visits: Visits::default(),
+            exact: World::with_machine(|machine| (machine.new_word(bits, true), tracked)),
         }
     }
 
@@ -61,10 +67,42 @@ impl Word {
         }
     }
 
+    /// Makes a write, or else a load, on the exact engine.
+    fn access_exactly(
+        &self,
+        running: &Running,
+        write: Option<Write>,
+        order: Ordering,
+        location: Place,
+    ) -> Option<Outcome> {
+        let (world, op) = (&running.world, write.map_or(Op::Load, exact::op_of));
+        let (exact, word) = (world.exact()?, self.exact?);
+        let access = || exact.access(world, word, op, order, location);
+        let outcome = running.call_engine(location, None, access)?;
+        if outcome.raced && !world.is_over() {
+            running.fail(running.race(self.owned.id, Plain::UsesWord, location));
+        }
+        let reads = !matches!(op, Op::Store(_));
+        let access = AtomicAccess {
+            word: self.owned.id,
+            write,
+            order,
+            found: reads.then_some(outcome.found),
+            stored: (write.filter(|_| outcome.wrote)).and_then(|it| it.outcome(outcome.found)),
+            source: reads.then_some(outcome.source),
+            stale: Some(reads && outcome.stale),
+        };
+        running.log(Deed::Atomic(access), location);
+        (!world.is_over()).then_some(outcome)
+    }
+
     #[track_caller]
     pub(super) fn load(&self, newest: &dyn Fn() -> u64, order: Ordering) -> Option<u64> {
         let location = Location::caller();
         let running = self.enter(location)?;
+        if self.exact.is_some() {
+            return Some(self.access_exactly(&running, None, order, location)?.found);
+        }
         let found = self.access(&running, location, newest, |word| word.load(order))?;
         let access = AtomicAccess {
             word: self.owned.id,
@@ -73,6 +111,7 @@ impl Word {
             found: Some(found),
             stored: None,
             source: None,
+            stale: None,
         };
         running.log(Deed::Atomic(access), location);
         Some(found)
@@ -87,13 +126,23 @@ impl Word {
     ) -> Option<Written> {
         let location = Location::caller();
         let running = self.enter(location)?;
+        if self.exact.is_some() {
+            let Outcome {
+                found,
+                wrote,
+                newest,
+                ..
+            } = self.access_exactly(&running, Some(write), order, location)?;
+            let found = if wrote { Ok(found) } else { Err(found) };
+            return Some(Written { found, newest });
+        }
         let found = self.access(&running, location, newest, |word| match write {
             Write::Store(value) => {
                 word.store(value, order);
                 value
             }
             Write::Swap(value) => word.swap(value, order),
-            Write::Cas(old, new, failure) => {
+            Write::Cas(old, new, failure) | Write::WeakCas(old, new, failure) => {
                 let (Ok(found) | Err(found)) = word.compare_exchange(old, new, order, failure);
                 found
             }
@@ -111,6 +160,7 @@ impl Word {
             found: (!matches!(write, Write::Store(_))).then_some(found),
             stored,
             source: None,
+            stale: None,
         };
         running.log(Deed::Atomic(access), location);
         Some(Written {
@@ -122,7 +172,7 @@ impl Word {
 
 /// Stands for some plain memory, so that the engine can tell whether accesses to it are ordered.
 #[derive(Default)]
-pub struct RaceCell(Owned<loom::cell::UnsafeCell<()>>);
+pub struct RaceCell(Owned<loom::cell::UnsafeCell<()>>, Option<CellId>);
 
 impl RaceCell {
     /// Making the memory counts as its first write.
@@ -132,7 +182,7 @@ impl RaceCell {
         if let Some(running) = Running::using(&owned) {
             running.log(Deed::Plain(owned.id, Plain::Makes), Location::caller());
         }
-        RaceCell(owned)
+        RaceCell(owned, World::with_machine(|machine| machine.new_cell(true)))
     }
 
     #[track_caller]
@@ -149,6 +199,10 @@ impl RaceCell {
                 true => cell.with_mut(|_| ()),
                 false => cell.with(|_| ()),
             });
+        } else if let (Some(exact), Some(cell)) = (running.world.exact(), self.1)
+            && { exact.machine().access_cell(cell, how.writes()) }
+        {
+            running.fail(running.race(self.0.id, how, location));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! One execution of a model: its threads, its auditors, and what it has done so far.
 //!
-//! A world runs on loom, or on a [`Scheduler`] with sequentially consistent memory. A model checker
+//! A world runs on loom, or on a [`Scheduler`], such as the exact engine. A model checker
 //! calls [`World::begin`]; in a user's own loom test, the first `Model` object to be made does.
 //!
 //! Loom alone misses interleavings, and lets a read be older than an operation that has already
@@ -21,9 +21,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use super::budget::Budget;
+use super::exact::Exact;
 use super::panics::{self, LOG, Log, Payload};
 use super::recorder::{Deed, Object, Recorder};
 use crate::auditor::{Context, Handle};
+use crate::exact::Machine;
 use crate::ghost::Address;
 use crate::report::{Event, Summary, Violation};
 
@@ -36,7 +38,11 @@ pub(crate) trait Scheduler {
     /// Called before every atomic access: another thread may run now.
     fn switch(&self);
     /// Called while a lock is taken: another thread must run now.
-    fn wait(&self);
+    fn wait(&self, location: Place);
+    /// The exact engine, if this is it. Otherwise memory is sequentially consistent.
+    fn exact(&self) -> Option<&Exact> {
+        None
+    }
 }
 
 #[derive(Clone)]
@@ -164,6 +170,33 @@ impl World {
     /// The execution that is running on this thread, or that last did in a user's own loom test.
     pub fn current() -> Option<Rc<World>> {
         CURRENT.try_with(|world| world.borrow().clone()).ok()?
+    }
+
+    #[inline]
+    pub fn exact(&self) -> Option<&Exact> {
+        self.settings.scheduler.as_ref()?.exact()
+    }
+
+    /// Calls the exact engine's machine, if the running execution has one.
+    pub(super) fn with_machine<R>(f: impl FnOnce(&mut Machine) -> R) -> Option<R> {
+        let call = |world: &RefCell<Option<Rc<World>>>| {
+            Some(f(&mut world.borrow().as_ref()?.exact()?.machine()))
+        };
+        CURRENT.try_with(call).ok()?
+    }
+
+    /// The number in reports of the thread with this id.
+    pub fn name_of(&self, thread: usize) -> usize {
+        (self.threads.borrow().get(thread)).map_or(thread + 1, |context| context.name.get())
+    }
+
+    pub(super) fn event_count(&self) -> usize {
+        self.events.borrow().len()
+    }
+
+    /// Drops the events past the first so many.
+    pub fn cut_trace(&self, events: usize) {
+        self.events.borrow_mut().truncate(events);
     }
 
     pub fn time_left(&self) -> Option<Duration> {
@@ -350,7 +383,7 @@ impl World {
         }
     }
 
-    fn has_failure(&self) -> bool {
+    pub fn has_failure(&self) -> bool {
         LOG.with_borrow(|log| log.failure.is_some())
     }
 

@@ -15,6 +15,15 @@ pub struct Job {
     /// Whether to make an HTML page of a violation, and of a search that passes.
     pub failing_page: bool,
     pub passing_page: bool,
+    /// The piece of an exact search to work on, in place of the whole.
+    pub piece: Option<Piece>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Piece {
+    /// Which of the scenario's plans it belongs to.
+    pub plan: usize,
+    pub numbers: Vec<u64>,
 }
 
 /// The parts of a [`Plan`] that the command line chooses.
@@ -51,6 +60,7 @@ impl Job {
             Method::Systematic { preemptions } => json!([preemptions]),
             Method::Random { schedules, seed } => json!([schedules, seed]),
             Method::Stall => json!([]),
+            Method::Exhaustive => json!(null),
         };
         json!({
             "structure": self.structure.name(),
@@ -60,6 +70,7 @@ impl Job {
             "every_access": self.settings.every_access,
             "seconds": self.settings.seconds,
             "replay": self.replay,
+            "piece": self.piece.as_ref().map(|piece| (piece.plan, &piece.numbers)),
             "failing_page": self.failing_page,
             "passing_page": self.passing_page,
         })
@@ -67,17 +78,20 @@ impl Job {
 
     pub fn decode(line: &str) -> Option<Job> {
         let job: Value = serde_json::from_str(line).ok()?;
-        let method = match &job["method"].as_array()?[..] {
-            [preemptions] => Method::Systematic {
+        let method = match job["method"].as_array().map(Vec::as_slice) {
+            None => Method::Exhaustive,
+            Some([preemptions]) => Method::Systematic {
                 preemptions: preemptions.as_u64()?.try_into().ok()?,
             },
-            [schedules, seed] => Method::Random {
+            Some([schedules, seed]) => Method::Random {
                 schedules: schedules.as_u64()?,
                 seed: seed.as_u64()?,
             },
             _ => Method::Stall,
         };
+        let piece: Option<_> = serde_json::from_value(job["piece"].clone()).ok()?;
         Some(Job {
+            piece: piece.map(|(plan, numbers)| Piece { plan, numbers }),
             structure: Structure::named(job["structure"].as_str()?)?,
             scenario: job["scenario"].as_str()?.to_owned(),
             settings: Settings {

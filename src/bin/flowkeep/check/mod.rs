@@ -3,6 +3,7 @@
 mod job;
 mod pool;
 mod tally;
+mod task;
 pub mod worker;
 
 use std::path::PathBuf;
@@ -19,6 +20,7 @@ use tally::Tally;
 const EXAMPLES: &str = "\
 Examples:
   flowkeep check                               every map's suite, at preemption bound 2
+  flowkeep check --exhaustive                  the same suites, by the exact search
   flowkeep check list --scenario \"insert 1; insert 2 : remove 1; drain | get 1 | insert 3\"
   flowkeep check tree --scenario \"insert 1..3 : insert 4 | scan\" --html run.html
   flowkeep check hash --threads 3 --ops 1      made-up scenarios of that shape
@@ -32,6 +34,8 @@ map's calls; an unknown word gets the whole list.";
 const MADE_UP: usize = 24;
 /// The seconds that a search gets: of a written scenario, and of one that is made up.
 const SECONDS: u64 = 120;
+/// The exact search gets less for each scenario of a suite, but has all the workers for it.
+const SECONDS_EXACT_SUITE: u64 = 20;
 const SECONDS_MADE_UP: u64 = 4;
 
 /// Model-check the maps: try the schedules of small scenarios, and audit every step
@@ -46,7 +50,7 @@ pub struct Args {
     #[arg(long, value_name = "TEXT", conflicts_with_all = ["threads", "ops"])]
     scenario: Option<String>,
 
-    /// Make up scenarios with this many threads: at most 4, or 64 with --random [default: 2, or 4]
+    /// Make up scenarios with this many threads: at most 4, 8 with --exhaustive, or 64 with --random [default: 2, or 4]
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=64))]
     threads: Option<u8>,
 
@@ -57,6 +61,10 @@ pub struct Args {
     /// How often a schedule may interrupt a thread; each one more costs about tenfold
     #[arg(long, value_name = "N", default_value_t = 2, value_parser = value_parser!(u8).range(0..=16))]
     preemptions: u8,
+
+    /// Run every execution that the memory model allows, with no bound, in place of loom's search
+    #[arg(long, conflicts_with_all = ["preemptions", "every_access", "random", "lock_free"])]
+    exhaustive: bool,
 
     /// Run N random schedules for each map, in place of loom's search
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1_000_000_000))]
@@ -75,7 +83,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
 
-    /// Cut each scenario's search short after this long [default: 120, or 4 if it is made up]
+    /// Cut each scenario's search short after this long [default: 120; 4 if it is made up; 20 in a suite with --exhaustive]
     #[arg(long, value_name = "S", value_parser = value_parser!(u64).range(1..=1_000_000))]
     seconds: Option<u64>,
 
@@ -85,7 +93,7 @@ pub struct Args {
 
     /// Repeat the execution that a report names
     #[arg(long, value_name = "TOKEN")]
-    #[arg(conflicts_with_all = ["scenario", "threads", "ops", "preemptions", "random", "lock_free", "every_access", "seed", "seconds", "list", "no_flows"])]
+    #[arg(conflicts_with_all = ["scenario", "threads", "ops", "preemptions", "exhaustive", "random", "lock_free", "every_access", "seed", "seconds", "list", "no_flows"])]
     replay: Option<String>,
 
     /// Write a page that steps through the failing execution, or a passing one of --scenario
@@ -147,13 +155,13 @@ pub fn run(args: &Args) -> Outcome {
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let workers = args.jobs.map_or_else(cores, usize::from);
     let mut verdict = Verdict::Holds;
-    let mut page = None;
+    let (mut page, mut refused) = (None, false);
     for jobs in &batches {
         let tally = pool::run(jobs, workers)?;
         if tally.replayed == Some(false) {
             output::note(
                 "note: this token is from another build, whose execution does not repeat here; \
-                 its scenario was searched again at the same bound",
+                 its scenario was searched again in the same way",
             );
         }
         output::print(if args.json {
@@ -161,6 +169,10 @@ pub fn run(args: &Args) -> Outcome {
         } else {
             tally.text(&jobs[0])
         })?;
+        if tally.is_refusal() {
+            refused = true;
+            continue;
+        }
         let Tally {
             violation,
             page: found,
@@ -180,6 +192,9 @@ pub fn run(args: &Args) -> Outcome {
             "note: no page is written; give --scenario to see an execution that passes",
         ),
         (None, _) => {}
+    }
+    if refused && verdict == Verdict::Holds {
+        return Err("a scenario could not be searched, so there is no verdict".to_owned());
     }
     Ok(verdict)
 }
@@ -213,6 +228,7 @@ impl Args {
             replay: Some(token.to_owned()),
             failing_page: self.html.is_some(),
             passing_page: self.html.is_some(),
+            piece: None,
         })
     }
 
@@ -220,18 +236,19 @@ impl Args {
         let scenarios = self.scenarios(structure)?;
         let count = scenarios.len() as u64;
         let made_up = self.threads.is_some() || self.ops.is_some();
-        let seconds = match self.random {
-            Some(_) => self.seconds,
-            None => self
-                .seconds
-                .or(Some(if made_up { SECONDS_MADE_UP } else { SECONDS })),
-        };
+        let seconds = self.seconds.or(match self.random {
+            Some(_) => None,
+            None if made_up => Some(SECONDS_MADE_UP),
+            None if self.exhaustive && self.scenario.is_none() => Some(SECONDS_EXACT_SUITE),
+            None => Some(SECONDS),
+        });
         let job = |(index, scenario): (u64, &Scenario<Op>)| {
             let method = match self.random {
                 Some(total) => Method::Random {
                     schedules: (total + index) / count,
                     seed: self.seed.wrapping_add(index),
                 },
+                None if self.exhaustive => Method::Exhaustive,
                 None if self.lock_free => Method::Stall,
                 None => Method::Systematic {
                     preemptions: self.preemptions.into(),
@@ -254,6 +271,7 @@ impl Args {
                 replay: None,
                 failing_page: self.html.is_some(),
                 passing_page: self.html.is_some() && self.scenario.is_some(),
+                piece: None,
             })
         };
         (0..).zip(&scenarios).map(job).collect()

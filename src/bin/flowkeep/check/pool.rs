@@ -1,17 +1,19 @@
 //! Spreading one map's jobs over worker processes.
 //!
 //! The result is the same however many there are: it counts the jobs in order, up to the first
-//! that finds a violation.
+//! that finds a violation. Only an exact search, which all workers share, may differ in its counts.
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::mpsc::{self, Sender};
 use std::time::{Duration, Instant};
 
+use flowkeep::model::maps::Method;
 use flowkeep::report::{Kind, Violation};
 
 use super::job::Job;
 use super::tally::Tally;
+use super::task::{Receipt, Task};
 use crate::output;
 
 /// A worker's number, and the line that it wrote. `None` means that it has ended.
@@ -20,8 +22,8 @@ type Reply = (usize, Option<String>);
 struct Worker {
     child: Child,
     input: ChildStdin,
-    /// The index of the job that it is doing.
-    job: Option<usize>,
+    /// The index of the task that it is working on.
+    job: Option<(usize, Receipt)>,
     /// Seconds of silence after which it counts as hung. A search looks at its own time limit only
     /// between executions, so it cannot end a loop that makes no atomic access.
     patience: u64,
@@ -57,8 +59,8 @@ impl Worker {
         })
     }
 
-    fn assign(&mut self, index: usize, job: &Job) {
-        self.job = Some(index);
+    fn assign(&mut self, index: usize, (job, receipt): (Job, Receipt)) {
+        self.job = Some((index, receipt));
         // A job is up to four searches, and shrinking.
         self.patience = job
             .settings
@@ -106,42 +108,50 @@ impl Drop for Worker {
 pub fn run(jobs: &[Job], workers: usize) -> Result<Tally, String> {
     let started = Instant::now();
     let (sender, replies) = mpsc::channel();
-    let workers = (0..workers.min(jobs.len())).map(|number| Worker::start(number, sender.clone()));
+    let is_shared = jobs[0].settings.method == Method::Exhaustive && jobs[0].replay.is_none();
+    let workers = if is_shared {
+        workers
+    } else {
+        workers.min(jobs.len())
+    };
+    let workers = (0..workers).map(|number| Worker::start(number, sender.clone()));
     let workers: io::Result<Vec<_>> = workers.collect();
     let mut workers = workers.map_err(|error| format!("cannot start a worker process: {error}"))?;
-    let mut waiting = jobs.iter().enumerate();
-    for (worker, (index, job)) in workers.iter_mut().zip(&mut waiting) {
-        worker.assign(index, job);
-    }
 
     let bar = output::progress(jobs[0].structure.name(), jobs.len() as u64);
-    let mut results: Vec<Option<Tally>> = vec![None; jobs.len()];
-    // Jobs from here on no longer count, since an earlier one has failed.
-    let mut end = jobs.len();
-    while let Some(oldest) = results[..end].iter().position(Option::is_none) {
-        bar.set_message(jobs[oldest].scenario.clone());
+    let mut tasks: Vec<_> = jobs.iter().map(Task::new).collect();
+    // Tasks before `oldest` are finished. Those from `end` on do not count, since one has failed.
+    let (mut oldest, mut end) = (0, jobs.len());
+    while oldest < end {
+        for worker in workers.iter_mut().filter(|worker| worker.job.is_none()) {
+            if let Some((index, request)) = (oldest..end).find_map(|n| Some((n, tasks[n].deal()?)))
+            {
+                worker.assign(index, request);
+            }
+        }
+        if tasks[oldest].is_finished() {
+            oldest += 1;
+            bar.inc(1);
+            continue;
+        }
+        bar.set_message(tasks[oldest].progress());
         let Ok((number, line)) = replies.recv_timeout(Duration::from_secs(1)) else {
             workers.iter_mut().for_each(Worker::wear_patience);
             continue;
         };
         let worker = &mut workers[number];
-        let Some(index) = worker.job.take() else {
+        let Some((index, receipt)) = worker.job.take() else {
             continue;
         };
         let tally = line.and_then(|line| Tally::decode(&line));
-        let tally = tally.unwrap_or_else(|| worker.crash(&jobs[index]));
-        if tally.violation.is_some() {
+        tasks[index].take_back(receipt, tally.unwrap_or_else(|| worker.crash(&jobs[index])));
+        if tasks[index].has_failed() {
             end = end.min(index + 1);
-        }
-        results[index] = Some(tally);
-        bar.inc(1);
-        if let Some((index, job)) = waiting.next().filter(|&(index, _)| index < end) {
-            worker.assign(index, job);
         }
     }
     bar.finish_and_clear();
 
-    let total = results.into_iter().take(end).flatten().reduce(Tally::merge);
+    let total = (tasks.into_iter().take(end).map(Task::into_tally)).reduce(Tally::merge);
     Ok(Tally {
         seconds: started.elapsed().as_secs_f64(),
         ..total.expect("there is a job")

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use flowkeep::model::Coverage;
 use flowkeep::model::maps::Method;
-use flowkeep::report::Violation;
+use flowkeep::report::{Kind, Violation};
 use serde_json::{Value, json};
 
 use super::job::Job;
@@ -18,6 +18,10 @@ pub struct Tally {
     pub executions: u64,
     /// How many of the searches did not run to their end.
     pub cut_short: u64,
+    /// Each such scenario, with its executions and an estimate of how many were left.
+    pub unfinished: Vec<(String, u64, Option<u64>)>,
+    /// What is left of a piece of an exact search.
+    pub rest: Vec<u64>,
     pub syncs: Counts,
     pub regions: Counts,
     pub paths: Counts,
@@ -77,24 +81,32 @@ impl Tally {
             let largest = self.regions.entry(step).or_default();
             *largest = size.max(*largest);
         }
+        self.unfinished.extend(later.unfinished);
+        self.replayed = self.replayed.or(later.replayed);
+        // The page of a violation goes before that of an execution that passes.
+        self.page = match (&self.violation, &later.violation) {
+            (None, Some(_)) => later.page,
+            _ => self.page.or(later.page),
+        };
         self.violation = self.violation.or(later.violation);
-        self.page = self.page.or(later.page);
         self
     }
 
     pub fn encode(&self) -> Value {
-        let totals = (self.scenarios, self.executions, self.cut_short);
+        let totals = (self.scenarios, self.executions, self.cut_short, &self.rest);
         let names = (&self.syncs, &self.regions, &self.paths);
         json!((totals, names, &self.violation, self.replayed, &self.page))
     }
 
     pub fn decode(line: &str) -> Option<Tally> {
         let (totals, names, violation, replayed, page) = serde_json::from_str(line).ok()?;
-        let ((scenarios, executions, cut_short), (syncs, regions, paths)) = (totals, names);
+        let ((scenarios, executions, cut_short, rest), (syncs, regions, paths)) = (totals, names);
         Some(Tally {
             scenarios,
             executions,
             cut_short,
+            unfinished: Vec::new(),
+            rest,
             syncs,
             regions,
             paths,
@@ -105,12 +117,23 @@ impl Tally {
         })
     }
 
+    /// Whether its violation only says that a scenario could not be searched.
+    pub fn is_refusal(&self) -> bool {
+        let violation = self.violation.as_deref().map(serde_json::from_str::<Value>);
+        let refusals = [Kind::TooLarge, Kind::CheckerError];
+        (violation.and_then(Result::ok))
+            .is_some_and(|it| refusals.iter().any(|kind| it["kind"] == kind.as_str()))
+    }
+
     /// The line that `--json` prints. `job` is any of those that were tallied.
     pub fn json(&self, job: &Job) -> String {
         let preemptions = match job.settings.method {
             Method::Systematic { preemptions } => Some(preemptions),
-            Method::Random { .. } | Method::Stall => None,
+            Method::Exhaustive | Method::Random { .. } | Method::Stall => None,
         };
+        let unfinished = (self.unfinished.iter()).map(|(scenario, executions, left)| {
+            json!({"scenario": scenario, "executions": executions, "left": left})
+        });
         let fields = [
             ("structure", json!(job.structure.name()).to_string()),
             ("scenarios", self.scenarios.to_string()),
@@ -126,6 +149,11 @@ impl Tally {
             ("steps", json!(self.syncs).to_string()),
             ("regions", json!(self.regions).to_string()),
             ("paths", json!(self.paths).to_string()),
+            (
+                "exhaustive",
+                (job.settings.method == Method::Exhaustive).to_string(),
+            ),
+            ("unfinished", Value::from_iter(unfinished).to_string()),
         ];
         let fields = fields.map(|(name, value)| format!("\"{name}\":{value}"));
         format!("{{{}}}", fields.join(","))
@@ -145,14 +173,16 @@ impl Tally {
             let violation: Value = serde_json::from_str(violation).unwrap_or_default();
             let report = violation["report"].as_str().unwrap_or_default();
             let report = report.replacen("violation:", &Colour::Red.paint("violation:"), 1);
-            return format!(
-                "{name}: {} after {covered}\n\n{report}\n",
-                Colour::Red.paint("failed")
-            );
+            let end = match self.is_refusal() {
+                true => Colour::Yellow.paint("stopped"),
+                false => Colour::Red.paint("failed"),
+            };
+            return format!("{name}: {end} after {covered}\n\n{report}\n");
         }
 
         let method = match job.settings.method {
             Method::Systematic { preemptions } => format!("at preemption bound {preemptions}"),
+            Method::Exhaustive => "by the exact search".to_owned(),
             Method::Random { .. } => "under random schedules".to_owned(),
             Method::Stall => "with each thread stopped at each step".to_owned(),
         };
@@ -188,6 +218,15 @@ impl Tally {
         for (label, items) in rows.iter().filter(|(_, items)| !items.is_empty()) {
             let lines: Vec<_> = items.chunks(4).map(|items| items.join(", ")).collect();
             text += &format!("\n  {label}: {}", lines.join(",\n         "));
+        }
+        if self.cut_short == 0 && matches!(job.settings.method, Method::Systematic { .. }) {
+            text += "\n  complete means every schedule that loom finds within the bound, which is neither every\n  \
+                schedule nor every outcome; --exhaustive runs them all";
+        }
+        for (scenario, executions, left) in &self.unfinished {
+            let left = left.map(|left| format!(", and an estimated {} or more left", count(left)));
+            let (run, left) = (plural(*executions, "execution"), left.unwrap_or_default());
+            text += &format!("\n  cut short after {run}{left}: {scenario}");
         }
         text
     }

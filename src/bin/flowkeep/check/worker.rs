@@ -5,12 +5,16 @@
 
 use std::io::BufRead;
 use std::sync::mpsc;
+use std::time::Duration;
 
 use flowkeep::model::maps::{self, Recording};
 
 use super::job::Job;
 use super::tally::Tally;
 use crate::output::{self, Outcome, Verdict};
+
+/// How long a worker keeps a piece of an exact search.
+const SLICE: Duration = Duration::from_millis(250);
 
 pub fn run() -> Outcome {
     let (sender, lines) = mpsc::channel();
@@ -28,16 +32,27 @@ pub fn run() -> Outcome {
 }
 
 fn perform(job: &Job) -> Result<Tally, String> {
-    let plan = job.settings.plan();
+    let mut plan = job.settings.plan();
     let scenario = maps::parse(job.structure, &job.scenario).map_err(|error| error.to_string())?;
     plan.admits(scenario.threads().len())?;
-    let (replayed, (coverage, violation)) = match &job.replay {
-        Some(token) => {
+    let mut rest = Vec::new();
+    let (replayed, (coverage, violation)) = match (&job.replay, &job.piece) {
+        (Some(token), _) => {
             let recording = Recording::decode(token).map_err(|error| error.to_string())?;
             let (exact, coverage, violation) = recording.replay();
             (Some(exact), (coverage, violation))
         }
-        None => (None, maps::check(job.structure, &scenario, plan)),
+        (None, Some(piece)) => {
+            let plans = maps::plans(&scenario, plan);
+            plan = *plans
+                .get(piece.plan)
+                .ok_or("the scenario has no such plan")?;
+            plan.limit = Some(SLICE);
+            let found = maps::check_piece(job.structure, &scenario, plan, piece.numbers.clone());
+            rest = found.2;
+            (None, (found.0, found.1))
+        }
+        (None, None) => (None, maps::check(job.structure, &scenario, plan)),
     };
     let page = match &violation {
         Some(violation) => job.failing_page.then(|| violation.to_html()),
@@ -48,6 +63,7 @@ fn perform(job: &Job) -> Result<Tally, String> {
     Ok(Tally {
         replayed,
         page,
+        rest,
         ..Tally::new(&coverage, violation.as_ref())
     })
 }

@@ -1,0 +1,190 @@
+//! The engine that runs threads as coroutines on the memory of [`crate::exact`].
+//!
+//! As on loom, thread 1 also runs the set-up and the final checks.
+
+use std::cell::{Cell, RefCell};
+use std::panic::Location;
+use std::rc::Rc;
+
+use generator::{Generator, Gn};
+
+use super::coroutines;
+use super::execution::{STACK, Search, Target};
+use super::policy::{Chance, Random};
+use crate::exact::{Explorer, Guide, Machine, Next, Script, Stuck};
+use crate::mode::model::{Exact, Job};
+use crate::report::{Kind, Violation, thread_name};
+
+/// How many threads a scenario may have, and how many a closure may start.
+pub(super) const MAX_THREADS: usize = 8;
+
+thread_local! {
+    /// What the coroutine that is about to start will do.
+    static JOB: Cell<Option<Job>> = const { Cell::new(None) };
+}
+
+/// Runs every execution, or as much as the search's target asks for.
+pub(super) fn exhaust(unreduced: bool) {
+    let search = Search::current();
+    let explorer = match &search.target {
+        Target::Trace(_, Some(script)) => return follow(script),
+        Target::Piece(piece) => Explorer::resume(piece).expect("a dealer made the piece"),
+        Target::AtMost(_) | Target::Trace(..) | Target::Watch(_) => Explorer::default(),
+    };
+    let explorer = Rc::new(RefCell::new(explorer.unreduced(unreduced)));
+    let mut runner = Runner::new(explorer.clone(), true);
+    let mut is_whole = true;
+    let is_finished = loop {
+        let is_probing = explorer.borrow().is_probing();
+        if is_probing && search.has_failed() {
+            // The next execution is this one without the rounds of waiting, and reads far better.
+            search.set_failure_aside();
+        }
+        if search.is_done() && (!is_probing || search.is_over()) {
+            break !search.is_over() && explorer.borrow().is_finished();
+        }
+        if !explorer.borrow_mut().advance() {
+            break true;
+        }
+        runner.execute(&search);
+        is_whole &= !runner.exact.machine().is_in_doubt();
+    };
+    let (mut explorer, mut found) = (explorer.borrow_mut(), search.found.borrow_mut());
+    found.coverage.complete &= is_whole && !explorer.gave_up();
+    if let Target::Piece(_) = search.target {
+        found.rest = explorer.suspend();
+    } else if !is_finished {
+        found.coverage.complete = false;
+        found.coverage.left = Some(explorer.estimate().max(1.0) as u64);
+    }
+}
+
+fn follow(script: &Script) {
+    Runner::new(Rc::new(RefCell::new(script.clone())), true).execute(&Search::current());
+}
+
+/// Runs random schedules, in which reads may be stale.
+pub(super) fn sample(schedules: Random, seed: u64) {
+    let search = Search::current();
+    let chance = Rc::new(RefCell::new(Chance::new(schedules, seed)));
+    let mut runner = Runner::new(chance.clone(), false);
+    while chance.borrow_mut().begin() {
+        search.stop_if_done();
+        runner.execute(&search);
+    }
+}
+
+struct Runner {
+    exact: Rc<Exact>,
+    /// The stacks are mapped once, and serve every execution.
+    threads: Vec<Generator<'static, (), ()>>,
+}
+
+impl Runner {
+    fn new(guide: Rc<RefCell<dyn Guide>>, is_exact: bool) -> Runner {
+        Runner {
+            exact: Rc::new(Exact::new(Machine::new(guide, is_exact))),
+            threads: Vec::new(),
+        }
+    }
+
+    fn execute(&mut self, search: &Search) {
+        let exact = self.exact.clone();
+        self.exact.begin(Box::new(move || conduct(exact)));
+        let mut next = Some(Next::Run(0));
+        let mut jobs = Vec::new();
+        loop {
+            jobs.extend(self.exact.unborn.borrow_mut().drain(..).map(Some));
+            let thread = match next {
+                Some(Next::Run(thread)) => thread,
+                Some(Next::Finished) => return,
+                Some(Next::Stuck(stuck)) => {
+                    self.fail(search, stuck);
+                    next = None;
+                    continue;
+                }
+                // The execution is over, and the threads unwind in turn.
+                None => match self.next_unfinished() {
+                    Some(thread) => thread,
+                    None => return,
+                },
+            };
+            if let Some(job) = jobs[thread].take() {
+                self.start(thread, job);
+            }
+            self.exact.current.set(thread);
+            next = match coroutines::resume(&mut self.threads[thread]) {
+                _ if !self.threads[thread].is_done() => self.exact.next.get(),
+                _ => {
+                    self.exact.places.borrow_mut()[thread] = None;
+                    (!search.is_over()).then(|| self.exact.machine().finish())
+                }
+            };
+        }
+    }
+
+    fn start(&mut self, thread: usize, job: Job) {
+        while self.threads.len() <= thread {
+            self.threads.push(Gn::new_opt(STACK, || ()));
+        }
+        JOB.set(Some(job));
+        self.threads[thread].init_code(|| JOB.take().expect("it has just been set")());
+    }
+
+    fn next_unfinished(&self) -> Option<usize> {
+        let (places, last) = (self.exact.places.borrow(), self.exact.current.get());
+        let mut threads = (1..=places.len()).map(|later| (last + later) % places.len());
+        threads.find(|&thread| places[thread].is_some())
+    }
+
+    fn fail(&self, search: &Search, stuck: Stuck) {
+        let world = search.stage().world.clone();
+        let (kind, thread, deed) = match stuck {
+            Stuck::Deadlock(thread) => (
+                Kind::Deadlock,
+                thread,
+                "waits for a lock that no thread will release",
+            ),
+            Stuck::Waiting(thread) => (
+                Kind::NoProgress,
+                thread,
+                "waits in a loop, and no thread is left that could end it",
+            ),
+            Stuck::Endless(thread) => (Kind::NoProgress, thread, "runs on without finishing"),
+            Stuck::Lost => {
+                let message = "the model does not repeat: under the same schedule it made other accesses than before";
+                let mut violation = Violation::new(Kind::Misuse, message);
+                let cause = "Something in it decides by an address, a clock or a random number, or by state that outlives an execution.";
+                violation.0.notes.push(cause.to_owned());
+                return world.fail(violation);
+            }
+        };
+        if let (Stuck::Waiting(_), Some(events)) = (stuck, self.exact.doubted_at.get()) {
+            world.cut_trace(events);
+        }
+        let name = world.name_of(thread);
+        let prefix = if kind == Kind::Deadlock {
+            "deadlock: "
+        } else {
+            ""
+        };
+        let mut violation = Violation::new(kind, format!("{prefix}{} {deed}", thread_name(name)));
+        violation.0.thread = Some(name);
+        violation.0.location = self.exact.places.borrow()[thread];
+        world.fail(violation);
+    }
+}
+
+/// The work of the first thread.
+fn conduct(exact: Rc<Exact>) {
+    let search = Search::current();
+    search.set_up(Some(exact.clone()));
+    let race = |thread| exact.spawn(Box::new(move || Search::current().race(thread)));
+    let others: Vec<_> = (2..=search.threads).map(race).collect();
+    search.race(1);
+    let stage = search.stage();
+    for other in others {
+        exact.join(&stage.world, other, Location::caller());
+    }
+    search.conclude();
+}

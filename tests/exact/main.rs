@@ -1,0 +1,10 @@
+//! The exact search: against the memory model, on loops that wait, and with the ghost.
+#![cfg(feature = "model")]
+
+mod litmus;
+mod oracle;
+mod program;
+#[cfg(feature = "cli")]
+mod reduction;
+mod reports;
+mod waits;
