@@ -32,9 +32,6 @@ pub(super) trait Audited: AccessHooks {
         accesses();
     }
 
-    /// A step has changed a word of the structure.
-    fn structure_changed() {}
-
     /// The running thread has made an allocation, and so has written it.
     fn allocated(_address: Address) {}
 
@@ -146,9 +143,6 @@ impl<M: Audited> GhostHooks for M {
 
     #[track_caller]
     fn wrote(changed: bool) {
-        if changed {
-            M::structure_changed();
-        }
         M::HOST.wrote(changed);
     }
 

@@ -17,10 +17,15 @@ pub struct Coverage {
     /// The preemption bound, if loom chose the schedules.
     pub preemptions: Option<usize>,
     /// Whether every search ran to its end. It is false if a time limit cut one short.
+    ///
+    /// Loom's end is that of the schedules that it finds within its bound, which are not all.
     pub complete: bool,
     /// If time cut an exact search short, an estimate of how many executions were left. It knows
     /// only of the choices that the search had come to, so it tends to be too low.
     pub left: Option<u64>,
+    /// The failures that loom reported and the exact search refuted. For each, the verdict on its
+    /// scenario and the executions counted here are the exact search's.
+    pub overruled: Vec<String>,
     /// Syncs audited, by the name of their step.
     pub syncs: BTreeMap<&'static str, u64>,
     /// The largest region that a sync needed, by the name of its step.
@@ -37,6 +42,7 @@ impl Coverage {
             preemptions,
             complete: true,
             left: None,
+            overruled: Vec::new(),
             syncs: BTreeMap::new(),
             regions: BTreeMap::new(),
             paths: BTreeMap::new(),
@@ -61,6 +67,7 @@ impl Coverage {
         self.scenarios += other.scenarios;
         self.executions += other.executions;
         self.complete &= other.complete;
+        self.overruled.extend(other.overruled);
         self.left = self
             .left
             .into_iter()
@@ -89,6 +96,13 @@ impl fmt::Display for Coverage {
         })?;
         if let Some(left) = self.left {
             write!(f, " with an estimated {left} left")?;
+        }
+        if let Some(first) = self.overruled.first() {
+            let times = plural(self.overruled.len(), "time");
+            write!(
+                f,
+                "; the exact search overruled loom {times}, first on \"{first}\""
+            )?;
         }
         for (index, (step, count)) in self.syncs.iter().enumerate() {
             let gap = if index == 0 { "; syncs:" } else { "," };

@@ -196,6 +196,7 @@ pub(crate) enum Target {
     Watch(Watcher),
 }
 
+#[derive(Clone)]
 pub(crate) struct Failure {
     pub violation: Violation,
     /// Counted from 1.

@@ -13,6 +13,7 @@
 
 mod checker;
 mod closure;
+mod confirm;
 mod coroutines;
 mod coverage;
 mod exact;

@@ -1,13 +1,14 @@
-//! From a search to a report: shrink what failed, run it again with a trace, and name it.
+//! From a search to a report: shrink what failed, run it again with a trace, confirm it and name it.
 
 use std::convert::Infallible;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use super::confirm::{self, Opinion};
 use super::execution::{self, Failure, Found, Method, Plan, Subject, Target};
 use super::shrink::{self, Case};
 use super::token::{self, Token};
 use super::{Coverage, Scenario};
-use crate::report::Violation;
+use crate::report::{Kind, Violation, source};
 
 /// What came of a replay token.
 #[derive(Debug)]
@@ -41,28 +42,115 @@ pub(crate) fn check_until<S: Subject>(
     // A piece's limit says only when to hand it back.
     let limit = plan.limit.filter(|_| !matches!(target, Target::Piece(_)));
     let mut found = execution::search(subject, scenario, plan, target);
-    let violation = found.failure.take().map(|mut failure| {
-        if failure.violation.kind().is_refusal() {
-            failure.violation.0.search = Some(whereabouts(plan, failure.execution));
-            failure.violation.0.scenario = subject.show(scenario);
-            failure.violation.0.events.clear();
-            return failure.violation;
-        }
-        let case = Case {
-            scenario: scenario.clone(),
-            plan,
-            failure,
+    let Some(failure) = found.failure.take() else {
+        return (found, None);
+    };
+    let time_left = || limit.map(|limit| limit.saturating_sub(started.elapsed()));
+    let case = Case {
+        scenario: scenario.clone(),
+        plan,
+        failure,
+    };
+    let doubted = match settle(subject, case, &time_left) {
+        Ok(violation) => return (found, Some(violation)),
+        Err(doubted) => doubted,
+    };
+    let exact = Plan {
+        limit: time_left(),
+        ..confirm::exact_plan(plan)
+    };
+    let (mut second, violation) = check_until(subject, scenario, exact, Target::AtMost(u64::MAX));
+    if violation.as_ref().is_some_and(|it| it.kind().is_refusal()) && doubted.kind().is_refusal() {
+        return (found, Some(refusal(subject, scenario, plan, doubted)));
+    }
+    let place = (doubted.location()).map_or_else(String::new, |at| format!(" (at {})", source(at)));
+    second
+        .coverage
+        .overruled
+        .push(format!("{}{place}", doubted.message()));
+    (second, violation)
+}
+
+/// Makes the report of a failure. It gives the failure back as an error if that was loom's own
+/// fault, so that the exact search must give the verdict.
+fn settle<S: Subject>(
+    subject: &S,
+    case: Case<S::Op>,
+    time_left: &dyn Fn() -> Option<Duration>,
+) -> Result<Violation, Violation> {
+    let (original, on_loom) = (case.clone(), case.plan.preemptions().is_some());
+    let ask = |case: &Case<S::Op>| {
+        let plan = Plan {
+            limit: time_left(),
+            ..case.plan
         };
-        let time_left = limit.map(|limit| limit.saturating_sub(started.elapsed()));
-        let mut case = shrink::shrink(subject, case, time_left);
+        confirm::ask(subject, &case.scenario, plan, &case.failure.violation)
+    };
+    let mut opinion = None;
+    match case.failure.violation.kind() {
+        Kind::CheckerError if on_loom => return Err(case.failure.violation),
+        kind if kind.is_refusal() => {
+            return Ok(refusal(
+                subject,
+                &case.scenario,
+                case.plan,
+                case.failure.violation,
+            ));
+        }
+        // Shrinking could take away the very thread that ends the wait, so this is asked first.
+        Kind::NoProgress if on_loom => match ask(&case) {
+            Opinion::Refuted => return Err(case.failure.violation),
+            // For all that is known the loop is only long.
+            Opinion::Open(_) => {
+                let mut why = case.failure.violation;
+                why.0.kind = Kind::TooLarge;
+                return Ok(refusal(subject, &case.scenario, case.plan, why));
+            }
+            other => opinion = Some(other),
+        },
+        _ => {}
+    }
+    let smallest = |case, may_use_loom| {
+        let mut case = shrink::shrink(subject, case, time_left(), may_use_loom);
         case.plan.limit = None;
-        let target = case.failure.target();
-        let traced = execution::search(subject, &case.scenario, case.plan, target);
+        let traced = execution::search(subject, &case.scenario, case.plan, case.failure.target());
         case.failure = with_steps(case.failure, traced.failure);
-        let (was, is) = (scenario.size(), case.scenario.size());
-        report(subject, case, (was != is).then_some(was))
-    });
-    (found, violation)
+        case
+    };
+    let mut case = smallest(case, true);
+    let mut standing = None;
+    if case.plan.preemptions().is_some() {
+        match opinion.unwrap_or_else(|| ask(&case)) {
+            Opinion::Confirmed => standing = Some("confirmed by the exact search".to_owned()),
+            Opinion::Open(why) => standing = Some(format!("not confirmed: {why}")),
+            Opinion::FailsOtherwise(failure) => {
+                (case.plan, case.failure) = (confirm::exact_plan(case.plan), failure);
+                case = smallest(case, false);
+            }
+            Opinion::Refuted if on_loom => return Err(case.failure.violation),
+            // The failure is real, but shrinking it on loom has led to one that is not.
+            Opinion::Refuted => case = smallest(original.clone(), false),
+        }
+    }
+    let (was, is) = (original.scenario.size(), case.scenario.size());
+    let mut violation = report(subject, case, (was != is).then_some(was));
+    if let (Some(search), Some(standing)) = (&mut violation.0.search, standing) {
+        *search += &format!("; {standing}");
+    }
+    Ok(violation)
+}
+
+/// The report of a scenario on which there is no verdict. It has no steps and no token.
+fn refusal<S: Subject>(
+    subject: &S,
+    scenario: &Scenario<S::Op>,
+    plan: Plan,
+    mut why: Violation,
+) -> Violation {
+    why.0.search = Some(method(plan));
+    why.0.scenario = subject.show(scenario);
+    why.0.events.clear();
+    why
 }
 
 /// The failure of the traced run, if that is the same one.
@@ -102,8 +190,8 @@ pub(crate) fn replay<S: Subject>(
     }
 }
 
-/// Which execution of which search this was.
-pub(crate) fn whereabouts(plan: Plan, execution: u64) -> String {
+/// Which search this was.
+fn method(plan: Plan) -> String {
     let method = match plan.method {
         Method::Systematic { preemptions } => format!("preemption bound {preemptions}"),
         Method::Exhaustive => "exact search".to_owned(),
@@ -115,10 +203,15 @@ pub(crate) fn whereabouts(plan: Plan, execution: u64) -> String {
     } else {
         "; no fence between calls"
     };
+    format!("{method}{fences}")
+}
+
+/// Which execution of which search this was.
+pub(crate) fn whereabouts(plan: Plan, execution: u64) -> String {
     match plan.method {
         // Each worker counts the executions of its own pieces.
-        Method::Exhaustive => format!("{method}{fences}"),
-        _ => format!("{method}{fences}; execution {execution}"),
+        Method::Exhaustive => method(plan),
+        _ => format!("{}; execution {execution}", method(plan)),
     }
 }
 

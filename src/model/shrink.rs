@@ -14,6 +14,7 @@ const EXECUTIONS: u64 = 5_000;
 const FEW_OPS: usize = 5;
 
 /// A scenario, and the search in which it fails.
+#[derive(Clone)]
 pub(super) struct Case<Op> {
     pub scenario: Scenario<Op>,
     pub plan: Plan,
@@ -24,12 +25,14 @@ pub(super) fn shrink<S: Subject>(
     subject: &S,
     mut best: Case<S::Op>,
     time_left: Option<Duration>,
+    may_use_loom: bool,
 ) -> Case<S::Op> {
     let patience = time_left.map_or(PATIENCE, |left| left.min(PATIENCE));
     let started = Instant::now();
     loop {
         let by_plan = cheaper(&best)
             .into_iter()
+            .filter(|_| may_use_loom)
             .map(|plan| (best.scenario.clone(), plan));
         let by_scenario = smaller(&best.scenario)
             .into_iter()

@@ -22,6 +22,21 @@ fn an_execution_past_looms_clocks_is_refused() {
 }
 
 #[test]
+fn a_long_loop_that_ends_is_no_violation() {
+    let outcome = explore(2, || {
+        let word = word();
+        (0..70_000).for_each(|_| _ = word.load(Relaxed));
+    });
+    assert!(
+        outcome
+            .as_ref()
+            .err()
+            .is_none_or(|it| it.kind().is_refusal()),
+        "{outcome:?}"
+    );
+}
+
+#[test]
 fn many_calls_under_random_schedules_are_progress() {
     let checker = Checker::new(Counter(0), word, |word, _| {
         (0..1000).map(|_| word.load(Relaxed)).sum()

@@ -10,6 +10,7 @@ mod treiber_stack;
 mod aborts;
 mod application;
 mod checks;
+mod confirming;
 mod dangling;
 mod findings;
 mod limits;

@@ -8,9 +8,7 @@ use crate::report::{Kind, Violation};
 /// Loom's clocks have 16 bits and wrap silently, after which it sees races that are not there. Each
 /// call into loom moves one clock by one. The rest is left for calls that a user makes directly.
 pub(crate) const LOOM_CALLS: u32 = 60_000;
-/// A call on a structure that takes this many of those, and changes nothing, is going round.
-const IDLE_CALLS: u32 = 40_000;
-/// So is a thread that comes to one word this often while no word changes.
+/// A thread that comes to one word this often, while no word changes, is taken to be in a loop.
 const SPINS: u32 = 5_000;
 /// The time is read once in this many accesses.
 const ACCESSES_PER_LOOK: u32 = 1024;
@@ -20,8 +18,6 @@ const ACCESSES_PER_LOOK: u32 = 1024;
 pub(super) struct Budget {
     accesses: Cell<u32>,
     loom_calls: Cell<u32>,
-    /// The count of calls into loom when a call on the structure last began or changed it.
-    progress: Cell<Option<u32>>,
     /// Moves on whenever a word changes, or a call begins or ends.
     round: Cell<u32>,
 }
@@ -39,19 +35,9 @@ impl Budget {
             && deadline.is_some_and(|at| Instant::now() >= at)
     }
 
-    pub fn word_changed(&self) {
+    /// A word has changed, or a call on the structure begins or returns.
+    pub fn progress(&self) {
         self.round.set(self.round.get().wrapping_add(1));
-    }
-
-    pub fn structure_changed(&self) {
-        self.progress
-            .set(self.progress.get().map(|_| self.loom_calls.get()));
-    }
-
-    /// A call on the structure begins or returns.
-    pub fn call_boundary(&self) {
-        self.word_changed();
-        self.progress.set(Some(self.loom_calls.get()));
     }
 
     /// Counts an access to a word on loom.
@@ -66,9 +52,13 @@ impl Budget {
         if count < SPINS {
             return Ok(());
         }
-        Err(endless(format!(
+        let message = format!(
             "a loop runs on without finishing: it has come to one word {SPINS} times, and no word has changed"
-        )))
+        );
+        let mut violation = Violation::new(Kind::NoProgress, message);
+        let cure = "Loom never leaves a thread that can go on.\nA loop that waits for another thread must call `flowkeep::sync::yield_now`.";
+        violation.0.notes.push(cure.into());
+        Err(violation)
     }
 
     /// Counts a call into loom.
@@ -78,24 +68,12 @@ impl Budget {
         if calls <= LOOM_CALLS {
             return Ok(());
         }
-        if (self.progress.get()).is_some_and(|last| calls - last >= IDLE_CALLS) {
-            return Err(endless(format!(
-                "a call runs on without finishing: it has made {IDLE_CALLS} accesses, and taken no step"
-            )));
-        }
         let message = format!(
             "the scenario is too large for loom, whose clocks allow {LOOM_CALLS} accesses in one execution"
         );
         let mut violation = Violation::new(Kind::TooLarge, message);
-        let cure = "Make it smaller, or run it under random schedules. If the line above is in a loop that waits, the loop must call `flowkeep::sync::yield_now`.";
+        let cure = "Make it smaller, or run it under random schedules.\nIf the line above is in a loop that waits, the loop must call `flowkeep::sync::yield_now`.";
         violation.0.notes.push(cure.into());
         Err(violation)
     }
-}
-
-fn endless(message: String) -> Violation {
-    let mut violation = Violation::new(Kind::NoProgress, message);
-    let cure = "Loom never leaves a thread that can go on. A loop that waits for another thread must call `flowkeep::sync::yield_now`.";
-    violation.0.notes.push(cure.into());
-    violation
 }

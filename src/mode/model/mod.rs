@@ -205,10 +205,6 @@ impl Audited for Model {
         }
     }
 
-    fn structure_changed() {
-        World::current().inspect(|world| world.budget.structure_changed());
-    }
-
     #[track_caller]
     fn allocated(address: Address) {
         let cell = Rc::new(shim::RaceCell::new());

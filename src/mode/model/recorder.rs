@@ -163,7 +163,7 @@ impl Recorder {
             }
             _ => {}
         }
-        let shown = slot.filter(|_| !is_bookkeeping(location));
+        let shown = slot.filter(|_| stale || !is_bookkeeping(location));
         let event = shown.and_then(|_| {
             let event = |text| Event::new(thread, EventKind::Access, text, Some(location));
             match deed {

@@ -437,7 +437,7 @@ impl World {
     /// Notes that the running thread calls an operation or returns from one, and fences there.
     pub fn event(&self, kind: EventKind, text: impl FnOnce() -> String) {
         if let Some(running) = Running::modelled() {
-            self.budget.call_boundary();
+            self.budget.progress();
             running.context.has_ticked.set(false);
             let (begins, location) = (kind == EventKind::Call, Location::caller());
             if let Some(exact) = self.exact().filter(|_| begins) {

@@ -151,7 +151,7 @@ impl Word {
         })?;
         let stored = write.outcome(found);
         if stored.is_some_and(|stored| stored != newest()) {
-            running.world.budget.word_changed();
+            running.world.budget.progress();
         }
         let access = AtomicAccess {
             word: self.owned.id,
