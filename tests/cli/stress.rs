@@ -38,6 +38,7 @@ fn each_map_gets_a_line_with_its_histories_and_latencies() {
             "{line}"
         );
         assert_eq!(line["syncs"], 0);
+        assert!(line["peak_memory_bytes"].as_u64() > Some(1 << 20), "{line}");
         let latencies =
             ["p50", "p99", "p99.9", "max"].map(|name| line["latency_ns"][name].as_u64().unwrap());
         assert!(latencies.is_sorted() && latencies[3] > 0, "{line}");

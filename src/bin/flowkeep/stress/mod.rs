@@ -2,6 +2,7 @@
 
 mod history;
 mod latency;
+mod memory;
 mod run;
 mod target;
 mod worker;
@@ -144,7 +145,7 @@ fn json(
     let latencies =
         PERCENTILES.map(|(name, share)| format!(r#""{name}":{}"#, tally.latencies.within(share)));
     format!(
-        r#"{{"structure":"{}","operations":{operations},"seconds":{:.4},"syncs":{},"violation":{},"threads":{threads},"keys":{keys},"seed":{seed},"recorded":{recorded},"undecided":{undecided},"latency_ns":{{{}}}}}"#,
+        r#"{{"structure":"{}","operations":{operations},"seconds":{:.4},"syncs":{},"violation":{},"threads":{threads},"keys":{keys},"seed":{seed},"recorded":{recorded},"undecided":{undecided},"latency_ns":{{{}}},"peak_memory_bytes":{}}}"#,
         structure.name(),
         tally.time.as_secs_f64(),
         tally.summary.syncs.values().sum::<u64>(),
@@ -153,6 +154,7 @@ fn json(
             .as_ref()
             .map_or("null".into(), Violation::to_json),
         latencies.join(","),
+        (tally.memory.peak()).map_or("null".into(), |bytes| bytes.to_string()),
     )
 }
 
@@ -191,11 +193,16 @@ fn text(
         ),
     };
     format!(
-        "{name}: {}, {done} (threads: {threads}, keys: {})\n  throughput  {} operations a second\n  latency     {}\n  checked     {checked}, and audit() of the {} entries at the end",
+        "{name}: {}, {done} (threads: {threads}, keys: {})\n  throughput  {} operations a second\n  latency     {}\n  slowest     {} ns for one call\n  memory      {}\n  checked     {checked}, and audit() of the {} entries at the end",
         Colour::Green.paint("ok"),
         count(keys),
         count((tally.operations as f64 / seconds) as u64),
-        latencies.join(", "),
+        latencies[..3].join(", "),
+        count(tally.latencies.within(1_000)),
+        (tally.memory.peak()).map_or("unknown".into(), |bytes| format!(
+            "{} MiB at its peak, and level",
+            count(bytes >> 20)
+        )),
         count(tally.summary.entries as u64),
     )
 }

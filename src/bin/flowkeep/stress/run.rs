@@ -13,6 +13,7 @@ use flowkeep::{Summary, Violation};
 use super::Settings;
 use super::history::{self, Record};
 use super::latency::Latencies;
+use super::memory::{self, Samples};
 use super::target::{Call, Target};
 use super::worker::{Balance, Log, Round, Worker};
 use crate::output;
@@ -29,6 +30,7 @@ pub struct Tally {
     /// How long the threads ran. The checks between rounds are not part of it.
     pub time: Duration,
     pub latencies: Latencies,
+    pub memory: Samples,
     /// Calls whose history was checked.
     pub recorded: u64,
     /// Histories, each of one key in one round, on which the search gave up.
@@ -152,6 +154,7 @@ impl Run {
             watched: start..start + width,
             calls: AtomicU64::new(self.tally.operations),
             clock: AtomicU64::new(1),
+            tidies: self.tally.time < self.settings.time / 4,
         });
         // Thread 0 stands for what the watched keys hold before the round and after it.
         let read = |map: &dyn Target, key| map.call(key, Call::Get);
@@ -182,6 +185,7 @@ impl Run {
             });
         }
         let (len, due) = (self.map.len(), self.balance.entries);
+        self.tally.memory.record(memory::resident(), len);
         if len as i64 != due {
             // The history, if it saw the fault, says more.
             history::check(std::mem::take(&mut self.records))?;
@@ -249,6 +253,7 @@ impl Run {
             let message = "the values in the map are not those that the calls stored and did not take out: a write was lost, or a value was handed out twice";
             return Err(Violation::new(Kind::Contents, message));
         }
+        self.tally.memory.check()?;
         match self.map.tidy() {
             0 => Ok(()),
             waiting => Err(Violation::new(

@@ -31,6 +31,9 @@ pub struct Round {
     /// Each tick acquires all that was released by those before it, so a call that ended at an
     /// earlier tick than another began happens before it.
     pub clock: AtomicU64,
+    /// Whether the threads call `reclaim`. The later rounds do not, since it would hide garbage that
+    /// writes alone never free.
+    pub tidies: bool,
 }
 
 /// What calls have put into the map, less what they took out.
@@ -81,7 +84,7 @@ fn check_value(key: u64, value: Option<u64>) -> Result<(), Violation> {
 }
 
 impl Worker<'_> {
-    /// Makes calls in small batches until the round is over. The first call of each is timed.
+    /// Makes calls in small batches until the round is over.
     pub fn run(mut self, end: Instant) -> Result<Log, Violation> {
         let Settings {
             structure, keys, ..
@@ -95,14 +98,15 @@ impl Worker<'_> {
         let tide = (4 * keys).max(1_024);
         loop {
             let first = self.round.calls.fetch_add(batch, Relaxed);
-            let (rising, began) = ((first / tide).is_multiple_of(2), Instant::now());
-            self.call(first, rising)?;
-            let returned = Instant::now();
-            self.log.latencies.record(returned - began);
-            (first + 1..first + batch).try_for_each(|number| self.call(number, rising))?;
+            let (rising, mut returned) = ((first / tide).is_multiple_of(2), Instant::now());
+            for number in first..first + batch {
+                self.call(number, rising)?;
+                let began = std::mem::replace(&mut returned, Instant::now());
+                self.log.latencies.record(returned - began);
+            }
             if first % (tide / 2) < batch && first >= batch {
                 self.scan(0..keys)?;
-                if first % (2 * tide) < batch {
+                if self.round.tidies && first % (2 * tide) < batch {
                     self.map.tidy();
                 }
             }
