@@ -9,7 +9,8 @@
 //! with no fence orders calls just as a pin with one does.
 
 use std::sync::atomic::Ordering::{Acquire, SeqCst};
-use std::sync::atomic::{AtomicU8, compiler_fence};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, compiler_fence};
+use std::time::Duration;
 
 use super::word::fence;
 use crate::mode::Mode;
@@ -18,13 +19,26 @@ const UNTRIED: u8 = 0;
 const REGISTERING: u8 = 1;
 /// The only state in which the light half is no fence.
 const READY: u8 = 2;
-/// The call stopped working. A thread may have begun a pin with no fence, and nothing can tell.
+/// Pins take fences again, but one may have begun with none. A call that succeeds ends that.
 const LOST: u8 = 3;
 const OFF: u8 = 4;
 
 /// Every write is `SeqCst`. A pin that finds `READY` does so after any heavy half that found an
-/// earlier state, and so sees what that thread wrote before it.
+/// earlier state. On x86-64, where all threads agree on the order of writes, it therefore sees what that
+/// thread wrote before.
 static STATE: AtomicU8 = AtomicU8::new(UNTRIED);
+
+/// Whether the system call may still be made, and how many threads are about to make it or are in it.
+/// All accesses are `SeqCst`, so either a caller sees the ban or `disable_membarrier` sees the caller.
+static ALLOWED: AtomicBool = AtomicBool::new(true);
+static CALLERS: AtomicUsize = AtomicUsize::new(0);
+
+fn if_allowed(call: fn() -> bool) -> bool {
+    CALLERS.fetch_add(1, SeqCst);
+    let result = ALLOWED.load(SeqCst) && call();
+    CALLERS.fetch_sub(1, SeqCst);
+    result
+}
 
 #[inline(always)]
 fn state() -> u8 {
@@ -54,8 +68,16 @@ fn change(from: u8, to: u8) -> bool {
 /// assert_eq!(flowkeep::register_membarrier(), pins_need_no_fence);
 /// ```
 pub fn register_membarrier() -> bool {
+    let is_wanted = || std::env::var_os("FLOWKEEP_MEMBARRIER").is_none_or(|value| value != "0");
     if state() == UNTRIED && change(UNTRIED, REGISTERING) {
-        change(REGISTERING, if kernel::register() { READY } else { OFF });
+        change(
+            REGISTERING,
+            if is_wanted() && if_allowed(kernel::register) {
+                READY
+            } else {
+                OFF
+            },
+        );
     }
     state() == READY
 }
@@ -63,17 +85,27 @@ pub fn register_membarrier() -> bool {
 /// Stops the maps from ever calling Linux's `membarrier`. Each pin takes a fence from now on.
 ///
 /// Call it before you install a seccomp filter that forbids that call. If the maps have used the call
-/// already, this makes it one last time.
+/// already, this makes it one last time, and waits for any thread that is making it.
 ///
 /// ```
 /// flowkeep::disable_membarrier();
 /// assert!(!flowkeep::register_membarrier());
 /// ```
 pub fn disable_membarrier() {
-    if !change(UNTRIED, OFF) && !change(REGISTERING, OFF) && change(READY, LOST) {
-        // After this every pin that began with no fence has passed one, and the later ones take theirs.
-        _ = kernel::fence_all() && change(LOST, OFF);
+    _ = change(UNTRIED, OFF) || change(REGISTERING, OFF) || change(READY, LOST);
+    recover();
+    ALLOWED.store(false, SeqCst);
+    // The wait has an end, since a forked child may count a thread that it does not have.
+    for _ in (0..2_000).take_while(|_| CALLERS.load(SeqCst) > 0) {
+        std::thread::sleep(Duration::from_millis(1));
     }
+}
+
+/// Leaves `LOST` if it can, and says whether the process is out of it. After the call each pin that
+/// began with no fence has passed one, and the later ones take their own.
+fn recover() -> bool {
+    _ = state() == LOST && if_allowed(kernel::fence_all) && change(LOST, OFF);
+    state() != LOST
 }
 
 /// A thread is about to cache a guard.
@@ -102,10 +134,10 @@ pub(super) fn heavy<M: Mode>() -> bool {
     fence::<M>();
     match state() {
         _ if M::MODEL => true,
-        READY if kernel::fence_all() => true,
+        READY if if_allowed(kernel::fence_all) => true,
         READY | LOST => {
             change(READY, LOST);
-            false
+            recover()
         }
         _ => true,
     }
@@ -113,7 +145,7 @@ pub(super) fn heavy<M: Mode>() -> bool {
 
 #[cfg(membarrier)]
 mod kernel {
-    use std::ffi::{CStr, c_int};
+    use std::ffi::c_int;
 
     fn membarrier(command: c_int) -> bool {
         // SAFETY: the call takes no pointer and changes no memory.
@@ -121,13 +153,7 @@ mod kernel {
     }
 
     pub fn register() -> bool {
-        // Not `std::env`, which takes a lock and allocates, since an allocator may be calling a map.
-        // SAFETY: the name ends in a nul, and so does any value that `getenv` returns.
-        let forbidden = unsafe {
-            let value = libc::getenv(c"FLOWKEEP_MEMBARRIER".as_ptr());
-            !value.is_null() && CStr::from_ptr(value) == c"0"
-        };
-        !forbidden && membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
+        membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
     }
 
     /// A process that was restored from a checkpoint may have to register again.

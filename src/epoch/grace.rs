@@ -4,12 +4,13 @@
 //!
 //! - A `LocalHandle` and its `Guard` are not `Send` only because their counts are plain cells. They
 //!   keep nothing in thread-local storage, so any thread may use or drop them while no other does.
-//! - `pin` and `flush` each hold a `SeqCst` fence, so a guard that does not delay a ticket was taken
-//!   after the ticket was flushed, and its thread sees all that came before.
+//! - `pin` and `flush` each order as a `SeqCst` fence does, so a guard that does not delay a ticket was
+//!   taken after the ticket was flushed, and its thread sees all that came before.
 //!
 //! Progress relies on a third: each `flush` tries to advance the epoch, and runs some of what has
 //! expired. Nothing counts on how many calls that takes. With no guard left, the collector is dropped
-//! whole and no ticket is needed.
+//! whole and no ticket is needed. The memory of a handle that is dropped waits for the epoch too, which
+//! is why the roster uses handles again.
 
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Release;
@@ -21,20 +22,18 @@ use crate::mode::Mode;
 
 /// A source of grace periods: crossbeam's collector, or a model's stand-in for it.
 pub(super) trait Grace {
-    /// A handle whose guard has been taken.
     fn register(&self) -> Box<dyn Handle>;
 }
 
-/// One thread's handle, which always has a guard.
+/// One thread's handle. Only `pin` may be called while it has no guard.
 pub(super) trait Handle {
-    /// Drops the guard, and takes another.
-    fn renew(&mut self);
+    /// Takes a new guard, after dropping the one that it has.
+    fn pin(&mut self);
+    fn unpin(&mut self);
     /// Has the ticket passed once every guard that exists now is gone. A `flush` must follow.
     fn defer(&mut self, ticket: Ticket);
     /// Helps tickets to pass.
     fn flush(&mut self);
-    /// Drops the handle while other threads may be using theirs.
-    fn release(self: Box<Self>) {}
 }
 
 /// Raises a word to a generation when it passes.
@@ -70,34 +69,39 @@ pub(super) fn crossbeam() -> Box<dyn Grace> {
     Box::new(Collector::new())
 }
 
-struct Pinned {
-    guard: Guard,
-    _handle: LocalHandle,
+struct Registered {
+    guard: Option<Guard>,
+    handle: LocalHandle,
 }
 
 impl Grace for Collector {
     fn register(&self) -> Box<dyn Handle> {
         let handle = Collector::register(self);
-        Box::new(Pinned {
-            guard: handle.pin(),
-            _handle: handle,
+        Box::new(Registered {
+            guard: None,
+            handle,
         })
     }
 }
 
-impl Handle for Pinned {
-    fn renew(&mut self) {
-        // Not `repin`, which has no fence.
-        self.guard.repin_after(|| ());
+impl Handle for Registered {
+    fn pin(&mut self) {
+        self.unpin();
+        self.guard = Some(self.handle.pin());
+    }
+
+    fn unpin(&mut self) {
+        self.guard = None;
     }
 
     fn defer(&mut self, ticket: Ticket) {
+        let guard = self.guard.as_ref().expect("it has been pinned");
         // SAFETY: any thread may raise the word, and it outlives the collector that runs this.
-        unsafe { self.guard.defer_unchecked(move || ticket.pass()) };
+        unsafe { guard.defer_unchecked(move || ticket.pass()) };
     }
 
     fn flush(&mut self) {
-        self.guard.flush();
+        self.guard.as_ref().expect("it has been pinned").flush();
     }
 }
 
@@ -108,19 +112,21 @@ mod tests {
 
     #[test]
     fn a_ticket_waits_for_a_guard_that_another_thread_then_drops() {
-        struct Moved(#[allow(dead_code)] Box<dyn Handle>);
+        struct Moved(Box<dyn Handle>);
         // SAFETY: this is the reliance under test.
         unsafe impl Send for Moved {}
 
         let passed = Word::<u64, Plain>::new(0);
         let grace = crossbeam();
-        let (reader, mut writer) = (Moved(grace.register()), grace.register());
+        let (mut reader, mut writer) = (Moved(grace.register()), grace.register());
+        reader.0.pin();
+        writer.pin();
         // SAFETY: the word is dropped last.
         writer.defer(unsafe { Ticket::new(&passed, 7) });
         let mut push_on = || {
             for _ in 0..20 {
                 writer.flush();
-                writer.renew();
+                writer.pin();
             }
             passed.peek()
         };

@@ -86,13 +86,13 @@ impl<D: Default, M: Mode> Local<D, M> {
         }
     }
 
-    /// Opens a pin, if the local is `tenant`'s and its guard is fit for one.
+    /// Opens a pin, if the guard is fit for one.
+    ///
+    /// # Safety
+    ///
+    /// The running thread is the owner.
     #[inline(always)]
-    pub(super) fn try_enter(&self, tenant: Tenant) -> bool {
-        // Relaxed: only this thread writes its own tenant here, and nobody replaces it until it exits.
-        if self.owner.load(Relaxed) != tenant.0 {
-            return false;
-        }
+    pub(super) unsafe fn try_enter(&self) -> bool {
         self.depth.store(self.depth.peek() + 1, Relaxed);
         // It pairs with the heavy fence of an eviction.
         barrier::light::<M>();
@@ -130,7 +130,8 @@ impl<D: Default, M: Mode> Local<D, M> {
     }
 
     pub(super) fn owner(&self) -> Tenant {
-        // Relaxed: if it is newer than the state that the caller has, the caller's `lock` fails.
+        // Relaxed: only a tenant writes itself here, and nobody replaces it until it has exited. If an
+        // evictor finds it newer than the state that it has read, its `lock` fails.
         Tenant(self.owner.load(Relaxed))
     }
 

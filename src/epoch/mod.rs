@@ -18,18 +18,20 @@ mod counts;
 mod grace;
 mod local;
 mod model;
+mod queue;
 mod roster;
 mod table;
 mod thread;
 mod word;
 
-use std::ptr::null_mut;
+use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 pub use barrier::{disable_membarrier, register_membarrier};
 pub(crate) use counts::Counter;
 pub(crate) use local::Local;
 pub(crate) use model::Notes;
+pub(crate) use queue::{Queue, Turn};
 pub use word::search_collector;
 pub(crate) use word::{RaceCell, Word};
 
@@ -42,9 +44,10 @@ use word::fence;
 /// The generations, pins and locals of one collector. Each local has a `D` for the collector's use.
 #[repr(C)]
 pub(crate) struct Epochs<D, M: Mode> {
-    /// Null until the first thread is busy. Every pin reads it.
-    roster: Word<*mut Roster<D, M>, M>,
+    /// Every pin reads it.
     threads: Threads<M>,
+    /// Null until the first thread is busy.
+    roster: Word<*mut Roster<D, M>, M>,
     shared: Shared<M>,
 }
 
@@ -68,10 +71,10 @@ pub(crate) struct Counted(bool);
 
 impl<D: Default, M: Mode> Epochs<D, M> {
     /// No thread gets a local before the heat is this high.
-    const BUSY: u64 = if M::TINY { 4 } else { 2048 };
+    const BUSY: u64 = if M::TINY { 4 } else { 4096 };
     /// From then on, one in this many pins and writes with no local gets its thread one. That
     /// spreads the cost of making and evicting a local, however seldom its thread comes back.
-    const TURN: u64 = if M::TINY { 2 } else { 256 };
+    const TURN: u64 = if M::TINY { 2 } else { 128 };
     /// How far the generation may run ahead of the tickets, which bounds crossbeam's queue.
     const LEAD: u64 = 4;
 
@@ -97,21 +100,30 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     /// Opens a pin on the running thread's cached guard, if it has one that is fit for more pins.
     #[inline(always)]
     pub fn enter(&self) -> Option<&Local<D, M>> {
-        let tenant = self.threads.tenant();
-        let local = self.roster()?.early_local(tenant)?;
-        local.try_enter(tenant).then_some(local)
+        // SAFETY: `enter_slowly` remembered one of this value's locals, which live as long as it does.
+        let local = unsafe { self.threads.recent()?.cast::<Local<D, M>>().as_ref() };
+        // SAFETY: the thread had entered it, and still has its number, so it is still the owner.
+        unsafe { local.try_enter() }.then_some(local)
     }
 
-    /// As `enter`, but it renews a guard that has been asked for, and gives a busy thread a local.
+    /// As `enter`, but it looks in the roster, renews a guard that has been asked for, and gives a busy
+    /// thread a local.
     #[inline(never)]
     pub fn enter_slowly(&self) -> Option<&Local<D, M>> {
-        let tenant = self.threads.tenant();
-        if let Some(roster) = self.roster()
-            && let Some(local) = roster.local(tenant)
-            && (local.try_enter(tenant) || roster.reenter(local, tenant, false))
-        {
-            return Some(local);
-        }
+        let local = self.enter_known().or_else(|| self.enter_if_busy())?;
+        self.threads.remember(NonNull::from(local).cast());
+        Some(local)
+    }
+
+    fn enter_known(&self) -> Option<&Local<D, M>> {
+        let (roster, tenant) = (self.roster()?, self.threads.tenant());
+        let local = roster.local(tenant)?;
+        // SAFETY: the running thread is the owner.
+        let has_entered = local.owner() == tenant && unsafe { local.try_enter() };
+        (has_entered || roster.reenter(local, tenant, false)).then_some(local)
+    }
+
+    fn enter_if_busy(&self) -> Option<&Local<D, M>> {
         let heat = self.heat() + 1;
         self.shared.heat.store(heat, Relaxed);
         if heat < Self::BUSY || !heat.is_multiple_of(Self::TURN) {
@@ -125,13 +137,20 @@ impl<D: Default, M: Mode> Epochs<D, M> {
         roster.reenter(local, tenant, true).then_some(local)
     }
 
+    /// The structure is large, so there is little to save by keeping threads from their locals.
+    pub fn hasten(&self) {
+        self.shared.heat.raise(Self::BUSY, Relaxed);
+    }
+
     pub fn heat(&self) -> u64 {
         self.shared.heat.load(Relaxed)
     }
 
     /// Opens a counted pin. It tries again only if another thread has moved the generation on.
     pub fn pin(&self) -> Counted {
-        let (shared, _) = (&self.shared, self.threads.tenant());
+        // In a model, asking for the thread refuses one from outside its execution.
+        self.threads.tenant();
+        let shared = &self.shared;
         // These accesses are Relaxed, and the fence orders them. It pairs with the one in `stamp`:
         // either this pin sees an unlinking, or the stamp is no older than this generation. It also
         // pairs with the one in `step`: if the generation is still this one, any step from the next

@@ -141,7 +141,7 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     #[cfg(all(test, feature = "model"))]
     pub fn exit_thread(&self) {
         let model = self.threads.model().expect("only a model's threads can");
-        let tenant = (model.current().thread.tenant).replace(super::thread::Tenant::NONE);
+        let tenant = model.current().thread.forget_number();
         model.numbers.give_back(tenant);
     }
 }
@@ -159,7 +159,8 @@ struct StandIn<M: Mode> {
 
 struct StandInHandle<M: Mode> {
     shared: Rc<StandIn<M>>,
-    since: u64,
+    /// When its guard was taken, if it has one.
+    since: Option<u64>,
 }
 
 pub(super) fn stand_in<M: Mode>() -> Box<dyn Grace> {
@@ -200,15 +201,21 @@ impl<M: Mode> Grace for Rc<StandIn<M>> {
     fn register(&self) -> Box<dyn Handle> {
         Box::new(StandInHandle {
             shared: self.clone(),
-            since: self.take_guard(),
+            since: None,
         })
     }
 }
 
 impl<M: Mode> Handle for StandInHandle<M> {
-    fn renew(&mut self) {
-        self.shared.end_guard(self.since);
-        self.since = self.shared.take_guard();
+    fn pin(&mut self) {
+        self.unpin();
+        self.since = Some(self.shared.take_guard());
+    }
+
+    fn unpin(&mut self) {
+        if let Some(since) = self.since.take() {
+            self.shared.end_guard(since);
+        }
     }
 
     fn defer(&mut self, ticket: Ticket) {
@@ -228,9 +235,5 @@ impl<M: Mode> Handle for StandInHandle<M> {
         // Acquire pairs with the Release in `end_guard`. An update reads the newest value.
         shared.ends.fetch_add(0, Acquire);
         due.into_iter().for_each(|(_, ticket)| ticket.pass());
-    }
-
-    fn release(self: Box<Self>) {
-        self.shared.end_guard(self.since);
     }
 }

@@ -6,18 +6,34 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use smallvec::SmallVec;
 
 use super::counts::Dormant;
-use super::grace::{self, Grace, Ticket};
+use super::grace::{self, Grace, Handle, Ticket};
 use super::local::{ASKED, HELD, Local, Locked, VACANT};
 use super::table::Block;
 use super::thread::{Tenant, Threads};
 use super::word::fence;
-use super::{Evict, Word, barrier, model};
+use super::{Evict, Queue, Word, barrier, model};
 use crate::mode::Mode;
 
-/// In `busy`: the last local has gone, and its evictor is dropping crossbeam's collector.
+/// In `busy`: no guard is in use, and one thread is dropping the source.
 const CLOSING: u64 = u64::MAX;
 
 type Table<D, M> = Block<*mut Local<D, M>, M>;
+
+/// Crossbeam's collector, and its handles that no local is using.
+struct Source<M: Mode> {
+    grace: Box<dyn Grace>,
+    /// While a guard holds crossbeam's epoch back, a handle that was dropped could not be freed. So
+    /// those of evicted locals are used again, and are dropped only as tickets pass.
+    spare: Queue<Box<dyn Handle>, M>,
+    /// Whether a local has been evicted from it. Relaxed: it only says when to start afresh.
+    has_garbage: Word<bool, M>,
+}
+
+impl<M: Mode> Drop for Source<M> {
+    fn drop(&mut self) {
+        self.spare.drain();
+    }
+}
 
 #[repr(C)]
 pub(super) struct Roster<D, M: Mode> {
@@ -25,8 +41,8 @@ pub(super) struct Roster<D, M: Mode> {
     table: Table<D, M>,
     /// How many locals are not vacant.
     busy: Word<u64, M>,
-    /// Crossbeam's collector, which exists only while `busy` is not zero.
-    grace: Word<*mut Box<dyn Grace>, M>,
+    /// It exists only while `busy` is not zero.
+    source: Word<*mut Source<M>, M>,
     /// The newest generation that has a ticket. Relaxed: it only spares a second ticket.
     issued: Word<u64, M>,
     /// No guard is left that could see garbage with a stamp below this.
@@ -41,7 +57,7 @@ impl<D: Default, M: Mode> Roster<D, M> {
         Roster {
             table: Block::new(null_mut()),
             busy: Word::new(0),
-            grace: Word::new(null_mut()),
+            source: Word::new(null_mut()),
             issued: Word::new(0),
             passed: Word::new(0),
             turn: Word::new(0),
@@ -53,15 +69,6 @@ impl<D: Default, M: Mode> Roster<D, M> {
     fn at(block: &Table<D, M>, index: usize) -> Option<&Local<D, M>> {
         // SAFETY: a local lives as long as its table. Acquire pairs with the Release that published it.
         unsafe { block.places[index].load(Acquire).as_ref() }
-    }
-
-    /// The local for a number in the first block.
-    #[inline(always)]
-    pub fn early_local(&self, tenant: Tenant) -> Option<&Local<D, M>> {
-        match tenant.number() < Table::<D, M>::LEN {
-            true => Self::at(&self.table, tenant.number()),
-            false => None,
-        }
     }
 
     pub fn local(&self, tenant: Tenant) -> Option<&Local<D, M>> {
@@ -118,46 +125,88 @@ impl<D: Default, M: Mode> Roster<D, M> {
         let Some(mut locked) = is_free.then(|| local.lock(state)).flatten() else {
             return false;
         };
-        match locked.handle() {
-            Some(handle) => handle.renew(),
-            vacant => match self.join() {
-                Some(grace) => {
-                    *vacant = Some(grace.register());
-                    self.mark(local, tenant, true);
-                }
-                None => {
-                    locked.unlock(VACANT);
-                    return false;
-                }
-            },
+        if state.stage() == VACANT {
+            if !self.join() {
+                locked.unlock(VACANT);
+                return false;
+            }
+            self.mark(local, tenant, true);
         }
+        // SAFETY: the local counts in `busy`.
+        unsafe { self.renew(&mut locked) };
         // SAFETY: it was idle, and only the tenant of its number opens pins on it.
         unsafe { locked.enter(tenant) };
         locked.unlock(HELD);
         true
     }
 
-    /// Counts one more busy local, and returns the collector for it to register with.
-    fn join(&self) -> Option<&dyn Grace> {
+    /// Counts one more busy local, unless the source is being dropped.
+    fn join(&self) -> bool {
         let mut busy = self.busy.load(Relaxed);
-        loop {
-            if busy == CLOSING {
-                return None;
-            }
-            // Acquire pairs with the Release that ends `CLOSING`, so the old collector is not seen.
+        while busy != CLOSING {
+            // Acquire pairs with the Release that ends `close`, so the old source is not seen.
             match (self.busy).compare_exchange(busy, busy + 1, Acquire, Relaxed) {
-                Ok(_) => break,
+                Ok(_) => {
+                    // It pairs with the fence in `Epochs::horizon`.
+                    fence::<M>();
+                    return true;
+                }
                 Err(newer) => busy = newer,
             }
         }
-        // It pairs with the fence in `Epochs::horizon`.
-        fence::<M>();
-        let make = || match M::MODEL {
-            true => model::stand_in::<M>(),
-            false => grace::crossbeam(),
+        false
+    }
+
+    /// # Safety
+    ///
+    /// The caller has entered or locked a local that counts in `busy`, while it uses the result.
+    unsafe fn source(&self) -> &Source<M> {
+        let make = || Source {
+            grace: match M::MODEL {
+                true => model::stand_in::<M>(),
+                false => grace::crossbeam(),
+            },
+            spare: Queue::new(),
+            has_garbage: Word::new(false),
         };
-        // SAFETY: the box is dropped only when `busy` is zero, and the caller's local now counts.
-        Some(unsafe { &**self.grace.get_or_publish(make) })
+        // SAFETY: only `close` drops the box, when no other local counts.
+        unsafe { &*self.source.get_or_publish(make) }
+    }
+
+    /// Gives a local a new guard, and a handle first if it has none.
+    ///
+    /// # Safety
+    ///
+    /// The local counts in `busy`, and no pin relies on the guard that it has.
+    unsafe fn renew(&self, locked: &mut Locked<'_, D, M>) {
+        let new = || {
+            // SAFETY: the caller's promise.
+            let source = unsafe { self.source() };
+            (source.spare.pop()).unwrap_or_else(|| source.grace.register())
+        };
+        locked.handle().get_or_insert_with(new).pin();
+    }
+
+    /// Drops the source, and with it all of crossbeam's memory, if just `busy` locals count. That is
+    /// none, or the caller's alone, whose handle is then in `own`.
+    fn close(&self, busy: u64, own: &mut Option<Box<dyn Handle>>) {
+        // Acquire pairs with the Release in `vacate`, and so with the last uses of the source.
+        if (self.busy)
+            .compare_exchange(busy, CLOSING, Acquire, Relaxed)
+            .is_ok()
+        {
+            *own = None;
+            // Relaxed: no thread looks at the word in `CLOSING`.
+            let source = self.source.swap(null_mut(), Relaxed);
+            if !source.is_null() {
+                // SAFETY: it is a box, no local has a handle from it, and no thread can join to find it.
+                drop(unsafe { Box::from_raw(source) });
+            }
+            // Release pairs with the Acquire in `join` and in `pass`.
+            self.busy.swap(busy, Release);
+            // As in `join`, for the caller's local.
+            fence::<M>();
+        }
     }
 
     /// Puts a local among the busy ones, or takes it out. The caller has its lock.
@@ -170,28 +219,20 @@ impl<D: Default, M: Mode> Roster<D, M> {
         });
     }
 
-    /// Drops an idle local's guard, and crossbeam's collector too if that was the last.
+    /// Drops an idle local's guard, and the source too if that was the last.
     fn vacate(&self, local: &Local<D, M>, mut locked: Locked<'_, D, M>) {
-        if let Some(handle) = locked.handle().take() {
-            handle.release();
-        }
+        let mut handle = locked.handle().take().expect("a busy local has a handle");
+        handle.unpin();
+        // SAFETY: the local still counts.
+        let source = unsafe { self.source() };
+        source.spare.push(handle);
+        source.has_garbage.store(true, Relaxed);
         self.mark(local, local.owner(), false);
-        // Release pairs with the Acquire in `pass`, and with that of the swap below in another thread.
+        // Release pairs with the Acquires in `pass` and `close`.
         let was_last = self.busy.fetch_add(1u64.wrapping_neg(), Release) == 1;
         locked.unlock(VACANT);
-        if was_last
-            && (self.busy)
-                .compare_exchange(0, CLOSING, Acquire, Relaxed)
-                .is_ok()
-        {
-            // Relaxed: no thread looks at the word in `CLOSING`, and the swap above ordered the others.
-            let grace = self.grace.swap(null_mut(), Relaxed);
-            if !grace.is_null() {
-                // SAFETY: it is a box, no handle is left, and no thread can join to find it.
-                drop(unsafe { Box::from_raw(grace) });
-            }
-            // Release pairs with the Acquire in `join` and in `pass`.
-            self.busy.store(0, Release);
+        if was_last {
+            self.close(0, &mut None);
         }
     }
 
@@ -210,24 +251,37 @@ impl<D: Default, M: Mode> Roster<D, M> {
             // evictions and this thread's own reads on to the Acquire in `passed`.
             self.passed.raise(generation, Release);
         }
-        let is_behind = self.passed() < generation;
-        if let Some(local) = own.filter(|_| is_behind)
-            && let Some(mut locked) = local.lock(local.state())
-        {
+        let passed = self.passed();
+        // A thread that is left alone has no more use for what the others left in crossbeam.
+        // SAFETY: the caller's local counts, and only the caller can close the source meanwhile.
+        let is_left = busy == 1 && can_renew && unsafe { self.source() }.has_garbage.load(Relaxed);
+        let Some(mut locked) = (own.filter(|_| is_left || passed < generation))
+            .and_then(|local| local.lock(local.state()))
+        else {
+            return passed;
+        };
+        if is_left {
+            self.close(1, locked.handle());
+        } else {
             let handle = locked.handle().as_mut().expect("a pin has a guard");
             if can_renew {
-                handle.renew();
+                handle.pin();
             }
             if self.issued.raise(generation, Relaxed) {
-                // SAFETY: `destroy` drops every handle, and then the collector, before this word.
+                // SAFETY: `destroy` drops every handle, and then the source, before this word.
                 handle.defer(unsafe { Ticket::new(&self.passed, generation) });
             }
             handle.flush();
-            if can_renew {
-                handle.renew();
+            if self.passed() > passed {
+                // SAFETY: the caller's local counts.
+                drop(unsafe { self.source() }.spare.pop());
             }
-            locked.unlock(if can_renew { HELD } else { ASKED });
         }
+        if can_renew {
+            // SAFETY: the caller's local counts, and its one pin has no more use for what it has read.
+            unsafe { self.renew(&mut locked) };
+        }
+        locked.unlock(if can_renew { HELD } else { ASKED });
         self.passed()
     }
 
@@ -290,7 +344,7 @@ impl<D, M: Mode> Roster<D, M> {
         self.pointers().map(|local| unsafe { &*local })
     }
 
-    /// Drops the locals and crossbeam's collector, and then the roster. The tickets that are left
+    /// Drops the locals and the source, and then the roster. The tickets that are left
     /// write to the roster meanwhile, so this cannot be a `Drop`, which would borrow it mutably.
     ///
     /// # Safety
@@ -302,9 +356,9 @@ impl<D, M: Mode> Roster<D, M> {
             (*roster)
                 .pointers()
                 .for_each(|local| drop(Box::from_raw(local)));
-            let grace = (*roster).grace.peek();
-            if !grace.is_null() {
-                drop(Box::from_raw(grace));
+            let source = (*roster).source.peek();
+            if !source.is_null() {
+                drop(Box::from_raw(source));
             }
             drop(Box::from_raw(roster));
         }

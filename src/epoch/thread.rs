@@ -1,11 +1,13 @@
-//! What a collector knows of the running thread: its number, and whether it is collecting.
+//! What a collector knows of the running thread: its number, the locals that it has used lately, and
+//! whether it is collecting.
 //!
 //! A thread takes the lowest free number when it first gets busy on any collector, and gives it back
 //! when it exits. A pin in one of the user's thread-locals can outlive that, so a local is marked with
 //! a [`Tenant`], which tells the threads that have had one number apart.
 
 use std::cell::Cell;
-use std::ptr::{self, null};
+use std::ptr::{NonNull, null};
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::model::ModelThreads;
@@ -18,10 +20,9 @@ pub(super) struct Tenant(pub u64);
 
 impl Tenant {
     const NUMBER_BITS: u32 = 24;
-    /// A thread that has no number. No table is long enough to have a place for it.
+    /// A thread that has no number.
     pub const NONE: Tenant = Tenant(u64::MAX);
 
-    #[inline(always)]
     pub fn number(self) -> usize {
         (self.0 & ((1 << Self::NUMBER_BITS) - 1)) as usize
     }
@@ -35,7 +36,20 @@ impl<M: Mode> Numbers<M> {
         Numbers(Block::new(0))
     }
 
-    pub fn take(&self) -> Tenant {
+    /// Puts a number into a thread's cell, unless it has one.
+    fn keep_in(&self, own: &Cell<Tenant>) -> Tenant {
+        if own.get() == Tenant::NONE {
+            let tenant = self.take();
+            match own.get() {
+                Tenant::NONE => own.set(tenant),
+                // The allocator has called a map meanwhile.
+                _ => self.give_back(tenant),
+            }
+        }
+        own.get()
+    }
+
+    fn take(&self) -> Tenant {
         let (mut block, mut first) = (&self.0, 0);
         loop {
             let taken = block.in_use.load(Relaxed);
@@ -77,11 +91,16 @@ pub(super) struct Thread {
     pub tenant: Cell<Tenant>,
     /// The innermost collection that it is in, or null.
     collecting: Cell<*const Frame>,
+    /// Locals that are this thread's, each after its collector's id, which also picks the place. No id is
+    /// used twice, so that of a collector which is gone matches nothing.
+    recent: [(Cell<u64>, Cell<*const ()>); RECENT],
 }
+
+const RECENT: usize = 8;
 
 /// A collection, on the stack of the thread that runs it.
 struct Frame {
-    collector: usize,
+    collector: u64,
     outer: *const Frame,
 }
 
@@ -90,10 +109,30 @@ impl Thread {
         Thread {
             tenant: Cell::new(Tenant::NONE),
             collecting: Cell::new(null()),
+            recent: [const { (Cell::new(0), Cell::new(null())) }; RECENT],
         }
     }
 
-    fn unless_nested(&self, collector: usize, f: &mut dyn FnMut()) {
+    /// The thread is exiting, and must open no more pins on its locals.
+    pub fn forget_number(&self) -> Tenant {
+        self.recent.iter().for_each(|(id, _)| id.set(0));
+        self.tenant.replace(Tenant::NONE)
+    }
+
+    #[inline(always)]
+    fn recent(&self, id: u64) -> Option<NonNull<()>> {
+        let (known, local) = &self.recent[id as usize % RECENT];
+        // SAFETY: no id is zero, so `remember` has filled the place.
+        (known.get() == id).then(|| unsafe { NonNull::new_unchecked(local.get().cast_mut()) })
+    }
+
+    fn remember(&self, id: u64, local: NonNull<()>) {
+        let place = &self.recent[id as usize % RECENT];
+        place.0.set(id);
+        place.1.set(local.as_ptr());
+    }
+
+    fn unless_nested(&self, collector: u64, f: &mut dyn FnMut()) {
         struct Pop<'a>(&'a Thread, *const Frame);
         impl Drop for Pop<'_> {
             fn drop(&mut self) {
@@ -118,7 +157,7 @@ struct AtExit(Cell<Tenant>);
 
 impl Drop for AtExit {
     fn drop(&mut self) {
-        _ = THREAD.try_with(|thread| thread.tenant.set(Tenant::NONE));
+        _ = THREAD.try_with(Thread::forget_number);
         NUMBERS.give_back(self.0.get());
     }
 }
@@ -133,41 +172,62 @@ thread_local! {
 }
 
 /// The threads as one collector sees them: the process's, or those of a model's execution.
-pub(super) struct Threads<M: Mode>(M::IfModel<ModelThreads<M>>);
+pub(super) struct Threads<M: Mode> {
+    /// The collector's id, which is not zero.
+    id: u64,
+    model: M::IfModel<ModelThreads<M>>,
+}
 
 impl<M: Mode> Threads<M> {
     pub fn new() -> Self {
-        Threads(Maybe::new(ModelThreads::new))
+        // Relaxed: the ids only have to differ.
+        static IDS: AtomicU64 = AtomicU64::new(1);
+        Threads {
+            id: IDS.fetch_add(1, Relaxed),
+            model: Maybe::new(ModelThreads::new),
+        }
     }
 
     #[inline(always)]
     pub fn model(&self) -> Option<&ModelThreads<M>> {
-        self.0.get()
+        self.model.get()
     }
 
+    /// It gives `None` only on targets that destroy even `THREAD` as a thread exits.
     #[inline(always)]
-    pub fn tenant(&self) -> Tenant {
+    fn with<R>(&self, f: impl FnOnce(&Thread) -> R) -> Option<R> {
         match self.model() {
-            Some(model) => model.current().thread.tenant.get(),
-            None => (THREAD.try_with(|thread| thread.tenant.get())).unwrap_or(Tenant::NONE),
+            Some(model) => Some(f(&model.current().thread)),
+            None => THREAD.try_with(f).ok(),
         }
+    }
+
+    /// The pointer that the running thread last gave to `remember`, if it still has its number.
+    #[inline(always)]
+    pub fn recent(&self) -> Option<NonNull<()>> {
+        let id = self.id;
+        self.with(
+            #[inline(always)]
+            move |thread| thread.recent(id),
+        )?
+    }
+
+    pub fn remember(&self, local: NonNull<()>) {
+        self.with(|thread| thread.remember(self.id, local));
+    }
+
+    pub fn tenant(&self) -> Tenant {
+        self.with(|thread| thread.tenant.get())
+            .unwrap_or(Tenant::NONE)
     }
 
     /// The running thread's number, which it takes now if it has none, unless it is exiting.
     pub fn take_number(&self) -> Option<Tenant> {
-        let or_take = |tenant: &Cell<Tenant>, take: &dyn Fn() -> Tenant| {
-            if tenant.get() == Tenant::NONE {
-                tenant.set(take());
-            }
-            tenant.get()
+        let tenant = match self.model() {
+            Some(model) => model.numbers.keep_in(&model.current().thread.tenant),
+            None => AT_EXIT.try_with(|own| NUMBERS.keep_in(&own.0)).ok()?,
         };
-        if let Some(model) = self.model() {
-            return Some(or_take(&model.current().thread.tenant, &|| {
-                model.numbers.take()
-            }));
-        }
-        let tenant = (AT_EXIT.try_with(|own| or_take(&own.0, &|| NUMBERS.take()))).ok()?;
-        THREAD.try_with(|thread| thread.tenant.set(tenant)).ok()?;
+        self.with(|thread| thread.tenant.set(tenant))?;
         Some(tenant)
     }
 
@@ -179,10 +239,6 @@ impl<M: Mode> Threads<M> {
     }
 
     pub fn unless_nested(&self, f: &mut dyn FnMut()) {
-        let collector = ptr::from_ref(self).addr();
-        match self.model() {
-            Some(model) => model.current().thread.unless_nested(collector, f),
-            None => _ = THREAD.try_with(|thread| thread.unless_nested(collector, f)),
-        }
+        self.with(|thread| thread.unless_nested(self.id, f));
     }
 }

@@ -22,7 +22,7 @@ pub(super) struct Cache<M: Mode> {
     pub room: usize,
     /// The size of `open`'s boxes.
     pub bytes: usize,
-    /// What only a cache that has sealed a bag needs.
+    /// What only a busy thread needs.
     pub rest: Option<Box<Rest>>,
     /// How many collections it has seen, and how many of them since it last sealed a bag.
     pub collections: u8,
@@ -30,6 +30,8 @@ pub(super) struct Cache<M: Mode> {
     /// The horizon that its last collection found, and how many in a row have waited behind that.
     pub horizon: u64,
     pub waited: u32,
+    /// The bags that were sealed under pins which could not collect.
+    pub owed: u32,
     pub uses: RaceCell<M>,
 }
 
@@ -57,6 +59,7 @@ impl<M: Mode> Cache<M> {
             age: 0,
             horizon: 0,
             waited: 0,
+            owed: 0,
             uses: RaceCell::default(),
         }
     }
@@ -106,21 +109,18 @@ impl<M: Mode> Heap<M> {
         self.shared.cache.swap(null_mut(), Acquire)
     }
 
-    /// Closes a cache's open bag, if it holds anything.
-    pub fn seal(&self, cache: &mut Cache<M>) {
+    /// Closes a cache's open bag, if it holds anything. The cache `keeps` it, or else it is shared.
+    pub fn seal(&self, cache: &mut Cache<M>, keeps: bool) {
         if cache.open.is_empty() {
             return;
         }
-        let values = std::mem::take(&mut cache.rest().blank);
-        let mut bag = std::mem::replace(
-            &mut cache.open,
-            Bag {
-                values,
-                ..Bag::default()
-            },
-        );
+        let mut bag = std::mem::take(&mut cache.open);
         (cache.room, cache.bytes, cache.age) = (0, 0, 0);
         bag.stamp = self.epochs.stamp();
+        if !keeps {
+            return self.share_bag(bag);
+        }
+        cache.open.values = std::mem::take(&mut cache.rest().blank);
         let sealed = &mut cache.rest().sealed;
         if sealed.len() == Cache::<M>::KEPT {
             self.share_bag(sealed.pop_front().expect("it keeps at least one"));
@@ -131,6 +131,9 @@ impl<M: Mode> Heap<M> {
     pub fn share_bag(&self, mut bag: Bag) {
         bag.values.shrink_to_fit();
         bag.boxes.shrink_to_fit();
+        if bag.stamp < self.shared.sifted.load(Relaxed) {
+            self.shared.sifted.store(0, Relaxed);
+        }
         self.shared.bags.push(bag);
     }
 
@@ -146,7 +149,7 @@ impl<M: Mode> Heap<M> {
         // SAFETY: the caller's promise. Every cache is a box.
         let mut cache = unsafe { Box::from_raw(cache) };
         cache.uses.touch();
-        self.seal(&mut cache);
+        self.seal(&mut cache, false);
         self.give_slots(std::mem::take(&mut cache.spare));
         (cache.into_bags().filter(|bag| !bag.is_empty())).for_each(|bag| self.share_bag(bag));
     }

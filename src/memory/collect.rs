@@ -1,5 +1,7 @@
 //! Collecting: freeing the bags that have expired, and getting past whatever keeps them from expiring.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::bag::Bag;
 use super::blocks::Blocks;
 use super::cache::Cache;
@@ -65,7 +67,7 @@ impl<M: Mode> Heap<M> {
         if let Some(local) = own {
             local.data.countdown.set(Self::PERIOD);
         }
-        let mut waited = 0;
+        let mut waited = None;
         // No destructor runs during an unwind, where a second panic would abort, or inside another of
         // this collector's, where the stack would grow with the backlog.
         if !std::thread::panicking() && !M::has_failed(&self.ledger) {
@@ -73,13 +75,23 @@ impl<M: Mode> Heap<M> {
                 // SAFETY: the caller's promise.
                 unsafe {
                     match self.look_around(own) {
-                        true => waited = self.free_some(own, debt),
+                        Some(owed) => waited = Some(self.free_some(own, debt + owed)),
                         // Other threads' garbage may be waiting for this thread's guard.
-                        false => _ = self.epochs.horizon(own),
+                        None => {
+                            self.epochs.horizon(own);
+                            waited = Some(0);
+                        }
                     }
                 }
             });
         }
+        let Some(waited) = waited else {
+            if debt > 0 {
+                let owed = &mut self.cache(own).owed;
+                *owed = owed.saturating_add(debt as u32);
+            }
+            return false;
+        };
         !M::MODEL && debt > 0 && waited >= 8 && waited.is_power_of_two()
     }
 
@@ -88,12 +100,12 @@ impl<M: Mode> Heap<M> {
     }
 
     /// Now and then seals a bag that is not filling, and takes over from threads that have stopped.
-    /// Says whether any bag is waiting.
-    fn look_around(&self, own: Option<&Local<M>>) -> bool {
+    /// If any bag is waiting, it returns the debt that earlier pins have left.
+    fn look_around(&self, own: Option<&Local<M>>) -> Option<usize> {
         let cache = &mut *self.cache(own);
         cache.age = cache.age.saturating_add(1);
         if cache.age > Self::PATIENCE {
-            self.seal(cache);
+            self.seal(cache, own.is_some());
         }
         cache.collections = cache.collections.wrapping_add(1);
         if cache.collections.is_multiple_of(Self::PATIENCE) {
@@ -102,7 +114,8 @@ impl<M: Mode> Heap<M> {
             unsafe { self.dissolve(self.take_common_cache()) };
             self.rescale();
         }
-        self.has_sealed(cache)
+        let owed = std::mem::take(&mut cache.owed) as usize;
+        self.has_sealed(cache).then_some(owed)
     }
 
     /// Frees this collection's share of the bags. Returns how many collections in a row have found
@@ -159,7 +172,8 @@ impl<M: Mode> Heap<M> {
             sealed.pop_front()
         };
         let keep = |memory, shape: &Shape| {
-            let suits = shape.destructor.is_none() && Blocks::suits::<M>(shape.layout);
+            let suits =
+                own.is_some() && shape.destructor.is_none() && Blocks::suits::<M>(shape.layout);
             if suits {
                 let most = 96 * self.scale();
                 // SAFETY: `empty` hands over a box that has expired, with its own shape.
@@ -167,7 +181,15 @@ impl<M: Mode> Heap<M> {
             }
             suits
         };
-        let bags = std::iter::from_fn(|| kept().or_else(|| self.shared.bags.pop_if(has_expired)));
+        // A shared bag that must wait goes to the back, so that it hides no older one for long.
+        let shared = || match self.shared.bags.pop()? {
+            bag if has_expired(&bag) => Some(bag),
+            bag => {
+                self.shared.bags.push(bag);
+                None
+            }
+        };
+        let bags = std::iter::from_fn(|| kept().or_else(shared));
         let free = |bag| {
             self.epochs.summary_expiry();
             let mut emptying = Emptying {
@@ -214,6 +236,12 @@ impl<M: Mode> Heap<M> {
         let horizon = Some(advance())
             .filter(|&horizon| horizon > newest)
             .unwrap_or_else(advance);
+        if horizon <= newest && self.shared.sifted.swap(horizon, Relaxed) != horizon {
+            // The bags that have expired go in front of the others.
+            let mut bags: Vec<_> = std::iter::from_fn(|| self.shared.bags.pop()).collect();
+            bags.sort_by_key(|bag| bag.stamp < horizon);
+            bags.into_iter().for_each(|bag| self.shared.bags.push(bag));
+        }
         let is_held_back = self.free_expired(None, horizon, usize::MAX) == 0 || horizon <= newest;
         if is_held_back {
             // SAFETY: it has left its place.

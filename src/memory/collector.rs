@@ -20,7 +20,7 @@ use crate::sync::Ghost;
 ///
 /// In the audited modes it tells the ghost of every allocation, read, retirement and free.
 pub struct Collector<T, M: Mode> {
-    heap: Heap<M>,
+    pub(super) heap: Heap<M>,
     values: PhantomData<*mut T>,
 }
 

@@ -1,4 +1,7 @@
 //! A collector with its type erased: allocating, retiring and freeing through a cache.
+//!
+//! Wherever a call in this folder takes `own`, that is a local which the running thread has entered. The
+//! pointers that it takes are those for which the callers of [`Pin`](super::Pin) have vouched.
 
 use std::alloc::Layout;
 use std::cell::Cell;
@@ -10,9 +13,8 @@ use super::blocks::Blocks;
 use super::cache::Cache;
 use super::pages::MOST_SLOTS;
 use super::pool::Pool;
-use super::queue::Queue;
 use super::raw::{Shape, allocate, poison};
-use crate::epoch::{self, Counter, Epochs, Evict, Notes, Word};
+use crate::epoch::{self, Counter, Epochs, Evict, Notes, Queue, Word};
 use crate::mode::Mode;
 
 pub(super) type Local<M> = epoch::Local<LocalData<M>, M>;
@@ -50,6 +52,9 @@ pub(super) struct Shared<M: Mode> {
     pub cache: Word<*mut Cache<M>, M>,
     /// Sealed bags that no cache keeps.
     pub bags: Queue<Bag, M>,
+    /// A horizon under which `reclaim` has found that none of them has expired. Relaxed: it only spares
+    /// a second look, and with no pin open the horizon is always newer.
+    pub sifted: Word<u64, M>,
     pub pool: Pool<M>,
     /// A quarter of the structure's length, within limits, from which the sizes of bags, pages and
     /// caches follow. It and the notes below are Relaxed: they are only advice.
@@ -71,6 +76,7 @@ impl<M: Mode> Heap<M> {
             shared: Shared {
                 cache: Word::new(null_mut()),
                 bags: Queue::new(),
+                sifted: Word::new(0),
                 pool: Pool::new(),
                 scale: Word::new(Self::LEAST_SCALE),
                 tally: Word::new(0),
@@ -91,6 +97,7 @@ impl<M: Mode> Heap<M> {
             let scale = scale.clamp(Self::LEAST_SCALE, Self::MOST_SCALE);
             if scale != self.scale() {
                 self.shared.scale.store(scale, Relaxed);
+                self.epochs.hasten();
             }
         }
     }
@@ -124,8 +131,7 @@ impl<M: Mode> Heap<M> {
         self.epochs.evict(whom, &take)
     }
 
-    /// A free slot for a value of the main type. Here and below, `own` is a local that the running
-    /// thread has entered.
+    /// A free slot for a value of the main type.
     pub fn alloc(&self, own: Option<&Local<M>>) -> *mut u8 {
         let (pool, slot, spare) = (
             &self.shared.pool,
@@ -159,7 +165,7 @@ impl<M: Mode> Heap<M> {
         cache.open.values.push(value);
         let is_full = cache.open.values.len() >= size;
         if is_full {
-            self.seal(cache);
+            self.seal(cache, own.is_some());
         }
         is_full
     }
@@ -172,7 +178,7 @@ impl<M: Mode> Heap<M> {
         cache.bytes += shape.layout.size().max(2 * Self::BYTES);
         let is_full = cache.bytes >= Self::BYTES * self.scale();
         if is_full {
-            self.seal(cache);
+            self.seal(cache, own.is_some());
         }
         is_full
     }

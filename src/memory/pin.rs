@@ -13,7 +13,7 @@ use crate::mode::Mode;
 
 /// Keeps all that is retired from now on alive, from [`Collector::pin`](super::Collector::pin).
 ///
-/// Dropping a pin may run the destructors of garbage whose grace period has passed, so hold no lock
+/// Dropping or renewing a pin may run the destructors of garbage whose grace period has passed, so hold no lock
 /// then. No other call on a pin runs any, except those that free.
 pub struct Pin<'a, T, M: Mode> {
     raw: RawPin<'a, M>,

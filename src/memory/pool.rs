@@ -8,9 +8,8 @@ use std::alloc::Layout;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::pages::{Page, Pages};
-use super::queue::{Queue, Turn};
 use super::raw::{allocate, poison};
-use crate::epoch::{RaceCell, Word};
+use crate::epoch::{Queue, RaceCell, Turn, Word};
 use crate::mode::Mode;
 
 /// Both counts are Relaxed: they only decide when to give slots back and how large a page to make.
@@ -62,13 +61,13 @@ impl<M: Mode> Pool<M> {
 
     /// Enters up to `most` fresh pages, and says whether that was all of them.
     fn enter_fresh(&self, pages: &mut Pages, most: usize) -> bool {
-        let fresh = std::iter::from_fn(|| self.fresh.pop_if(|_| true)).take(most);
+        let fresh = std::iter::from_fn(|| self.fresh.pop()).take(most);
         let entered = fresh.map(|(start, slots)| pages.insert(Page::new(start, slots)));
         entered.count() < most
     }
 
     fn pop_returned(&self) -> Option<Vec<*mut u8>> {
-        let slots = self.returned.pop_if(|_| true)?;
+        let slots = self.returned.pop()?;
         (self.idle).fetch_add((slots.len() as u64).wrapping_neg(), Relaxed);
         Some(slots)
     }

@@ -175,7 +175,8 @@ impl<'a, M: Mode> RawPin<'a, M> {
 
     /// Has the pin's end work as hard as if it had sealed more bags than a cache keeps.
     pub fn hurry(&self) {
-        self.heap.seal(&mut self.heap.cache(self.local()));
+        let own = self.local();
+        self.heap.seal(&mut self.heap.cache(own), own.is_some());
         self.owe(Cache::<M>::KEPT as u32 + 1);
     }
 

@@ -136,7 +136,8 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         assert!(self.try_reserve(additional), "{TOO_LARGE}");
     }
 
-    /// Says whether such a table can be had. If not, nothing has changed.
+    /// Says whether such a table can be had. If not, nothing has changed, unless another thread
+    /// was resizing the table too.
     pub(super) fn try_reserve(&self, additional: usize) -> bool {
         let wanted = Table::<M>::bits_for(self.collector.count().saturating_add(additional));
         // The tables on the way there, smallest last. All are allocated before the first is used.

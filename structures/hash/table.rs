@@ -24,7 +24,7 @@ pub(super) struct Table<M: Mode> {
 }
 
 /// The words that writers touch, once in a batch, on a line that readers do not load.
-#[repr(align(128))]
+#[repr(align(64))]
 pub(super) struct Progress<M: Mode> {
     /// Claimed tags, and entries that have no tag to themselves. Relaxed: it only says when to resize.
     pub used: Untracked<isize, M>,

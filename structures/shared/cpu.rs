@@ -36,7 +36,7 @@ fn first_match_portably(word: u64, byte: u8, limit: usize) -> usize {
 }
 
 /// Asks Linux to back a large allocation with huge pages, which spares most of its page faults and
-/// of its misses in the address cache, or takes that back. Elsewhere, and for less than two such
+/// of its misses in the address cache, or asks it not to. There is no call for the default. Elsewhere, and for less than two such
 /// pages, it does nothing.
 pub(crate) fn prefer_huge_pages(_start: *mut u8, _size: usize, _prefer: bool) {
     #[cfg(all(

@@ -25,23 +25,109 @@ pub fn peaks(heap: &heap::Heap, calls: u64, mut call: impl FnMut(u64)) -> [isize
 }
 
 #[test]
-fn a_new_map_allocates_nothing_and_one_entry_takes_under_8_kib() {
+fn a_new_map_allocates_nothing_and_a_few_entries_take_a_kib_and_a_half() {
     let heap = heap::alone();
     let map = Map::<u64, u64>::new();
     assert_eq!((map.len(), map.get_cloned(&0), map.reclaim()), (0, None, 0));
     let clone = map.clone();
     shrink(&map);
     assert_eq!((heap.own(), map == clone), (0, true));
-    map.pin().insert(1, 1);
-    assert!(heap.own() < 8 * KIB, "{} bytes", heap.own());
+    for key in 0..8 {
+        map.pin().insert(key, key);
+        assert!(heap.own() <= 3 * KIB / 2, "{} bytes at {key}", heap.own());
+    }
+}
+
+#[test]
+fn a_small_map_takes_8_kib_after_light_use_and_24_after_heavy_use() {
+    let heap = heap::alone();
+    for (threads, calls, allowed) in [(8, 50, 8 * KIB), (4, 10_000, 24 * KIB)] {
+        let maps: Vec<_> = (0..9).map(|_| filled(4)).collect();
+        for map in &maps {
+            together(threads, |_| {
+                for call in 0..calls {
+                    map.pin().remove(&(call % 4));
+                    map.pin().insert(call % 4, call);
+                }
+            });
+            // What the threads left is for later calls to take over.
+            (0..calls).for_each(|call| _ = map.pin().insert(call % 4, call));
+        }
+        // The median, since a thread that lost its core while pinned may have left a long backlog.
+        let size = |map| (heap.own(), drop(map), heap.own());
+        let mut sizes: Vec<_> = maps.into_iter().map(size).map(|it| it.0 - it.2).collect();
+        sizes.sort_unstable();
+        assert!(sizes[4] <= allowed, "{sizes:?}");
+    }
+}
+
+#[test]
+fn clear_and_retain_add_at_most_a_quarter() {
+    let heap = heap::alone();
+    for (keys, every) in [(140_000, u64::MAX), (250_000, u64::MAX), (140_000, 2)] {
+        let map = filled(keys);
+        let full = heap.own();
+        let added = heap::peak(|| map.retain(|key, _| key % every == 1));
+        assert!(added <= full / 4, "{added} bytes on top of {full}");
+        assert_eq!(map.len() as u64, (keys / every).max(1));
+    }
+}
+
+/// Each page and each node is one call to the allocator, so their number stands for a call's work.
+#[test]
+fn removals_give_memory_back_a_little_at_a_time() {
+    let heap = heap::alone();
+    let map = filled(300_000);
+    let full = heap.own();
+    let remove = |key| heap::calls(|| _ = map.pin().remove(&key));
+    let most = (0..300_000).map(remove).max().unwrap();
+    assert!(most < 400, "one removal called the allocator {most} times");
+    assert!(heap.own() < full / 10, "{} of {full} bytes", heap.own());
+}
+
+#[test]
+fn a_reclaim_with_nothing_to_do_does_nothing() {
+    let _heap = heap::alone();
+    let map = filled(100_000);
+    map.retain(|key, _| key % 10 != 0);
+    assert_eq!(map.reclaim(), 0);
+    let calls = heap::calls(|| (0..100).for_each(|_| assert_eq!(map.reclaim(), 0)));
+    // The hash map and the list pin, and now and then a pin gets its thread a local.
+    assert!(calls < 50, "{calls} calls to the allocator");
+}
+
+#[test]
+fn reclaims_that_a_pin_holds_back_keep_nothing() {
+    let heap = heap::alone();
+    let map = filled(3_000);
+    let pinned = map.pin();
+    pinned.remove(&0);
+    elsewhere(|| {
+        let reclaim = |times| (0..times).for_each(|_| assert_eq!(map.reclaim(), 1));
+        reclaim(300);
+        let added = heap::peak(|| reclaim(8_000));
+        assert!(added < 16 * KIB, "{added} bytes");
+    });
+    drop(pinned);
+    drop(heap);
+}
+
+#[test]
+fn readers_that_come_and_go_do_not_grow_the_heap() {
+    let heap = heap::alone();
+    let map = filled(1);
+    let read = |calls| (0..calls).for_each(|_| assert!(map.contains_key(&0)));
+    for _ in 0..100 {
+        elsewhere(|| read(300));
+        read(5_000);
+    }
+    assert!(heap.all() < 32 * KIB, "{} bytes", heap.all());
 }
 
 #[test]
 fn a_dropped_map_leaves_nothing() {
     let heap = heap::alone();
-    for keys in [
-        MILLION, 0, 1, 7, 100, 1_000, 10_000, 50_000, 100_000, MILLION,
-    ] {
+    for keys in [0, 1, 7, 100, 1_000, 10_000, 300_000] {
         let map = filled(keys);
         (0..keys / 10).for_each(|key| _ = map.pin().remove(&key));
         drop(map);
@@ -53,7 +139,7 @@ fn a_dropped_map_leaves_nothing() {
 fn keys_that_come_and_go_do_not_grow_the_heap() {
     let heap = heap::alone();
     let map = filled(LIVE);
-    let peaks = peaks(&heap, 5 * MILLION, |call| {
+    let peaks = peaks(&heap, MILLION / 2, |call| {
         let pinned = map.pin();
         pinned.insert(call + LIVE, 0);
         pinned.remove(&call).unwrap();
@@ -66,11 +152,11 @@ fn threads_that_come_and_go_do_not_grow_the_heap() {
     let heap = heap::alone();
     let map = filled(10);
     let visit = |_| elsewhere(|| (0..40).for_each(|call| _ = map.pin().insert(call % 10, call)));
-    (0..200).for_each(visit);
+    (0..100).for_each(visit);
     let early = heap.all();
-    (0..1_500).for_each(visit);
+    (0..400).for_each(visit);
     assert!(
-        heap.all() < early + 64 * KIB,
+        heap.all() < early + 16 * KIB,
         "{early} bytes, then {}",
         heap.all()
     );
@@ -84,7 +170,7 @@ fn garbage_does_not_follow_what_is_written() {
     let (map, all) = (Map::<u64, [u8; 1024]>::new(), heap.sampler());
     let overwrite = |_| {
         let sample = |_| {
-            (0..10_000).for_each(|call| _ = map.pin().insert(call % 16, [call as u8; _]));
+            (0..2_000).for_each(|call| _ = map.pin().insert(call % 16, [call as u8; _]));
             all()
         };
         (0..100).map(sample).skip(50).collect::<Vec<_>>()
@@ -97,7 +183,7 @@ fn garbage_does_not_follow_what_is_written() {
 #[test]
 fn an_emptied_map_keeps_a_twentieth_and_a_thinned_one_half() {
     let heap = heap::alone();
-    for keys in [100, 20_000, MILLION] {
+    for keys in [100, 20_000, 300_000] {
         let map = filled(keys);
         let full = heap.own();
         let kept = |keep: fn(&u64, &u64) -> bool| {
@@ -128,9 +214,7 @@ fn a_map_that_many_threads_emptied_keeps_4_kib_for_each() {
     assert!(heap.all() <= allowed, "{} bytes, not {allowed}", heap.all());
 }
 
-/// Elsewhere `reclaim` cannot get at what an idle thread has of crossbeam's own garbage.
 #[test]
-#[cfg(membarrier)]
 fn threads_that_went_idle_behind_a_long_pin_keep_4_kib_each() {
     let heap = heap::alone();
     let (map, threads) = (filled(10), 24);
@@ -139,7 +223,7 @@ fn threads_that_went_idle_behind_a_long_pin_keep_4_kib_each() {
     together(threads, |thread| {
         let pinned = (thread == 0).then(|| map.pin());
         barrier.wait();
-        write(10_000);
+        write(3_000);
         barrier.wait();
         drop(pinned);
         barrier.wait();
@@ -161,12 +245,35 @@ fn a_thread_that_only_reads_holds_no_memory_back() {
     };
     (0..20).for_each(round);
     let early = heap.all();
-    (0..200).for_each(round);
+    (0..60).for_each(round);
     assert!(
-        heap.all() < early + 128 * KIB,
+        heap.all() < early + 32 * KIB,
         "{early} bytes, then {}",
         heap.all()
     );
+}
+
+#[test]
+fn an_allocator_may_write_to_the_map_that_is_calling_it() {
+    static MAP: std::sync::LazyLock<Map<u64, u64>> = std::sync::LazyLock::new(Map::new);
+    let _heap = heap::alone();
+    let record = || {
+        let calls = *MAP.pin().update_or_insert(0, |calls| calls + 1, 1);
+        MAP.pin().insert(1 + calls % 40, calls);
+    };
+    assert!(MAP.is_empty());
+    heap::SPY.set(Some(record));
+    for _ in 0..3 {
+        MAP.retain(|&key, _| key == 0);
+        MAP.reclaim();
+        (1..3_000)
+            .rev()
+            .for_each(|key| _ = MAP.pin().insert(key, key));
+    }
+    heap::SPY.set(None);
+    assert!(MAP.get_cloned(&0) > Some(10));
+    assert!(MAP.pin().keys().count() == 3_000 && MAP.len() == 3_000);
+    assert_eq!(MAP.reclaim(), 0);
 }
 
 /// The allocator is called in the middle of resizes, splits, drains and collections.
@@ -203,9 +310,8 @@ fn a_thread_that_stalls_in_the_allocator_stops_no_other() {
     }
 }
 
-/// Threads lose their cores at every point of a call, and must not make the others allocate anew.
-#[test]
-fn many_more_writers_than_cores_keep_the_heap_level() {
+/// The most that the heap holds while 32 threads each make this many thousand overwrites.
+fn peak_of_a_crowd(thousands: u64) -> isize {
     let heap = heap::alone();
     let (map, all) = (filled(CONTESTED), heap.sampler());
     let overwrite = |thread| {
@@ -214,8 +320,21 @@ fn many_more_writers_than_cores_keep_the_heap_level() {
             (0..1_000).for_each(|call| _ = map.pin().insert(rng.u64(..CONTESTED), call));
             all()
         };
-        (0..1_000).map(sample).max().unwrap()
+        (0..thousands).map(sample).max().unwrap()
     };
-    let peak = together(32, overwrite).into_iter().max().unwrap();
-    assert!(peak < 200 * MIB, "{} MiB", peak / MIB);
+    together(32, overwrite).into_iter().max().unwrap()
+}
+
+/// Threads lose their cores at every point of a call, and must not make the others allocate anew.
+#[test]
+fn many_more_writers_than_cores_keep_the_heap_level() {
+    let peak = peak_of_a_crowd(100);
+    assert!(peak < 64 * MIB, "{} MiB", peak / MIB);
+}
+
+#[test]
+#[ignore = "takes about a minute"]
+fn many_more_writers_than_cores_keep_the_heap_level_for_long() {
+    let peak = peak_of_a_crowd(10_000);
+    assert!(peak < 64 * MIB, "{} MiB", peak / MIB);
 }

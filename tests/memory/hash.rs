@@ -48,6 +48,44 @@ fn ten_thousand_equal_hashes_under_one_pin_take_megabytes() {
 }
 
 #[test]
+fn the_most_that_was_reserved_outlasts_churn_and_clear() {
+    let _heap = heap::alone();
+    let map = Map::<u64, u64>::with_capacity(10_000);
+    map.reserve(1);
+    for key in 0..200_000 {
+        map.pin().insert(key, key);
+        map.pin().remove(&key);
+    }
+    map.pin().insert(0, 0);
+    map.clear();
+    assert!(map.capacity() >= 10_000, "{}", map.capacity());
+}
+
+#[test]
+fn a_reservation_that_cannot_be_had_leaves_the_map_as_it_was() {
+    let _heap = heap::alone();
+    let map = filled(100);
+    let capacity = map.capacity();
+    heap::LARGEST.set(20 << 20);
+    let refused = map.try_reserve(4_000_000);
+    heap::LARGEST.set(usize::MAX);
+    assert!(refused.is_err());
+    assert_eq!((map.capacity(), map.len()), (capacity, 100));
+    assert_eq!(map.try_reserve(100_000), Ok(()));
+    assert!(map.capacity() >= 100_100);
+}
+
+#[test]
+fn the_table_shrinks_as_its_keys_go() {
+    let _heap = heap::alone();
+    let (cleared, thinned) = (filled(200_000), filled(200_000));
+    cleared.clear();
+    (1_000..200_000).for_each(|key| _ = thinned.pin().remove(&key));
+    assert!(cleared.capacity() <= 512, "{}", cleared.capacity());
+    assert!(thinned.capacity() <= 65_536, "{}", thinned.capacity());
+}
+
+#[test]
 fn a_map_copied_in_the_order_of_a_scan_is_no_larger() {
     let heap = heap::alone();
     let (map, copy) = (filled(100_000), Map::new());

@@ -18,6 +18,14 @@ static STALLED: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
     static OWN: Cell<isize> = const { Cell::new(0) };
+    static CALLS: Cell<usize> = const { Cell::new(0) };
+    static PEAK: Cell<isize> = const { Cell::new(0) };
+    /// The thread's allocations fail if they are larger than this.
+    pub static LARGEST: Cell<usize> = const { Cell::new(usize::MAX) };
+    /// The allocator calls this each time, but not from inside it.
+    pub static SPY: Cell<Option<fn()>> = const { Cell::new(None) };
+    /// While this is set, the thread's memory is counted as freed but stays mapped.
+    pub static HOARDS: Cell<bool> = const { Cell::new(false) };
     /// The thread stalls in the call that takes this from one to zero.
     static FUSE: Cell<u32> = const { Cell::new(0) };
 }
@@ -25,6 +33,12 @@ thread_local! {
 fn count(bytes: isize) {
     ALL.fetch_add(bytes, Relaxed);
     OWN.set(OWN.get() + bytes);
+    PEAK.set(PEAK.get().max(OWN.get()));
+    CALLS.set(CALLS.get() + 1);
+    if let Some(spy) = SPY.take() {
+        spy();
+        SPY.set(Some(spy));
+    }
     if FUSE.replace(FUSE.get().saturating_sub(1)) == 1 {
         // Each Release on this flag pairs with the other thread's Acquire.
         STALLED.store(true, Release);
@@ -34,9 +48,12 @@ fn count(bytes: isize) {
     }
 }
 
-// SAFETY: it hands each call on to the system's allocator, and `count` allocates nothing.
+// SAFETY: it hands each call on to the system's allocator. Only a spy allocates, and not again inside that.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if layout.size() > LARGEST.get() {
+            return std::ptr::null_mut();
+        }
         count(layout.size() as isize);
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
@@ -44,8 +61,10 @@ unsafe impl GlobalAlloc for Counting {
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         count(-(layout.size() as isize));
-        // SAFETY: the caller's promise.
-        unsafe { System.dealloc(memory, layout) }
+        if !HOARDS.get() {
+            // SAFETY: the caller's promise.
+            unsafe { System.dealloc(memory, layout) }
+        }
     }
 }
 
@@ -82,6 +101,21 @@ impl Heap {
     pub fn own(&self) -> isize {
         OWN.get() - self.own
     }
+}
+
+/// How often `work` calls the allocator on this thread.
+pub fn calls(work: impl FnOnce()) -> usize {
+    let before = CALLS.get();
+    work();
+    CALLS.get() - before
+}
+
+/// The most that `work` adds to this thread's heap at any moment.
+pub fn peak(work: impl FnOnce()) -> isize {
+    let before = OWN.get();
+    PEAK.set(before);
+    work();
+    PEAK.get() - before
 }
 
 /// Stops `victim` in its `nth` call to the allocator, and runs `others` to its end meanwhile.

@@ -6,8 +6,11 @@
 
 mod hash;
 mod heap;
+#[cfg(target_os = "linux")]
+mod host;
 mod list;
 #[allow(dead_code)]
 #[path = "../maps/support.rs"]
 mod support;
 mod tree;
+mod untyped;

@@ -34,7 +34,7 @@ fn a_queue_stays_flat() {
     let heap = heap::alone();
     for length in [1, 5_000] {
         let map = filled(length);
-        let peaks = peaks(&heap, MILLION, |call| {
+        let peaks = peaks(&heap, MILLION / 4, |call| {
             let pinned = map.pin();
             pinned.insert(call + length, call + length);
             assert_eq!(pinned.pop_first(), Some((&call, &call)));

@@ -69,7 +69,8 @@ fn the_hash_suite_reaches_every_step_and_path_with_small_regions() {
     let mut regions = reach_everything(Structure::Hash, HASH);
     // These two take a whole table in or out.
     regions.retain(|&step, _| !matches!(step, "publish" | "finish"));
-    assert!(regions.values().all(|&size| size <= 3), "{regions:?}");
+    // An heir takes over from up to four buckets.
+    assert!(regions.values().all(|&size| size <= 5), "{regions:?}");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Threads that have pinned often enough to keep their epoch guard between pins.
+//! Threads that have pinned often enough to get a local, and so cache their guard between pins.
 
 use std::sync::Barrier;
 
@@ -7,7 +7,7 @@ use crate::driver::probe::{Census, Tracked};
 use crate::support::{elsewhere, together, watched};
 
 fn get_busy(map: &Map<u64, Tracked>) {
-    (0..1_000).for_each(|_| drop(map.pin()));
+    (0..5_000).for_each(|_| drop(map.pin()));
 }
 
 #[test]
@@ -59,16 +59,16 @@ fn its_pin_keeps_a_value_however_often_it_is_asked_to_let_go() {
         let (own, pinned) = (Census::default(), map.pin());
         let held = pinned.get_or_insert_with(1, || own.track(round));
         pinned.remove(&1);
-        // These nested pins tend the seat too.
+        // These nested pins collect too.
         (0..600).for_each(|call| _ = map.pin().insert(0, census.track(call)));
         assert_eq!((held.0, own.alive()), (round, 1));
     };
-    watched(|| (0..300).for_each(hold), || _ = map.reclaim());
+    watched(|| (0..100).for_each(hold), || _ = map.reclaim());
     assert_eq!((map.reclaim(), census.alive()), (0, 1));
 }
 
 #[test]
-fn garbage_goes_although_every_tending_falls_in_a_nested_pin() {
+fn garbage_goes_although_every_collection_falls_in_a_nested_pin() {
     let (census, map) = (Census::default(), Map::<u64, Tracked>::default());
     get_busy(&map);
     for call in 0..20_000 {

@@ -1,6 +1,7 @@
 //! What holds of every map. The parent module says which `Map`, and the `SIZE` that suits it.
 
 mod atomicity;
+mod backlog;
 mod busy;
 mod calls;
 mod garbage;

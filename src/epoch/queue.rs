@@ -1,17 +1,17 @@
 //! A collection that any thread may push to, and that one thread at a time pops from.
 //!
 //! Pushes go on a lock-free stack, the inbox. A pop takes from the outbox, and when that is empty moves
-//! the whole inbox there first. So each call does constant work, and no value waits for one that was
-//! pushed after it was moved. A pop that meets another finds nothing.
+//! the whole inbox there first. So each call does constant work. The values of one move come out newest
+//! first, and all before any that is pushed later. A pop that meets another finds nothing.
 
 use std::ptr::{self, null_mut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::epoch::{RaceCell, Word};
+use super::{RaceCell, Word};
 use crate::mode::Mode;
 
 /// A pointer that one thread at a time may take out of its word, and then puts back.
-pub(super) struct Turn<T, M: Mode>(Word<*mut T, M>);
+pub(crate) struct Turn<T, M: Mode>(Word<*mut T, M>);
 
 impl<T, M: Mode> Turn<T, M> {
     /// No allocation has this address.
@@ -44,7 +44,7 @@ impl<T, M: Mode> Turn<T, M> {
     }
 }
 
-pub(super) struct Queue<T, M: Mode> {
+pub(crate) struct Queue<T, M: Mode> {
     inbox: Word<*mut Link<T, M>, M>,
     outbox: Turn<Link<T, M>, M>,
 }
@@ -80,7 +80,7 @@ impl<T, M: Mode> Queue<T, M> {
                 (*link).uses.touch();
                 (*link).next = top.addr();
             }
-            // Release pairs with the Acquire in `pop_if`.
+            // Release pairs with the Acquire in `pop`.
             match self.inbox.compare_exchange(top, link, Release, Relaxed) {
                 Ok(_) => return,
                 Err(newer) => top = newer,
@@ -94,8 +94,7 @@ impl<T, M: Mode> Queue<T, M> {
         self.inbox.load(Relaxed).is_null() && self.outbox.0.load(Relaxed).is_null()
     }
 
-    /// Takes the next value, if `wanted` agrees to it.
-    pub fn pop_if(&self, wanted: impl FnOnce(&T) -> bool) -> Option<T> {
+    pub fn pop(&self) -> Option<T> {
         if self.is_empty() {
             return None;
         }
@@ -108,7 +107,7 @@ impl<T, M: Mode> Queue<T, M> {
             let first = unsafe { chain.as_ref() }?;
             first.uses.touch();
             // SAFETY: as above.
-            wanted(&first.value).then(|| unsafe { Self::unlink(chain) })
+            Some(unsafe { Self::unlink(chain) })
         });
         link.flatten().map(|link| link.value)
     }
