@@ -89,6 +89,7 @@ impl<D: Default, M: Mode> Epochs<D, M> {
 
     /// A counter's value, or zero if that is negative. It is exact at rest. Otherwise it may also
     /// include what was added or taken while the call ran.
+    #[inline(never)]
     pub fn sum(&self, counter: Counter) -> usize {
         let transfers = || (self.roster()).map_or(0, |it| it.dormant.transfers.load(Acquire));
         let before = transfers();

@@ -204,6 +204,7 @@ impl<M: Mode> Heap<M> {
     }
 
     /// As `Collector::reclaim`.
+    #[inline(never)]
     pub fn reclaim(&self) -> usize {
         if !M::has_failed(&self.ledger) {
             self.epochs.unless_nested(&mut || {

@@ -70,6 +70,7 @@ impl<M: Mode> Heap<M> {
     /// A bag is full once it holds this many bytes for each unit of the scale.
     const BYTES: usize = 64;
 
+    #[inline(never)]
     pub fn new(shape: &'static Shape, ledger: M::Ledger) -> Self {
         Heap {
             epochs: Epochs::new(),
@@ -113,6 +114,7 @@ impl<M: Mode> Heap<M> {
         by_size.max(16).min(most).min(self.scale())
     }
 
+    #[inline(never)]
     pub fn len(&self) -> usize {
         if let Some(entries) = self.epochs.summary_entries() {
             return entries;
@@ -148,6 +150,7 @@ impl<M: Mode> Heap<M> {
     }
 
     /// Memory for a box.
+    #[inline(never)]
     pub fn alloc_box(&self, own: Option<&Local<M>>, layout: Layout) -> *mut u8 {
         let kept = || self.cache(own).rest.as_mut()?.blocks.take(layout);
         let kept = Blocks::suits::<M>(layout).then(kept).flatten();
@@ -171,6 +174,7 @@ impl<M: Mode> Heap<M> {
     }
 
     /// The same, for a box.
+    #[inline(never)]
     pub fn retire_box(&self, own: Option<&Local<M>>, memory: *mut u8, shape: Shape) -> bool {
         let cache = &mut *self.cache(own);
         cache.open.boxes.push((memory, shape));
@@ -188,6 +192,7 @@ impl<M: Mode> Heap<M> {
     /// # Safety
     ///
     /// It is this collector's, its value is gone, and nobody can reach it.
+    #[inline(never)]
     pub unsafe fn free_slot(&self, own: Option<&Local<M>>, slot: *mut u8) {
         if !self.shape.is_pooled() {
             // SAFETY: the caller's promise.
@@ -237,6 +242,7 @@ impl<M: Mode> Heap<M> {
     }
 
     /// Drops all the garbage, and frees all the memory but for the boxes that are still alive.
+    #[inline(never)]
     pub fn close(&mut self) {
         /// Frees the pages even if a destructor panics.
         struct Pages<'a, M: Mode>(&'a mut Heap<M>);

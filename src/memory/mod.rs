@@ -30,6 +30,7 @@ mod once_box;
 mod owned_pin;
 mod pages;
 mod pin;
+mod plain;
 mod pool;
 mod raw;
 mod raw_pin;

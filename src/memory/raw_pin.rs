@@ -174,6 +174,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
     }
 
     /// Has the pin's end work as hard as if it had sealed more bags than a cache keeps.
+    #[inline(never)]
     pub fn hurry(&self) {
         let own = self.local();
         self.heap.seal(&mut self.heap.cache(own), own.is_some());

@@ -24,16 +24,19 @@ pub(super) enum Style {
     Boxed,
 }
 
-/// `key` as a `T`, if that is its type but for lifetimes.
+/// Returns `$result` from the calling function if `$key`, a reference to a `$From`, is one to a `$To`
+/// but for lifetimes. In `$result` it has that type.
 ///
-/// # Safety
-///
-/// Nothing that is reached through the result may outlive the borrow of `key`.
-#[inline(always)]
-unsafe fn cast<Q: ?Sized, T: ?Sized>(key: &Q) -> Option<&T> {
-    // SAFETY: the types are the same, so their references have one layout.
-    (typeid::of::<Q>() == typeid::of::<T>())
-        .then(|| unsafe { std::mem::transmute_copy::<&Q, &T>(&key) })
+/// It needs `unsafe`: nothing that `$result` keeps may outlive the borrow of `$key`. As a function,
+/// it would be compiled some fifty times for each type of key.
+macro_rules! return_if {
+    ($key:ident: $From:ty as $To:ty => $result:expr) => {
+        if typeid::of::<$From>() == typeid::of::<$To>() {
+            // The types are the same, so their references have one layout.
+            let $key = *(&raw const $key as *const &$To);
+            return $result;
+        }
+    };
 }
 
 macro_rules! recognise {
@@ -44,11 +47,9 @@ macro_rules! recognise {
         }
 
         #[inline(always)]
-        pub(super) fn $view<Q: ?Sized>(key: &Q) -> Option<$Out> {
-            // SAFETY: the result is a number, or borrows for no longer than `key` does.
-            $($(if let Some($key) = unsafe { cast::<Q, $type>(key) } {
-                return Some($convert);
-            })*)*
+        pub(super) fn $view<Q: ?Sized>($key: &Q) -> Option<$Out> {
+            // SAFETY: the result is a number, or borrows for no longer than the key does.
+            unsafe { $($(return_if!($key: Q as $type => Some($convert));)*)* }
             None
         }
     };
@@ -70,26 +71,34 @@ recognise!(is_bytes, bytes -> &[u8], |key|
 /// A pair of integers, or one of 128 bits, as a number that orders keys of its type exactly.
 #[inline(always)]
 fn wide<K, Q: ?Sized>(key: &Q) -> Option<u128> {
+    /// How far one half of a pair lies above the least value of its type.
+    #[inline(always)]
+    fn half(number: i128, least: i128) -> u128 {
+        (number - least) as u128
+    }
     #[inline]
     fn recognise<K>(key: &K) -> Option<u128> {
         macro_rules! pairs {
             ($($first:ty),*) => {$(pairs!($first: u32, u64, usize, i32, i64);)*};
-            ($first:ty: $($second:ty),*) => {$(
-                // SAFETY: only a number is kept of what the cast gives, so no lifetime can be wrong.
-                if let Some((first, second)) = unsafe { cast::<K, ($first, $second)>(key) } {
-                    return Some(u128::from(integer(first)?) << 64 | u128::from(integer(second)?));
-                }
-            )*};
+            ($first:ty: $($second:ty),*) => {$(return_if!(key: K as ($first, $second) => {
+                let first = half(key.0 as i128, <$first>::MIN as i128);
+                Some(first << 64 | half(key.1 as i128, <$second>::MIN as i128))
+            });)*};
         }
-        pairs!(u32, u64, usize, i32, i64);
-        // SAFETY: these types have no lifetimes for the cast to get wrong.
-        let (unsigned, signed) = unsafe { (cast::<K, u128>(key), cast::<K, i128>(key)) };
-        (unsigned.copied()).or(signed.map(|&key| key as u128 ^ 1 << 127))
+        // SAFETY: only a number is kept of the key.
+        unsafe {
+            pairs!(u32, u64, usize, i32, i64);
+            return_if!(key: K as u128 => Some(*key));
+            return_if!(key: K as i128 => Some(*key as u128 ^ 1 << 127));
+        }
+        None
     }
     // Most types fail this constant test, and `recognise` is then not even compiled for them.
-    if const { matches!(size_of::<K>(), 8..=16) && !std::mem::needs_drop::<K>() } {
-        // SAFETY: only a number is kept of what the cast gives, so no lifetime can be wrong.
-        return recognise(unsafe { cast::<Q, K>(key) }.filter(|_| !is_integer::<K>())?);
+    if const { matches!(size_of::<K>(), 8..=16) && !std::mem::needs_drop::<K>() }
+        && !is_integer::<K>()
+    {
+        // SAFETY: only a number is kept of the key.
+        unsafe { return_if!(key: Q as K => recognise(key)) }
     }
     None
 }

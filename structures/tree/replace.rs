@@ -14,7 +14,7 @@ use std::ops::Range;
 use std::ptr::{NonNull, null};
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use smallvec::SmallVec;
+use arrayvec::ArrayVec;
 
 use super::build;
 use super::node::{Entry, Fill, InnerRef, LeafRef, MOST_LEVELS, Node, Opened, allocation};
@@ -31,15 +31,17 @@ pub(super) enum Edit<K, V> {
     Remove(usize),
 }
 
-/// Most plans reach only a level or two.
-type Few<T> = SmallVec<[T; 8]>;
+/// Room for two nodes at each level, and for a new root or a parent above them.
+type Few<T> = ArrayVec<T, { 2 * (MOST_LEVELS + 1) + 1 }>;
+/// A level has the parts before an edit and after it, two new nodes, a sibling's parts, and one cut.
+const MOST_PIECES: usize = 6 * (MOST_LEVELS + 1) + 2;
 
 /// New nodes that are not published yet. If the plan is dropped, so are they.
 struct Plan<'p, 'a, K, V, M: Mode> {
     raw: &'p Raw<K, V, M>,
     pin: &'p PinOf<'a, Raw<K, V, M>>,
     /// The pieces of every level, the leaves' first.
-    pieces: SmallVec<[Piece<'p, K, V, M>; 16]>,
+    pieces: ArrayVec<Piece<'p, K, V, M>, MOST_PIECES>,
     /// Each with its pieces.
     built: Few<(Node<'p, K, V, M>, Range<usize>)>,
     /// The nodes to be replaced, in locking order, and for a leaf the state that was planned on.
@@ -73,7 +75,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn add(&mut self, source: Source<'p, K, V, M>, places: Range<usize>) {
         if !places.is_empty() {
             self.pieces.push(Piece { source, places });
@@ -387,7 +389,7 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
         let mut plan = Plan {
             raw: self,
             pin,
-            pieces: SmallVec::new(),
+            pieces: ArrayVec::new(),
             built: Few::new(),
             doomed: Few::new(),
             new_separator: null(),
