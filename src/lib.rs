@@ -39,6 +39,9 @@
 //! | `cli` | the `flowkeep` binary |
 //! | `serde`, `rayon` | their traits for the maps and sets |
 
+// On docs.rs, each item shows the feature that it needs.
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 #[doc(hidden)]
 pub mod adapter;
 pub mod audit;
