@@ -110,8 +110,9 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     /// A pin has begun.
     #[inline(always)]
     pub fn summary_pin(&self) {
-        if self.summary().is_some() {
-            // It pairs with the fence that a model makes when something is retired.
+        if M::MODEL {
+            // It pairs with the fence that a model makes when something is retired. A search of the
+            // bookkeeping needs it too, since the ledger dates the pin from here and not from its own fence.
             M::in_passing(|| M::fence(SeqCst));
         }
     }
