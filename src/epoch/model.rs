@@ -143,7 +143,9 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     pub fn exit_thread(&self) {
         let model = self.threads.model().expect("only a model's threads can");
         let tenant = model.current().thread.forget_number();
-        model.numbers.give_back(tenant);
+        if tenant != super::thread::Tenant::NONE {
+            model.numbers.give_back(tenant);
+        }
     }
 }
 

@@ -9,7 +9,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use super::{Collector, OnceBox, Pin};
 use crate::epoch::search_collector;
 use crate::flow::PathCount;
-use crate::model::{explore, spawn};
+use crate::model::execution::{Method, Plan};
+use crate::model::{closure, explore, spawn};
 use crate::report::{Kind, Violation};
 use crate::sync::{Ghost, Model, Untracked};
 
@@ -108,7 +109,7 @@ type Work = fn(&Slot);
 /// Runs `first` on the thread that ran `before`, beside a thread for each of `others`. Afterwards one
 /// `reclaim` must leave just the linked value.
 fn race(
-    preemptions: usize,
+    method: Method,
     before: Work,
     first: Work,
     others: &'static [Work],
@@ -131,24 +132,27 @@ fn race(
             (0, 1, 1)
         );
     };
-    let coverage = search_collector(|| explore(preemptions, model))?;
-    assert!(coverage.complete);
+    let coverage = search_collector(|| closure::check(Plan::new(method), model))?;
     Ok(coverage.executions)
 }
 
+fn random(schedules: u64) -> Method {
+    Method::Random { schedules, seed: 0 }
+}
+
 #[track_caller]
-fn passes(preemptions: usize, before: Work, first: Work, others: &'static [Work]) {
-    let executions = race(preemptions, before, first, others).unwrap_or_else(|why| panic!("{why}"));
-    eprintln!("{executions} executions");
+fn passes(method: Method, before: Work, first: Work, others: &'static [Work]) {
+    let executions = race(method, before, first, others).unwrap_or_else(|why| panic!("{why}"));
     assert!(executions > 3);
 }
 
-/// Each scenario runs with one preemption in every test run, and with two among the long tests.
+/// Every test run gives each scenario random schedules, on weak memory. The long tests give it more of
+/// them, and loom's search with one preemption.
 macro_rules! scenarios {
     ($($name:ident: $before:expr, $first:expr, $others:expr;)*) => {
         $(#[test]
         fn $name() {
-            passes(1, $before, $first, &$others);
+            passes(random(600), $before, $first, &$others);
         })*
 
         mod long {
@@ -156,10 +160,21 @@ macro_rules! scenarios {
             $(#[test]
             #[ignore = "takes up to a minute"]
             fn $name() {
-                passes(2, $before, $first, &$others);
+                passes(random(20_000), $before, $first, &$others);
+                passes(Method::Systematic { preemptions: 1 }, $before, $first, &$others);
             })*
         }
     };
+}
+
+fn write_often(slot: &Slot) {
+    (0..4).for_each(|_| slot.write());
+}
+
+/// Leaves a backlog of garbage in several pages.
+fn write_under_a_pin(slot: &Slot) {
+    let _held = slot.collector.pin_owned();
+    (0..8).for_each(|_| slot.write());
 }
 
 fn read_owned(slot: &Slot) {
@@ -171,10 +186,12 @@ scenarios! {
     a_counted_pin_beside_a_writer: |_| (), read_owned, [Slot::write];
     a_counted_pin_beside_reclaim: Slot::write, read_owned, [|slot| (slot.write(), slot.reclaim()).1];
     two_writers_share_the_cache: |_| (), Slot::write, [Slot::write];
-    two_reclaims_share_the_queue: |slot| {
-        let _held = slot.collector.pin_owned();
-        (0..3).for_each(|_| slot.write());
-    }, Slot::reclaim, [Slot::reclaim];
+    two_reclaims_share_the_queue: write_under_a_pin, Slot::reclaim, [Slot::reclaim];
+    two_writers_share_the_pages: write_under_a_pin, write_often, [write_often];
+    two_busy_writers_pass_tickets: Slot::get_busy, write_often, [write_often];
+    a_reader_beside_two_writers: |_| (), |slot| (0..3).for_each(|_| slot.read()), [write_often, write_often];
+    threads_hand_a_number_on: |_| (), |slot| (write_often(slot), slot.exit()).1,
+        [|slot| (write_often(slot), slot.exit()).1, write_often];
     a_cached_guard_beside_a_busy_writer: Slot::get_busy, |slot| (0..2).for_each(|_| slot.read()),
         [|slot| (0..2).for_each(|_| slot.write())];
     a_writer_is_evicted: Slot::get_busy, |slot| (0..2).for_each(|_| slot.write()), [Slot::reclaim];
@@ -257,6 +274,6 @@ fn a_page_that_is_freed_with_a_live_value_in_it_is_a_violation() {
         heap.give_slots(values.collect());
         slot.reclaim();
     };
-    let violation = race(0, hasty, |_| (), &[]).unwrap_err();
+    let violation = race(random(1), hasty, |_| (), &[]).unwrap_err();
     assert_eq!(violation.kind(), Kind::UseAfterFree, "{violation}");
 }

@@ -64,8 +64,7 @@ pub fn explore(preemptions: usize, model: impl Fn() + 'static) -> Result<Coverag
     if let Err(why) = plan.admits(1) {
         panic!("flowkeep: {why}");
     }
-    let (coverage, violation) = search::check(&Closure(Rc::new(model)), &one_thread(), plan);
-    violation.map_or(Ok(coverage), Err)
+    check(plan, model)
 }
 
 /// Runs every execution of `model` that Rust's memory model allows, and no other.
@@ -104,8 +103,7 @@ pub fn explore(preemptions: usize, model: impl Fn() + 'static) -> Result<Coverag
 /// auditor found.
 pub fn exhaust(model: impl Fn() + 'static) -> Result<Coverage, Violation> {
     let plan = Plan::new(Method::Exhaustive);
-    let (coverage, violation) = search::check(&Closure(Rc::new(model)), &one_thread(), plan);
-    violation.map_or(Ok(coverage), Err)
+    check(plan, model)
 }
 
 /// Runs again the execution of `model` that a [`Violation::replay`] token from [`explore`] or
@@ -145,6 +143,11 @@ pub fn replay(token: &str, model: impl Fn() + 'static) -> Result<Replay, TokenEr
 }
 
 /// A closure's scenario: its first thread, which starts the others itself.
+pub(crate) fn check(plan: Plan, model: impl Fn() + 'static) -> Result<Coverage, Violation> {
+    let (coverage, violation) = search::check(&Closure(Rc::new(model)), &one_thread(), plan);
+    violation.map_or(Ok(coverage), Err)
+}
+
 fn one_thread() -> Scenario<()> {
     Scenario::new([]).thread([])
 }

@@ -12,7 +12,7 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
 mod checker;
-mod closure;
+pub(crate) mod closure;
 mod confirm;
 mod coroutines;
 mod coverage;
