@@ -94,7 +94,7 @@ pub fn progress(label: &str, length: u64) -> ProgressBar {
     bar
 }
 
-/// A count with its thousands parted by commas.
+/// A count with its thousands separated by commas.
 pub fn count(number: u64) -> String {
     let digits = number.to_string();
     let mut text = String::new();

@@ -26,8 +26,8 @@ Examples:
   flowkeep check hash --threads 3 --ops 1      made-up scenarios of that shape
   flowkeep check tree --random 10000           large scenarios under random schedules
 
-A scenario is an optional set-up ending in `:`, then threads parted by `|`, each with operations
-parted by `;`. The operations are `get K`, `insert K`, `remove K`, `scan` and the rest of each
+A scenario is an optional set-up ending in `:`, then threads separated by `|`, each with operations
+separated by `;`. The operations are `get K`, `insert K`, `remove K`, `scan` and the rest of each
 map's calls; an unknown word gets the whole list.";
 
 /// How many scenarios are made up for `--threads` and `--ops`.
