@@ -6,6 +6,7 @@
 
 use std::alloc::Layout;
 use std::cmp;
+use std::panic::Location;
 use std::sync::atomic::Ordering;
 
 use super::maybe::Maybe;
@@ -90,6 +91,7 @@ pub trait AccessHooks {
         _format: Format,
         _used: bool,
         _tracked: bool,
+        _made: &'static Location<'static>,
     ) -> Self::Word {
         Default::default()
     }

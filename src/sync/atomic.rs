@@ -1,6 +1,7 @@
 //! Atomic words. Each holds a real atomic, which in `Model` shadows loom's newest value.
 
 use std::fmt;
+use std::panic::Location;
 use std::sync::atomic::{self as real, Ordering, Ordering::Relaxed};
 
 use crate::mode::{Format, Mode, Write, Written};
@@ -144,7 +145,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     #[inline(always)]
     #[track_caller]
     pub fn new(value: T) -> Self {
-        Self::with_use(value, true)
+        Self::with_use(value, true, Location::caller())
     }
 
     /// An array of which only the first `used` words are ever loaded or written.
@@ -152,16 +153,17 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     /// Arrays keep their full size in a tiny mode, and this spares loom the rest.
     #[doc(hidden)]
     #[inline(always)]
+    #[track_caller]
     pub fn array<const N: usize>(used: usize, value: T) -> [Self; N] {
-        std::array::from_fn(|index| Self::with_use(value, index < used))
+        let made = Location::caller();
+        std::array::from_fn(|index| Self::with_use(value, index < used, made))
     }
 
     #[inline(always)]
-    #[track_caller]
-    fn with_use(value: T, used: bool) -> Self {
+    fn with_use(value: T, used: bool, made: &'static Location<'static>) -> Self {
         Atomic {
             real: value.real(),
-            shim: M::new_word(|| value.to_bits(), T::FORMAT, used, TRACKED),
+            shim: M::new_word(|| value.to_bits(), T::FORMAT, used, TRACKED, made),
         }
     }
 

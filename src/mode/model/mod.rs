@@ -60,15 +60,15 @@ impl AccessHooks for Model {
     type RaceCell = shim::RaceCell;
 
     #[inline]
-    #[track_caller]
     fn new_word(
         bits: impl FnOnce() -> u64,
         format: Format,
         used: bool,
         tracked: bool,
+        made: &'static Location<'static>,
     ) -> shim::Word {
         match used {
-            true => shim::Word::new(bits(), format, tracked),
+            true => shim::Word::new(bits(), format, tracked, made),
             false => shim::Word::default(),
         }
     }

@@ -27,11 +27,10 @@ pub struct Word {
 }
 
 impl Word {
-    #[track_caller]
-    pub(super) fn new(bits: u64, format: Format, tracked: bool) -> Self {
+    pub(super) fn new(bits: u64, format: Format, tracked: bool, made: Place) -> Self {
         let owned = Owned::new(|| AtomicU64::new(bits));
         if let Some(running) = Running::using(&owned) {
-            running.log(Deed::MadeWord(owned.id, bits, format), Location::caller());
+            running.log(Deed::MadeWord(owned.id, bits, format), made);
         }
         Word {
             owned,
