@@ -363,6 +363,7 @@ struct Own<S: Spec> {
 
 impl<S: Spec<Op: Clone> + 'static> Subject for Own<S> {
     type Op = S::Op;
+    const MAY_SPIN: bool = true;
 
     fn name(&self) -> &str {
         ""

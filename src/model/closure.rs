@@ -157,6 +157,7 @@ struct Closure(Rc<dyn Fn()>);
 
 impl Subject for Closure {
     type Op = ();
+    const MAY_SPIN: bool = true;
 
     fn name(&self) -> &str {
         SUBJECT

@@ -112,6 +112,9 @@ impl Plan {
 /// A kind of structure, with the operations that scenarios can ask of it.
 pub(crate) trait Subject {
     type Op: Clone + Debug;
+    /// Whether a loop may wait for another thread without saying so. In our own maps it may not:
+    /// such a loop is a retry that should have helped.
+    const MAY_SPIN: bool = false;
 
     /// What replay tokens call it.
     fn name(&self) -> &str;

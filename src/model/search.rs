@@ -99,7 +99,9 @@ fn settle<S: Subject>(
         }
         // Shrinking could take away the very thread that ends the wait, so this is asked first.
         Kind::NoProgress if on_loom => match ask(&case) {
-            Opinion::Refuted => return Err(case.failure.violation),
+            Opinion::Refuted if S::MAY_SPIN => return Err(case.failure.violation),
+            // The loop ends, but only once another thread has run, and that is the fault.
+            Opinion::Refuted => opinion = Some(Opinion::Confirmed),
             // For all that is known the loop is only long.
             Opinion::Open(_) => {
                 let mut why = case.failure.violation;

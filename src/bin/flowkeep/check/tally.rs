@@ -25,6 +25,8 @@ pub struct Tally {
     pub syncs: Counts,
     pub regions: Counts,
     pub paths: Counts,
+    /// The failures on loom that the exact search refuted, and then gave the verdict on.
+    pub overruled: Vec<String>,
     /// The violation's JSON, which holds its report.
     pub violation: Option<String>,
     /// For a replay, whether it was exact.
@@ -48,6 +50,7 @@ impl Tally {
                 .map(|(&step, &size)| (step.to_owned(), size as u64))
                 .collect(),
             paths: counts(&coverage.paths),
+            overruled: coverage.overruled.clone(),
             violation: violation.map(Violation::to_json),
             ..Tally::default()
         }
@@ -69,6 +72,7 @@ impl Tally {
         self.scenarios += later.scenarios;
         self.executions += later.executions;
         self.cut_short += later.cut_short;
+        self.overruled.extend(later.overruled);
         for (total, more) in [
             (&mut self.syncs, later.syncs),
             (&mut self.paths, later.paths),
@@ -94,13 +98,14 @@ impl Tally {
 
     pub fn encode(&self) -> Value {
         let totals = (self.scenarios, self.executions, self.cut_short, &self.rest);
-        let names = (&self.syncs, &self.regions, &self.paths);
+        let names = (&self.syncs, &self.regions, &self.paths, &self.overruled);
         json!((totals, names, &self.violation, self.replayed, &self.page))
     }
 
     pub fn decode(line: &str) -> Option<Tally> {
         let (totals, names, violation, replayed, page) = serde_json::from_str(line).ok()?;
-        let ((scenarios, executions, cut_short, rest), (syncs, regions, paths)) = (totals, names);
+        let ((scenarios, executions, cut_short, rest), (syncs, regions, paths, overruled)) =
+            (totals, names);
         Some(Tally {
             scenarios,
             executions,
@@ -110,6 +115,7 @@ impl Tally {
             syncs,
             regions,
             paths,
+            overruled,
             violation,
             replayed,
             page,
@@ -222,6 +228,11 @@ impl Tally {
         if self.cut_short == 0 && matches!(job.settings.method, Method::Systematic { .. }) {
             text += "\n  complete means every schedule that loom finds within the bound, which is neither every\n  \
                 schedule nor every outcome; --exhaustive runs them all";
+        }
+        for claim in &self.overruled {
+            text += &format!(
+                "\n  the exact search overruled loom, and gave one scenario's verdict: {claim}"
+            );
         }
         for (scenario, executions, left) in &self.unfinished {
             let left = left.map(|left| format!(", and an estimated {} or more left", count(left)));
