@@ -124,6 +124,11 @@ pub(super) fn is_never_light<M: Mode>() -> bool {
 pub(super) fn light<M: Mode>() {
     compiler_fence(SeqCst);
     if M::MODEL || state() != READY {
+        /// Keeps the fence out of the way of the pins that need none.
+        #[cfg_attr(membarrier, cold)]
+        #[inline(always)]
+        fn seldom() {}
+        seldom();
         fence::<M>();
     }
 }

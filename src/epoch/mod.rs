@@ -67,7 +67,7 @@ struct Shared<M: Mode> {
 
 /// A counted pin. It says whether its generation is odd.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Counted(bool);
+pub(crate) struct Counted(pub bool);
 
 impl<D: Default, M: Mode> Epochs<D, M> {
     /// No thread gets a local before the heat is this high.

@@ -27,6 +27,8 @@ pub(super) struct Cache<M: Mode> {
     /// How many collections it has seen, and how many of them since it last sealed a bag.
     pub collections: u8,
     pub age: u8,
+    /// How many collections in a row have found another thread busy.
+    pub in_company: u8,
     /// The horizon that its last collection found, and how many in a row have waited behind that.
     pub horizon: u64,
     pub waited: u32,
@@ -57,6 +59,7 @@ impl<M: Mode> Cache<M> {
             rest: None,
             collections: 0,
             age: 0,
+            in_company: 0,
             horizon: 0,
             waited: 0,
             owed: 0,

@@ -107,6 +107,7 @@ impl<M: Mode> Heap<M> {
         if cache.age > Self::PATIENCE {
             self.seal(cache, own.is_some());
         }
+        cache.in_company = cache.in_company.saturating_add(1) * u8::from(self.epochs.busy() > 1);
         cache.collections = cache.collections.wrapping_add(1);
         if cache.collections.is_multiple_of(Self::PATIENCE) {
             self.evict(Evict::Silent);

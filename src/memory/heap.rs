@@ -103,13 +103,14 @@ impl<M: Mode> Heap<M> {
         }
     }
 
-    /// How many values a bag takes. Those with destructors may own any amount of memory, but the more
-    /// threads are busy, the more each collection costs.
-    fn bag_size(&self) -> usize {
+    /// How many values a bag takes. Those with destructors may own any amount of memory, so their bags
+    /// are small, though less so while other threads make each collection costly.
+    fn bag_size(&self, cache: &Cache<M>) -> usize {
         let by_size = Self::BYTES * self.scale() / self.shape.layout.size();
-        let most = match self.shape.destructor {
-            Some(_) if !M::TINY => 16 * self.epochs.busy().saturating_sub(1).clamp(1, 4),
-            _ => usize::MAX,
+        let most = match (self.shape.destructor, cache.in_company) {
+            (None, _) => usize::MAX,
+            (Some(_), ..8) => 16,
+            (Some(_), _) => 64,
         };
         by_size.max(16).min(most).min(self.scale())
     }
@@ -159,7 +160,8 @@ impl<M: Mode> Heap<M> {
 
     /// Puts a value of the main type into the open bag, and says whether that sealed it.
     pub fn retire(&self, own: Option<&Local<M>>, value: *mut u8) -> bool {
-        let (cache, size) = (&mut *self.cache(own), self.bag_size());
+        let cache = &mut *self.cache(own);
+        let size = self.bag_size(cache);
         if own.is_some() {
             let values = &mut cache.open.values;
             values.reserve_exact(size.saturating_sub(values.len()));

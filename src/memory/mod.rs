@@ -9,7 +9,7 @@
 //!
 //! 1. A write goes through a *cache*: its thread's own if that is busy, or else the collector's one.
 //! 2. Garbage fills the cache's open *bag*, which is then stamped and sealed. A bag takes a quarter of
-//!    the structure's length, from 32 to 256 values, or 16 for each other busy thread if they have destructors.
+//!    the structure's length, from 32 to 256 values, but of those with destructors 16, or 64 beside other busy threads.
 //! 3. A cache of a busy thread keeps four sealed bags and two bags' worth of free slots. The rest is shared, for anyone.
 //! 4. A pin that sealed a bag *collects* when it ends, as does each 256th pin, or each 8th in a backlog.
 //! 5. A collection frees at most two expired bags, and two more for each that its pin sealed.

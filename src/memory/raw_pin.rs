@@ -17,9 +17,7 @@ use crate::mode::{Maybe, Mode};
 pub(super) struct RawPin<'a, M: Mode> {
     heap: &'a Heap<M>,
     local: Cell<Option<NonNull<Local<M>>>>,
-    counted: Option<Counted>,
-    /// How many bags it has sealed.
-    debt: Cell<u32>,
+    duties: Cell<Duties>,
     /// A counted pin's copy of the shared hunch.
     hunch: Cell<bool>,
     token: M::PinToken,
@@ -31,6 +29,29 @@ pub(super) struct RawPin<'a, M: Mode> {
 
 const SHARED: &str = "a pin is used by another thread than the one that made it: pin inside each \
     call, or share an owned pin";
+
+/// What a pin's end must do besides leaving a local, in one word, so that most ends test only that.
+#[derive(Clone, Copy, PartialEq)]
+struct Duties(u32);
+
+impl Duties {
+    /// The pin has entered a local, and done nothing else.
+    const NONE: Duties = Duties(0);
+    /// The pin holds nothing.
+    const ENDED: Duties = Duties(1);
+    /// It is counted, and the bit below says in which generation.
+    const COUNTED: u32 = 2;
+    /// The bits from here up count the bags that it has sealed.
+    const BAG: u32 = 4;
+
+    fn counted(self) -> Option<Counted> {
+        (self.0 & Self::COUNTED != 0).then_some(Counted(self.0 & 1 != 0))
+    }
+
+    fn debt(self) -> usize {
+        (self.0 / Self::BAG) as usize
+    }
+}
 
 /// Leaves a local, even if a destructor panics.
 struct Leave<'a, M: Mode>(Option<&'a Local<M>>);
@@ -50,16 +71,15 @@ impl<'a, M: Mode> RawPin<'a, M> {
     #[track_caller]
     pub fn new(heap: &'a Heap<M>, within: Option<M::PinToken>) -> Self {
         M::tick();
-        let (local, (counted, hunch)) = match heap.epochs.enter() {
-            Some(local) => (Some(local), (None, false)),
+        let (local, (duties, hunch)) = match heap.epochs.enter() {
+            Some(local) => (Some(local), (Duties::NONE, false)),
             None => Self::begin_slowly(heap),
         };
         heap.epochs.summary_pin();
         RawPin {
             heap,
             local: Cell::new(local.map(NonNull::from)),
-            counted,
-            debt: Cell::new(0),
+            duties: Cell::new(duties),
             hunch: Cell::new(hunch),
             token: M::pinned(&heap.ledger),
             within: Maybe::new(|| within),
@@ -69,10 +89,13 @@ impl<'a, M: Mode> RawPin<'a, M> {
 
     #[cold]
     #[inline(never)]
-    fn begin_slowly(heap: &Heap<M>) -> (Option<&Local<M>>, (Option<Counted>, bool)) {
+    fn begin_slowly(heap: &Heap<M>) -> (Option<&Local<M>>, (Duties, bool)) {
         match heap.epochs.enter_slowly() {
-            Some(local) => (Some(local), (None, false)),
-            None => (None, (Some(heap.epochs.pin()), heap.shared.hunch.peek())),
+            Some(local) => (Some(local), (Duties::NONE, false)),
+            None => {
+                let duties = Duties(Duties::COUNTED | u32::from(heap.epochs.pin().0));
+                (None, (duties, heap.shared.hunch.peek()))
+            }
         }
     }
 
@@ -170,7 +193,10 @@ impl<'a, M: Mode> RawPin<'a, M> {
     }
 
     fn owe(&self, bags: u32) {
-        self.debt.set(self.debt.get().saturating_add(bags));
+        let duties = self.duties.get().0;
+        (self.duties).set(Duties(
+            duties.checked_add(bags * Duties::BAG).unwrap_or(duties),
+        ));
     }
 
     /// Has the pin's end work as hard as if it had sealed more bags than a cache keeps.
@@ -249,33 +275,34 @@ impl<'a, M: Mode> RawPin<'a, M> {
         M::tick();
         M::unpinned(&self.heap.ledger, self.token);
         self.heap.epochs.summary_unpin();
-        let (local, counted, debt) = (self.local(), self.counted.take(), self.debt.take());
-        self.local.set(None);
-        if let Some(local) = local
-            && counted.is_none()
-            && debt == 0
-            && let Some(left) = local.data.countdown.get().checked_sub(1)
-        {
-            local.data.countdown.set(left);
-            // SAFETY: the caller's promise.
-            return unsafe { local.leave() };
+        let (local, duties) = (self.local(), self.duties.replace(Duties::ENDED));
+        if M::AUDITED {
+            // If a violation stops `repin` and is caught, the pin must not use the local that it has left.
+            self.local.set(None);
         }
-        // SAFETY: the caller's promise, and these have been taken out of the pin.
-        unsafe { Self::end_slowly(self.heap, local, counted, debt, self.hunch.get()) }
+        if duties == Duties::NONE {
+            // SAFETY: a pin that is not counted has entered a local.
+            let local = unsafe { local.unwrap_unchecked() };
+            if let Some(left) = local.data.countdown.get().checked_sub(1) {
+                local.data.countdown.set(left);
+                // SAFETY: the caller's promise.
+                return unsafe { local.leave() };
+            }
+        }
+        // SAFETY: the caller's promise, and the pin has been marked as ended.
+        unsafe { Self::end_slowly(self.heap, local, duties, self.hunch.get()) }
     }
 
     /// # Safety
     ///
-    /// `own` and `counted` are one pin's, under which nothing is read from now on.
+    /// `own` and `duties` are one pin's, under which nothing is read from now on.
     #[cold]
     #[inline(never)]
-    unsafe fn end_slowly(
-        heap: &Heap<M>,
-        own: Option<&Local<M>>,
-        counted: Option<Counted>,
-        debt: u32,
-        hunch: bool,
-    ) {
+    unsafe fn end_slowly(heap: &Heap<M>, own: Option<&Local<M>>, duties: Duties, hunch: bool) {
+        if duties == Duties::ENDED {
+            return;
+        }
+        let (counted, debt) = (duties.counted(), duties.debt());
         let leave = Leave(own);
         if let Some(counted) = counted {
             if hunch != heap.shared.hunch.peek() {
@@ -287,7 +314,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
         let is_due =
             debt > 0 || own.is_some() || heap.epochs.heat().is_multiple_of(Self::COUNTED_PERIOD);
         // SAFETY: the caller's promise.
-        let should_yield = is_due && unsafe { heap.collect(own, debt as usize) };
+        let should_yield = is_due && unsafe { heap.collect(own, debt) };
         drop(leave);
         if should_yield {
             std::thread::yield_now();
