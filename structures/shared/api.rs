@@ -18,7 +18,10 @@ macro_rules! stock {
 macro_rules! map_api {
     ($Map:ident<K, V $(, $S:ident: $hasher:path)?>, key: [$($key:tt)*], query: [$($query:tt)*]) => {
         impl<K, V, $($S,)? M: Mode> $Map<K, V, $($S,)? M> {
-            /// The number of entries. It is exact while no write is running, and never wraps.
+            /// The number of entries. It is exact while no write is running.
+            ///
+            /// Otherwise it counts each key that is there throughout the call, and at most one more for
+            /// each write that overlaps the call.
             ///
             /// ```
             #[doc = stock!($Map)]
