@@ -79,6 +79,8 @@ map!(papaya::HashMap<K, u64, Hasher>, Self::default(), |map, key, value|
     get map.pin().get(key).copied(); put map.pin().insert(key, value); remove map.pin().remove(key););
 map!(dashmap::DashMap<K, u64, Hasher>, Self::default(), |map, key, value|
     get map.get(key).map(|value| *value); put map.insert(key, value); remove map.remove(key););
+map!(flowkeep::LockMap<K, u64, Hasher>, Self::default(), |map, key, value|
+    get map.get(key).map(|value| *value); put map.insert(key, value); remove map.remove(key););
 map!(scc::HashMap<K, u64, Hasher>, Self::default(), |map, key, value|
     get map.read_sync(key, |_, value| *value); put map.upsert_sync(key, value); remove map.remove_sync(key););
 map!(scc::HashIndex<K, u64, Hasher>, Self::default(), |map, key, value|
@@ -138,6 +140,13 @@ pub fn hash_maps<K: Key>() -> Vec<Contender<K>> {
         contender::<K, scc::HashIndex<K, u64, Hasher>>("scc HashIndex", Role::Peer),
         contender::<K, papaya::HashMap<K, u64, Hasher>>("papaya", Role::Peer),
         contender::<K, Mutex<hashbrown::HashMap<K, u64, Hasher>>>("hashbrown", Role::Limit),
+    ]
+}
+
+pub fn lock_maps<K: Key>() -> Vec<Contender<K>> {
+    vec![
+        contender::<K, flowkeep::LockMap<K, u64, Hasher>>("LockMap", Role::Ours),
+        contender::<K, dashmap::DashMap<K, u64, Hasher>>("dashmap", Role::Peer),
     ]
 }
 

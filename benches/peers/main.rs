@@ -13,6 +13,7 @@ mod footprint;
 mod grid;
 #[path = "../harness/mod.rs"]
 mod harness;
+mod switching;
 mod table;
 mod uses;
 
@@ -79,6 +80,7 @@ fn run() -> Result<(), String> {
     grid::points(&mut paper, 200_000, &mut maps::two_give_up_trees());
     paper.finish();
     uses::all(options);
+    switching::all(options);
     footprint::all(options, firsts);
 
     let Some(file) = &options.chart else {

@@ -90,7 +90,7 @@ impl<K, V, M: Mode> DerefMut for Claim<'_, K, V, M> {
 }
 
 impl<K, V, M: Mode> Drop for Claim<'_, K, V, M> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: the claim is going.
         let mut held = unsafe { ManuallyDrop::take(&mut self.held) };

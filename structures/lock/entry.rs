@@ -87,7 +87,7 @@ impl<'a, K, V, M: Mode> Entry<'a, K, V, M> {
     /// assert_eq!(*stock.entry("pears").and_modify(|count| *count += 1).or_insert(1), 6);
     /// assert_eq!(*stock.entry("figs").and_modify(|count| *count += 1).or_insert(1), 1);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn and_modify(mut self, f: impl FnOnce(&mut V)) -> Self {
         if let Entry::Occupied(entry) = &mut self {
             f(entry.get_mut());
@@ -101,7 +101,7 @@ impl<'a, K, V, M: Mode> Entry<'a, K, V, M> {
     #[doc = stock!(LockMap)]
     /// assert_eq!((*stock.entry("pears").or_insert(1), *stock.entry("figs").or_insert(1)), (5, 1));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn or_insert(self, value: V) -> RefMut<'a, K, V, M> {
         self.or_insert_with(|| value)
     }
@@ -113,7 +113,7 @@ impl<'a, K, V, M: Mode> Entry<'a, K, V, M> {
     /// *stock.entry("figs").or_default() += 1;
     /// assert_eq!(*stock.get("figs").unwrap(), 1);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn or_default(self) -> RefMut<'a, K, V, M>
     where
         V: Default,
@@ -129,7 +129,7 @@ impl<'a, K, V, M: Mode> Entry<'a, K, V, M> {
     /// assert_eq!(*stock.entry("figs").or_insert_with(|| 1), 1);
     /// assert_eq!(*stock.entry("figs").or_insert_with(|| unreachable!()), 1);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn or_insert_with(self, make: impl FnOnce() -> V) -> RefMut<'a, K, V, M> {
         match self {
             Entry::Occupied(entry) => entry.into_ref(),
@@ -148,7 +148,7 @@ impl<'a, K, V, M: Mode> Entry<'a, K, V, M> {
     /// # Errors
     ///
     /// That of `make`. The key then stays absent.
-    #[inline]
+    #[inline(always)]
     pub fn or_try_insert_with<E>(
         self,
         make: impl FnOnce() -> Result<V, E>,
@@ -165,7 +165,7 @@ impl<'a, K, V, M: Mode> Entry<'a, K, V, M> {
     #[doc = stock!(LockMap)]
     /// assert_eq!(*stock.entry("pears").insert(1), 1);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn insert(self, value: V) -> RefMut<'a, K, V, M> {
         match self {
             Entry::Occupied(mut entry) => {
@@ -216,13 +216,13 @@ impl<'a, K, V, M: Mode> OccupiedEntry<'a, K, V, M> {
     }
 
     /// Stores the value, and hands over the one that it replaced.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, value: V) -> V {
         std::mem::replace(self.get_mut(), value)
     }
 
     /// A guard that keeps the lock.
-    #[inline]
+    #[inline(always)]
     pub fn into_ref(self) -> RefMut<'a, K, V, M> {
         // First, because a destructor that panics later would leak the guard.
         drop(self.key);
@@ -270,7 +270,7 @@ impl<'a, K, V, M: Mode> VacantEntry<'a, K, V, M> {
     }
 
     /// Stores the value, and keeps the lock.
-    #[inline]
+    #[inline(always)]
     pub fn insert(mut self, value: V) -> RefMut<'a, K, V, M> {
         self.claim.fill(value);
         RefMut(self.claim.keep())

@@ -40,6 +40,7 @@ impl<K: Eq> Equivalent<K> for Place<K> {
 
 /// Something of an entry, after its map and its hash.
 type Found<'a, K, V, M, T> = (Table<'a, K, V, M>, u64, T);
+type Locked<'a, K, V, M, const WRITE: bool> = Found<'a, K, V, M, Held<'a, K, V, M, WRITE>>;
 
 /// The places of the entries whose hashes are in a range, each with its hash.
 pub(super) struct Walk<'a, K, V, M: Mode> {
@@ -82,9 +83,7 @@ impl<'a, K: Eq + Clone, V, M: Mode> Walk<'a, K, V, M> {
     }
 
     /// Waits for the lock of the next entry that is still there.
-    pub fn next_held<const WRITE: bool>(
-        &mut self,
-    ) -> Option<Found<'a, K, V, M, Held<'a, K, V, M, WRITE>>> {
+    pub fn next_held<const WRITE: bool>(&mut self) -> Option<Locked<'a, K, V, M, WRITE>> {
         loop {
             let (table, hash, place) = self.next_place()?;
             if let Some(held) = table.lock_again(hash, &place, IfBusy::Wait).try_unwrap() {

@@ -42,7 +42,7 @@ pub use iter::{IntoIter, Iter, IterMut};
 pub use parallel::{ParIter, ParIterMut};
 pub use read_only::ReadOnlyView;
 use slot::Slot;
-use table::{Added, IfBusy, Table};
+use table::{IfBusy, Table};
 
 use super::hash::HashMap;
 pub use super::hash::TryReserveError;
@@ -406,17 +406,18 @@ impl<K: Hash + Eq, V, S: BuildHasher, M: Mode> LockMap<K, V, S, M> {
     /// assert_eq!((stock.insert("pears", 6), stock.insert("figs", 1)), (Some(5), None));
     /// ```
     #[inline]
-    pub fn insert(&self, key: K, value: V) -> Option<V> {
+    pub fn insert(&self, mut key: K, mut value: V) -> Option<V> {
         let table = self.table_to_write();
         let hash = self.map.stored_hash(table.raw, &key);
-        let Added::Present(mut held, key, value) =
-            table.lock_or_add(hash, key, Some(value), IfBusy::Wait)
-        else {
-            return None;
-        };
-        let old = std::mem::replace(held.place().1, value);
-        drop((held, key));
-        old
+        loop {
+            if let Some(mut held) = table.lock(hash, &key, IfBusy::Wait).try_unwrap() {
+                let old = held.place().1.replace(value);
+                // First, because a key's destructor that panics later would leak the return value.
+                drop((held, key));
+                return old;
+            }
+            (key, value) = table.add_value(hash, key, value).err()?;
+        }
     }
 
     /// Locks the key for writing, whether it is present or not.
@@ -431,7 +432,7 @@ impl<K: Hash + Eq, V, S: BuildHasher, M: Mode> LockMap<K, V, S, M> {
     /// }
     /// assert!(!stock.contains_key("plums"));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn entry(&self, key: K) -> Entry<'_, K, V, M> {
         (self.entry_or(key, IfBusy::Wait)).expect("a call that waits is never refused")
     }
@@ -449,15 +450,20 @@ impl<K: Hash + Eq, V, S: BuildHasher, M: Mode> LockMap<K, V, S, M> {
     }
 
     #[inline(always)]
-    fn entry_or(&self, key: K, if_busy: IfBusy) -> Option<Entry<'_, K, V, M>> {
+    fn entry_or(&self, mut key: K, if_busy: IfBusy) -> Option<Entry<'_, K, V, M>> {
         let table = self.table_to_write();
         let hash = self.map.stored_hash(table.raw, &key);
-        match table.lock_or_add(hash, key, None, if_busy) {
-            Added::Present(held, key, _) => {
-                Some(Entry::occupied(Claim::present(table, hash, held), key))
+        loop {
+            match table.lock(hash, &key, if_busy) {
+                TryResult::Present(held) => {
+                    return Some(Entry::occupied(Claim::present(table, hash, held), key));
+                }
+                TryResult::Locked => return None,
+                TryResult::Absent => match table.add_vacant(hash, key) {
+                    Ok(claim) => return Some(Entry::vacant(claim)),
+                    Err(back) => key = back,
+                },
             }
-            Added::Vacant(claim) => Some(Entry::vacant(claim)),
-            Added::Stored | Added::Busy => None,
         }
     }
 

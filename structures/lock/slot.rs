@@ -27,6 +27,8 @@ const REMOVED: usize = 4;
 /// The rest of the word counts readers.
 const READER: usize = 8;
 
+/// The word comes first, so that it is most often on the cache line that the search has just read.
+#[repr(C)]
 pub(super) struct Slot<V, M: Mode> {
     word: Untracked<usize, M>,
     pub holders: Holders<M>,
@@ -52,7 +54,7 @@ pub(super) enum Want {
 }
 
 /// Why a thread did not get it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Refusal {
     Busy,
     Removed,

@@ -23,6 +23,7 @@ use crate::sync::unstable::Sleepers;
 
 pub(super) type Raw<K, V, M> = hash::Raw<K, Slot<V, M>, M>;
 type Pinned<'a, K, V, M> = Access<'a, Raw<K, V, M>>;
+type Pair<K, V> = (K, Option<V>);
 type Spot<K, V, M> = <Raw<K, V, M> as Exchange>::Spot;
 
 /// A map, without its hasher.
@@ -49,17 +50,6 @@ unsafe impl<K: Send + Sync, V: Send + Sync, M: Mode> Sync for Table<'_, K, V, M>
 pub(super) enum IfBusy {
     Wait,
     Return,
-}
-
-/// What came of [`Table::lock_or_add`].
-pub(super) enum Added<'a, K, V, M: Mode> {
-    /// The key was absent, and now has the value.
-    Stored,
-    /// The key was absent, and now has a locked entry with no value, which `len` does not count.
-    Vacant(Claim<'a, K, V, M>),
-    /// The key is present. Here is its lock, and what was not stored.
-    Present(Writing<'a, K, V, M>, K, Option<V>),
-    Busy,
 }
 
 impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
@@ -147,61 +137,62 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
         .is_present()
     }
 
-    /// Locks the key for writing if it is present, and otherwise adds an entry with this value.
+    /// Adds an entry for a key that was absent, and gives its slot to `added`.
+    ///
+    /// # Errors
+    ///
+    /// If the key is present by now: the key and the value.
     #[inline(always)]
-    pub fn lock_or_add(
+    fn add<T>(
         self,
         hash: u64,
-        mut key: K,
-        mut value: Option<V>,
-        if_busy: IfBusy,
-    ) -> Added<'a, K, V, M>
+        (mut key, mut value): Pair<K, V>,
+        added: impl FnOnce(&Pinned<'_, K, V, M>, &(K, Slot<V, M>)) -> T,
+    ) -> Result<T, Pair<K, V>>
     where
         K: Eq,
     {
-        let (mut waiter, vacant) = (Waiter::default(), value.is_none());
-        loop {
-            let (access, mut spot) = (Access::new(self.raw), Spot::default());
-            let operation = access.begin(hash, &key, &mut spot);
-            let added = loop {
-                match access
-                    .entry(&spot)
-                    .map(|entry| (entry, self.try_hold(&entry.pair)))
-                {
-                    Some((_, Ok(held))) => break Ok(Added::Present(held, key, value)),
-                    Some((_, Err(Refusal::Busy))) if if_busy == IfBusy::Return => {
-                        break Ok(Added::Busy);
-                    }
-                    Some((entry, Err(Refusal::Busy))) => {
-                        break Err((
-                            waiter.plan(entry.value(), Want::Write, self.sleepers),
-                            key,
-                            value,
-                        ));
-                    }
-                    Some((_, Err(Refusal::Removed))) | None => {}
-                }
-                match access.put(&operation, &mut spot, hash, (key, Slot::new(value))) {
-                    Ok(pair) if vacant => {
-                        access.pin.count(-1);
-                        // SAFETY: this thread made the slot with no value, and so holds it.
-                        let held = unsafe { Held::new(pair, Taker::this_thread(), self.sleepers) };
-                        break Ok(Added::Vacant(Claim::vacant(self, hash, held)));
-                    }
-                    Ok(_) => break Ok(Added::Stored),
-                    Err((back, slot)) => (key, value) = (back, slot.value.into_inner()),
-                }
-            };
-            drop(operation);
-            drop(access);
-            match added {
-                Ok(added) => return added,
-                Err((pause, back, unused)) => {
-                    (key, value) = (back, unused);
-                    pause.take(self.sleepers);
-                }
+        let (access, mut spot) = (Access::new(self.raw), Spot::default());
+        let operation = access.begin(hash, &key, &mut spot);
+        let result = loop {
+            let present =
+                |entry: &EntryOf<Raw<K, V, M>>| entry.value().look() != Err(Refusal::Removed);
+            if access.entry(&spot).is_some_and(present) {
+                break Err((key, value));
             }
-        }
+            match access.put(&operation, &mut spot, hash, (key, Slot::new(value))) {
+                Ok(pair) => break Ok(added(&access, pair)),
+                Err((back, slot)) => (key, value) = (back, slot.value.into_inner()),
+            }
+        };
+        drop(operation);
+        drop(access);
+        result
+    }
+
+    /// As `add`, for an entry with a value, which is not locked.
+    #[inline(always)]
+    pub fn add_value(self, hash: u64, key: K, value: V) -> Result<(), (K, V)>
+    where
+        K: Eq,
+    {
+        (self.add(hash, (key, Some(value)), |_, _| {}))
+            .map_err(|(key, value)| (key, value.expect("the value comes back")))
+    }
+
+    /// As `add`, for an entry that is locked and has no value. `len` does not count it.
+    #[inline(never)]
+    pub fn add_vacant(self, hash: u64, key: K) -> Result<Claim<'a, K, V, M>, K>
+    where
+        K: Eq,
+    {
+        let claim = |access: &Pinned<'_, K, V, M>, pair: &_| {
+            access.pin.count(-1);
+            // SAFETY: this thread made the slot with no value, and so holds it.
+            let held = unsafe { Held::new(pair, Taker::this_thread(), self.sleepers) };
+            Claim::vacant(self, hash, held)
+        };
+        self.add(hash, (key, None), claim).map_err(|(key, _)| key)
     }
 
     /// Removes the key in two updates, where locking it first would take three.
@@ -266,7 +257,7 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
     }
 
     /// Has `len` count an entry that was vacant.
-    #[inline(always)]
+    #[inline(never)]
     pub fn count_filled(self) {
         Access::new(self.raw).pin.count(1);
     }

@@ -8,19 +8,21 @@
 //! Batches start small and grow, so that a scan which stops early has not read much in vain. A batch
 //! counts only once it is complete: after a panic in a clone or a comparison, it is read again.
 
-use std::collections::VecDeque;
-use std::mem::{replace, swap, take};
+use std::mem::{needs_drop, replace, swap, take};
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::vec::IntoIter;
 
 use crate::sync::{End, Mode};
 
 /// How many items the next batch should have, after `read` of them.
 fn batch_size<T, M: Mode>(read: usize) -> usize {
-    let (first, most) = match M::TINY {
-        true => (1, 2),
-        false => (4, (16_384 / size_of::<T>().max(1)).clamp(4, 512)),
-    };
-    read.saturating_mul(3).clamp(first, most)
+    if M::TINY {
+        return (1 + read).min(2);
+    }
+    // Reading in vain costs little where a clone is a copy, and a search for each batch costs more.
+    let (first, growth) = if needs_drop::<T>() { (4, 3) } else { (16, 8) };
+    let most = (16_384 / size_of::<T>().max(1)).clamp(4, 1024);
+    read.saturating_mul(growth).max(first).min(most)
 }
 
 /// A scan of a hash map, in the order of the hashes.
@@ -74,9 +76,9 @@ pub(crate) struct Batch<'a, K, V> {
 ///
 /// What is still to come is `front`, then the map's entries in `unread`, then `back`.
 pub(crate) struct SortedBatches<K, V> {
-    front: VecDeque<(K, V)>,
+    front: IntoIter<(K, V)>,
     unread: (Bound<K>, Bound<K>),
-    back: VecDeque<(K, V)>,
+    back: IntoIter<(K, V)>,
     /// The last batch came to the end of `unread`.
     exhausted: bool,
     read: usize,
@@ -89,9 +91,9 @@ impl<K: Clone, V> SortedBatches<K, V> {
     /// sending it back. A small one makes up for a map in which each batch starts with a long walk.
     pub fn new(range: (Bound<K>, Bound<K>), share: usize) -> Self {
         SortedBatches {
-            front: VecDeque::new(),
+            front: IntoIter::default(),
             unread: range,
-            back: VecDeque::new(),
+            back: IntoIter::default(),
             exhausted: false,
             read: 0,
             share,
@@ -105,17 +107,17 @@ impl<K: Clone, V> SortedBatches<K, V> {
         end: End,
         read: impl FnOnce(Batch<'_, K, V>),
     ) -> Option<(K, V)> {
-        if self.items(end).is_empty() {
+        if self.items(end).len() == 0 {
             self.refill::<M>(end, read);
         }
         match end {
-            End::Front => self.front.pop_front(),
-            End::Back => self.back.pop_back(),
+            End::Front => self.front.next(),
+            End::Back => self.back.next_back(),
         }
     }
 
     #[inline]
-    fn items(&mut self, end: End) -> &mut VecDeque<(K, V)> {
+    fn items(&mut self, end: End) -> &mut IntoIter<(K, V)> {
         match end {
             End::Front => &mut self.front,
             End::Back => &mut self.back,
@@ -126,7 +128,7 @@ impl<K: Clone, V> SortedBatches<K, V> {
     fn refill<M: Mode>(&mut self, end: End, read: impl FnOnce(Batch<'_, K, V>)) {
         if !self.exhausted {
             let limit = batch_size::<(K, V), M>(self.read).max(self.read / self.share);
-            let mut items = Vec::from(take(self.items(end)));
+            let mut items = Vec::with_capacity(limit);
             read(Batch {
                 range: (self.unread.0.as_ref(), self.unread.1.as_ref()),
                 end,
@@ -144,9 +146,9 @@ impl<K: Clone, V> SortedBatches<K, V> {
             }
             self.exhausted = items.len() < limit;
             self.read = self.read.saturating_add(items.len());
-            *self.items(end) = items.into();
+            *self.items(end) = items.into_iter();
         }
-        if self.items(end).is_empty() {
+        if self.items(end).len() == 0 {
             self.meet(end);
         }
     }
@@ -154,7 +156,11 @@ impl<K: Clone, V> SortedBatches<K, V> {
     /// Gives `end` the entries that the other end has read, now that no others lie between them.
     /// `unread.1` stays true for `seek`: with `back` empty, it is how far the back has come.
     fn meet(&mut self, end: End) {
-        match (end, self.back.back(), self.front.front()) {
+        match (
+            end,
+            self.back.as_slice().last(),
+            self.front.as_slice().first(),
+        ) {
             (End::Front, Some((greatest, _)), _) => self.unread.1 = Included(greatest.clone()),
             (End::Back, _, Some((least, _))) => self.unread.1 = Excluded(least.clone()),
             _ => return,
@@ -166,7 +172,7 @@ impl<K: Clone, V> SortedBatches<K, V> {
     pub fn seek(&mut self, from: Bound<K>) {
         // What is dropped here is user code, so the state is put right first.
         let (front, mut back) = (take(&mut self.front), take(&mut self.back));
-        let _end = (back.pop_back())
+        let _end = (back.next_back())
             .map(|(key, value)| (replace(&mut self.unread.1, Included(key)), value));
         let _start = replace(&mut self.unread.0, from);
         (self.exhausted, self.read) = (false, 0);

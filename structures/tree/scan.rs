@@ -335,7 +335,7 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
         self.step_from(End::Back)
     }
 
-    /// Adds up to `limit` entries from one end to `items`, and goes no further.
+    /// Fills `items` with up to `limit` entries from one end, and goes no further.
     #[inline]
     pub fn fill<T>(
         mut self,
@@ -344,15 +344,34 @@ impl<'a, K: Ord, V, M: Mode, R> Scan<'a, K, V, M, R> {
         items: &mut Vec<T>,
         item: impl Fn(&'a Entry<K, V>) -> T,
     ) {
-        let mut last = None;
-        for _ in 0..limit {
-            let Some(entry) = self.step_from(end) else {
+        while items.len() < limit {
+            let Some(first) = self.step_from(end) else {
                 return;
             };
-            items.push(item(entry));
-            last = Some(entry.key());
+            items.push(item(first));
+            // The rest of its leaf goes in one loop, which keeps the ranks in registers.
+            let cursor = &mut self.cursors[end as usize];
+            let count = cursor.window.len().min(limit - items.len());
+            let (Range { start, end: stop }, cursor) = (cursor.window.clone(), &*cursor);
+            let read = |rank| {
+                // SAFETY: the window's ranks are those of slots that were live under this pin.
+                let entry = unsafe { self.tree.pin.read(cursor.entry(rank).as_ptr()) };
+                self.operation.yielded(entry, Some(end));
+                item(entry)
+            };
+            self.cursors[end as usize].window = match end {
+                End::Front => {
+                    items.extend((start..start + count).map(read));
+                    start + count..stop
+                }
+                End::Back => {
+                    items.extend((stop - count..stop).rev().map(read));
+                    start..stop - count
+                }
+            };
         }
-        self.covered(end, last);
+        self.cursors[end as usize].close(self.tree, end);
+        self.covered(end, self.cursors[end as usize].last.map(Entry::key));
     }
 
     /// The entry at one end, of a scan that goes no further.
