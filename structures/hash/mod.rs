@@ -23,6 +23,7 @@ mod exclusive;
 mod flows;
 mod fork;
 mod many;
+mod owned;
 #[cfg(feature = "rayon")]
 pub(crate) mod parallel;
 mod raw;
@@ -39,6 +40,7 @@ pub use cloned::IterCloned;
 use equivalent::Equivalent;
 pub(crate) use exclusive::KeyAt;
 pub use many::GetMany;
+pub use owned::{OwnedIter, OwnedPinned};
 #[cfg(feature = "rayon")]
 pub use parallel::ParIter;
 pub(crate) use raw::Raw;

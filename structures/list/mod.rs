@@ -91,6 +91,8 @@ exclusive_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
 ordered_cloned_api!(ListMap);
 pinned_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
 ordered_api!(ListMap, key: [Ord]);
+owned_api!(ListMap<K, V>, key: [Ord], query: [Comparable<K>], Iterator);
+ordered_owned_api!(key: [Ord], last: last);
 map_iterators!(ListMap<K, V>, key: [Ord]);
 map_traits!(ListMap<K, V>, key: [Ord], query: [Comparable<K>]);
 ordered_traits!(ListMap, key: [Ord]);
@@ -100,6 +102,12 @@ impl<K, V, M: Mode> Pinned<'_, K, V, M> {
     /// it took. Removals do this by themselves every so often.
     pub fn drain(&self) -> usize {
         self.access.raw.drain(&self.access.pin, usize::MAX)
+    }
+}
+
+impl<K, V, M: Mode> OwnedPinned<'_, K, V, M> {
+    under_owned_pin! {
+        fn drain[]() -> usize;
     }
 }
 

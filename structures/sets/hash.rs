@@ -38,6 +38,10 @@ unpinned_set_api! {
     HashSet<K, S: BuildHasher = RandomState>, key: [Hash + Eq], query: [Hash + Equivalent<K>]
 }
 
+owned_set_api! {
+    HashSet<K, S: BuildHasher = RandomState>, key: [Hash + Eq], query: [Hash + Equivalent<K>]
+}
+
 impl<K> HashSet<K> {
     /// An empty set. It allocates nothing until it is first pinned.
     pub fn new() -> Self {

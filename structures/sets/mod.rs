@@ -3,6 +3,8 @@
 #[macro_use]
 mod api;
 #[macro_use]
+mod owned_api;
+#[macro_use]
 mod unpinned_api;
 #[cfg(feature = "rayon")]
 #[macro_use]

@@ -36,6 +36,7 @@ set_api! {
 }
 
 unpinned_set_api!(TreeSet<K>, key: [Ord + Clone], query: [Comparable<K>]);
+owned_set_api!(TreeSet<K>, key: [Ord + Clone], query: [Comparable<K>]);
 
 /// Clones of the keys in a range, from [`TreeSet::range_cloned`].
 pub type RangeCloned<'a, K, M = Plain> = IterCloned<'a, K, M>;
@@ -234,6 +235,46 @@ impl<K: Ord + Clone, M: Mode> Pinned<'_, K, M> {
     #[inline]
     pub fn pop_last_if(&self, mut f: impl FnMut(&K) -> bool) -> Option<&K> {
         self.map.pop_last_if(|key, ()| f(key)).map(|entry| entry.0)
+    }
+}
+
+impl<K: Ord + Clone, M: Mode> OwnedPinned<'_, K, M> {
+    under_owned_pin! {
+        fn remove_range[Q: Ord + ?Sized, R: RangeBounds<Q>](range: R) -> usize where [K: Borrow<Q>];
+        fn first[]() -> Option<&K>;
+        fn last[]() -> Option<&K>;
+        fn lower_bound[Q: Ord + ?Sized](bound: Bound<&Q>) -> Option<&K> where [K: Borrow<Q>];
+        fn upper_bound[Q: Ord + ?Sized](bound: Bound<&Q>) -> Option<&K> where [K: Borrow<Q>];
+        fn lower_bound_by[Q: Comparable<K> + ?Sized](bound: Bound<&Q>) -> Option<&K>;
+        fn upper_bound_by[Q: Comparable<K> + ?Sized](bound: Bound<&Q>) -> Option<&K>;
+        fn pop_first[]() -> Option<&K>;
+        fn pop_last[]() -> Option<&K>;
+        fn pop_first_if[](f: impl FnMut(&K) -> bool) -> Option<&K>;
+        fn pop_last_if[](f: impl FnMut(&K) -> bool) -> Option<&K>;
+    }
+
+    /// As [`Pinned::range`].
+    pub fn range<Q: Ord + ?Sized, R: RangeBounds<Q>>(&self, range: R) -> OwnedIter<'_, K, M>
+    where
+        K: Borrow<Q>,
+    {
+        self.range_by(range)
+    }
+
+    /// As [`Pinned::range_by`].
+    pub fn range_by<Q: Comparable<K> + ?Sized, R: RangeBounds<Q>>(
+        &self,
+        range: R,
+    ) -> OwnedIter<'_, K, M> {
+        let inner = self.map.range_by(range);
+        OwnedIter { inner }
+    }
+}
+
+impl<K: Ord + Clone, M: Mode> DoubleEndedIterator for OwnedIter<'_, K, M> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.inner.next_back().map(|entry| entry.0)
     }
 }
 

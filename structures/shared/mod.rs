@@ -18,6 +18,8 @@ pub(crate) mod exclusive;
 mod iterators;
 #[macro_use]
 mod ordered_api;
+#[macro_use]
+mod owned_api;
 #[cfg(feature = "rayon")]
 #[macro_use]
 pub(crate) mod parallel;

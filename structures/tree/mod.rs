@@ -97,6 +97,8 @@ exclusive_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
 ordered_cloned_api!(TreeMap, back: next_back);
 pinned_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
 ordered_api!(TreeMap, key: [Ord + Clone], back: step_back);
+owned_api!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>], DoubleEndedIterator);
+ordered_owned_api!(key: [Ord + Clone], last: next_back, back: next_back);
 map_iterators!(TreeMap<K, V>, key: [Ord], back: step_back);
 map_traits!(TreeMap<K, V>, key: [Ord + Clone], query: [Comparable<K>]);
 ordered_traits!(TreeMap, key: [Ord + Clone]);
@@ -179,6 +181,16 @@ impl<K: Ord + Clone, V, M: Mode> Pinned<'_, K, V, M> {
     #[inline]
     pub fn pop_last_if(&self, f: impl FnMut(&K, &V) -> bool) -> Option<(&K, &V)> {
         self.access.pop_if(End::Back, f).map(|entry| entry.both())
+    }
+}
+
+impl<K: Ord + Clone, V, M: Mode> OwnedPinned<'_, K, V, M> {
+    under_owned_pin! {
+        fn last[]() -> Option<(&K, &V)>;
+        fn upper_bound[Q: Ord + ?Sized](bound: Bound<&Q>) -> Option<(&K, &V)> where [K: Borrow<Q>];
+        fn upper_bound_by[Q: Comparable<K> + ?Sized](bound: Bound<&Q>) -> Option<(&K, &V)>;
+        fn pop_last[]() -> Option<(&K, &V)>;
+        fn pop_last_if[](f: impl FnMut(&K, &V) -> bool) -> Option<(&K, &V)>;
     }
 }
 

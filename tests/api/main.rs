@@ -34,6 +34,7 @@ macro_rules! for_each_set {
 
 mod calls;
 mod examples;
+mod owned;
 #[cfg(feature = "rayon")]
 mod parallel;
 #[cfg(feature = "serde")]

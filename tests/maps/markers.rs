@@ -6,7 +6,7 @@ use std::ops::RangeFull;
 use std::rc::Rc;
 use std::sync::MutexGuard;
 
-use flowkeep::{HashMap, ListMap, TreeMap, hash_map, list_map, tree_map};
+use flowkeep::{HashMap, ListMap, LockMap, TreeMap, hash_map, list_map, lock_map, tree_map};
 
 /// An inherent constant hides the trait's, where its bound holds.
 struct Is<T>(PhantomData<T>);
@@ -38,6 +38,7 @@ fn a_map_is_send_if_its_parts_are_and_sync_only_if_they_are_both() {
         ($T:ty, $expected:expr) => {
             assert_send_sync!($expected; HashMap<$T, u8>, HashMap<u8, $T>, HashMap<u8, u8, $T>);
             assert_send_sync!($expected; TreeMap<$T, u8>, TreeMap<u8, $T>, ListMap<$T, u8>, ListMap<u8, $T>);
+            assert_send_sync!($expected; LockMap<$T, u8>, LockMap<u8, $T>, LockMap<u8, u8, $T>);
         };
     }
     with_part!(String, (true, true));
@@ -58,4 +59,24 @@ fn pins_and_scans_stay_on_their_thread_and_owned_iterators_follow_their_entries(
     }
     in_modules!(hash_map, tree_map, list_map);
     assert_send_sync!((false, false); tree_map::Range<'static, u8, u8, RangeFull>, list_map::Range<'static, u8, u8, RangeFull>);
+}
+
+#[test]
+fn what_holds_no_pin_of_a_thread_is_send_and_sync_if_its_map_is_sync() {
+    macro_rules! with_value {
+        ($V:ty, $expected:expr) => {
+            with_value!($V, $expected, hash_map, tree_map, list_map);
+            assert_send_sync!($expected; lock_map::Ref<'static, u8, $V>, lock_map::RefMut<'static, u8, $V>);
+            assert_send_sync!($expected; lock_map::Entry<'static, u8, $V>, lock_map::Iter<'static, u8, $V>);
+            assert_send_sync!($expected; lock_map::MappedRefMut<'static, u8, u8, $V>);
+        };
+        ($V:ty, $expected:expr, $($module:ident),*) => {$(
+            assert_send_sync!($expected; $module::OwnedPinned<'static, u8, $V>, $module::OwnedIter<'static, u8, $V>);
+            assert_send_sync!($expected; $module::IterCloned<'static, u8, $V>);
+            assert_send_sync!((false, false); $module::Ref<'static, u8, $V>);
+        )*};
+    }
+    with_value!(String, (true, true));
+    with_value!(Rc<u8>, (false, false));
+    assert_send_sync!((false, false); lock_map::Ref<'static, u8, Cell<u8>>, tree_map::OwnedPinned<'static, u8, Cell<u8>>);
 }
