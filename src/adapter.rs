@@ -6,11 +6,14 @@
 
 use std::fmt::Debug;
 use std::hash::{BuildHasher, Hash};
-use std::ops::Bound;
+use std::ops::{Bound, Deref};
 
 pub use crate::sync::End;
 use crate::sync::Mode;
-use crate::{Change, HashMap, ListMap, Occupied, Op, TreeMap, hash_map, list_map, tree_map};
+use crate::{
+    Change, Comparable, Equivalent, HashMap, ListMap, Occupied, Op, TreeMap, hash_map, list_map,
+    tree_map,
+};
 
 /// A pair of bounds on keys.
 pub type Bounds<'k, K> = (Bound<&'k K>, Bound<&'k K>);
@@ -18,6 +21,12 @@ pub type Bounds<'k, K> = (Bound<&'k K>, Bound<&'k K>);
 pub type Ask<'f, K, V> = &'f mut dyn FnMut(&K, &V) -> bool;
 /// A scan. Only a map with [`Order::BothWays`] can run it backwards.
 pub type Entries<'p, K, V> = Box<dyn DoubleEndedIterator<Item = (&'p K, &'p V)> + 'p>;
+
+/// A scan that gives clones, and can `seek`.
+#[allow(missing_docs)]
+pub trait Cursor<K, V>: DoubleEndedIterator<Item = (K, V)> {
+    fn seek(&mut self, from: Bound<K>);
+}
 
 /// Which ordered calls a map has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +46,20 @@ pub trait AnyMap {
     const ORDER: Order;
 
     fn pin(&self) -> impl AnyPin<Self::Key, Self::Value>;
+    fn pin_owned(&self) -> impl AnyPin<Self::Key, Self::Value>;
+    fn get(&self, key: &Self::Key) -> Option<impl Deref<Target = Self::Value>>;
+    fn insert(&self, key: Self::Key, value: Self::Value) -> bool;
+    fn remove(&self, key: &Self::Key) -> bool;
+    fn remove_cloned(&self, key: &Self::Key) -> Option<Self::Value>
+    where
+        Self::Value: Clone;
+    fn iter_cloned(&self) -> impl Iterator<Item = (Self::Key, Self::Value)>
+    where
+        Self::Value: Clone;
+    fn get_mut(&mut self, key: &Self::Key) -> Option<&mut Self::Value>;
+    fn iter_mut(&mut self) -> hash_map::IterMut<'_, Self::Key, Self::Value>;
+    fn take(&mut self, key: &Self::Key) -> Option<(Self::Key, Self::Value)>;
+    fn drain(&mut self) -> hash_map::Drain<'_, Self::Key, Self::Value>;
     fn len(&self) -> usize;
     fn reclaim(&self) -> usize;
     fn contains_key(&self, key: &Self::Key) -> bool;
@@ -47,6 +70,15 @@ pub trait AnyMap {
     #[cfg(feature = "audit")]
     fn audit(&mut self) -> Result<crate::Summary, crate::Violation>;
 
+    fn range_cloned(
+        &self,
+        _bounds: Bounds<'_, Self::Key>,
+    ) -> Box<dyn Cursor<Self::Key, Self::Value> + '_>
+    where
+        Self::Value: Clone,
+    {
+        lacks("range_cloned")
+    }
     fn reserve(&self, _additional: usize) {
         lacks("reserve")
     }
@@ -64,6 +96,7 @@ pub trait AnyPin<K, V> {
     fn contains_key(&self, key: &K) -> bool;
     fn insert(&self, key: K, value: V) -> Option<&V>;
     fn try_insert(&self, key: K, value: V) -> Result<&V, Occupied<'_, V>>;
+    fn insert_if(&self, key: K, value: V, f: &mut dyn FnMut(Option<&V>) -> bool) -> Result<&V, V>;
     fn get_or_insert_with(&self, key: K, make: &mut dyn FnMut() -> V) -> &V;
     fn get_or_insert_ref(&self, key: &K, make: &mut dyn FnMut() -> V) -> &V;
     fn update(&self, key: &K, f: &mut dyn FnMut(&V) -> V) -> Option<&V>;
@@ -79,6 +112,14 @@ pub trait AnyPin<K, V> {
     }
     fn range<'p>(&'p self, _bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
         lacks("range")
+    }
+    /// `range_by`, with bounds of a type that the map knows nothing of.
+    fn range_by<'p>(&'p self, _bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
+        lacks("range_by")
+    }
+    /// `lower_bound_by` or `upper_bound_by`, with such a bound.
+    fn nearest_by(&self, _end: End, _bound: Bound<&K>) -> Option<(&K, &V)> {
+        lacks("ends")
     }
     fn remove_range(&self, _bounds: Bounds<'_, K>) -> usize {
         lacks("remove_range")
@@ -117,8 +158,42 @@ impl<I: Iterator> DoubleEndedIterator for Forwards<I> {
     }
 }
 
+impl<K: Ord + Clone, V: Clone, M: Mode> Cursor<K, V> for tree_map::RangeCloned<'_, K, V, M> {
+    fn seek(&mut self, from: Bound<K>) {
+        Self::seek(self, from);
+    }
+}
+
+impl<K: Ord + Clone, V: Clone, M: Mode> Cursor<K, V>
+    for Forwards<list_map::RangeCloned<'_, K, V, M>>
+{
+    fn seek(&mut self, from: Bound<K>) {
+        self.0.seek(from);
+    }
+}
+
+/// A bound that compares with keys, and is not a borrowed key.
+struct Opaque<'k, K>(&'k K);
+
+impl<K: Ord> Equivalent<K> for Opaque<'_, K> {
+    fn equivalent(&self, key: &K) -> bool {
+        self.0 == key
+    }
+}
+
+impl<K: Ord> Comparable<K> for Opaque<'_, K> {
+    fn compare(&self, key: &K) -> std::cmp::Ordering {
+        self.0.cmp(key)
+    }
+}
+
 /// Writes methods that hand their arguments to the type's own methods of the same names.
 macro_rules! forward {
+    ($(mut $name:ident($($argument:ident: $type:ty),*) -> $result:ty;)+) => {$(
+        fn $name(&mut self $(, $argument: $type)*) -> $result {
+            Self::$name(self $(, $argument)*)
+        }
+    )+};
     ($($name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {$(
         fn $name(&self $(, $argument: $type)*) -> $result {
             Self::$name(self $(, $argument)*)
@@ -134,9 +209,33 @@ macro_rules! map_calls {
 
         forward! {
             pin() -> impl AnyPin<K, V>;
+            pin_owned() -> impl AnyPin<K, V>;
             len() -> usize;
             reclaim() -> usize;
             contains_key(key: &K) -> bool;
+            get(key: &K) -> Option<impl Deref<Target = V>>;
+            insert(key: K, value: V) -> bool;
+            remove(key: &K) -> bool;
+        }
+        forward! {
+            mut get_mut(key: &K) -> Option<&mut V>;
+            mut iter_mut() -> hash_map::IterMut<'_, K, V>;
+            mut take(key: &K) -> Option<(K, V)>;
+            mut drain() -> hash_map::Drain<'_, K, V>;
+        }
+
+        fn remove_cloned(&self, key: &K) -> Option<V>
+        where
+            V: Clone,
+        {
+            Self::remove_cloned(self, key)
+        }
+
+        fn iter_cloned(&self) -> impl Iterator<Item = (K, V)>
+        where
+            V: Clone,
+        {
+            Self::iter_cloned(self)
         }
 
         fn get_cloned(&self, key: &K) -> Option<V>
@@ -167,6 +266,7 @@ macro_rules! pin_calls {
             contains_key(key: &K) -> bool;
             insert(key: K, value: V) -> Option<&V>;
             try_insert(key: K, value: V) -> Result<&V, Occupied<'_, V>>;
+            insert_if(key: K, value: V, f: &mut dyn FnMut(Option<&V>) -> bool) -> Result<&V, V>;
             get_or_insert_with(key: K, make: &mut dyn FnMut() -> V) -> &V;
             get_or_insert_ref(key: &K, make: &mut dyn FnMut() -> V) -> &V;
             update(key: &K, f: &mut dyn FnMut(&V) -> V) -> Option<&V>;
@@ -193,58 +293,16 @@ impl<K: Hash + Eq + Clone + Debug, V, S: BuildHasher, M: Mode> AnyMap for HashMa
     }
 }
 
-impl<K: Hash + Eq + Clone, V, S: BuildHasher, M: Mode> AnyPin<K, V>
-    for hash_map::Pinned<'_, K, V, S, M>
-{
-    pin_calls!();
-
-    fn iter(&self) -> Entries<'_, K, V> {
-        Box::new(Forwards(Self::iter(self)))
-    }
-
-    fn get_many(&self, keys: &[&K]) -> Vec<Option<&V>> {
-        Self::get_many(self, keys.iter().copied()).collect()
-    }
-}
-
 impl<K: Ord + Clone + Debug, V, M: Mode> AnyMap for ListMap<K, V, M> {
     const ORDER: Order = Order::Forwards;
 
     map_calls!();
-}
 
-impl<K: Ord + Clone, V, M: Mode> AnyPin<K, V> for list_map::Pinned<'_, K, V, M> {
-    pin_calls!();
-    forward! {
-        drain() -> usize;
-    }
-
-    fn iter(&self) -> Entries<'_, K, V> {
-        Box::new(Forwards(Self::iter(self)))
-    }
-
-    fn range<'p>(&'p self, bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
-        Box::new(Forwards(Self::range::<K, _>(self, bounds)))
-    }
-
-    fn remove_range(&self, bounds: Bounds<'_, K>) -> usize {
-        Self::remove_range::<K, _>(self, bounds)
-    }
-
-    fn nearest(&self, end: End, bound: Option<Bound<&K>>) -> Option<(&K, &V)> {
-        match (end, bound) {
-            (End::Front, None) => self.first(),
-            (End::Front, Some(bound)) => self.lower_bound(bound),
-            (End::Back, _) => lacks("back end"),
-        }
-    }
-
-    fn pop(&self, end: End, ask: Option<Ask<'_, K, V>>) -> Option<(&K, &V)> {
-        match (end, ask) {
-            (End::Front, None) => self.pop_first(),
-            (End::Front, Some(ask)) => self.pop_first_if(ask),
-            (End::Back, _) => lacks("back end"),
-        }
+    fn range_cloned(&self, bounds: Bounds<'_, K>) -> Box<dyn Cursor<K, V> + '_>
+    where
+        V: Clone,
+    {
+        Box::new(Forwards(Self::range_cloned(self, bounds)))
     }
 }
 
@@ -252,38 +310,126 @@ impl<K: Ord + Clone + Debug, V, M: Mode> AnyMap for TreeMap<K, V, M> {
     const ORDER: Order = Order::BothWays;
 
     map_calls!();
-}
 
-impl<K: Ord + Clone, V, M: Mode> AnyPin<K, V> for tree_map::Pinned<'_, K, V, M> {
-    pin_calls!();
-
-    fn iter(&self) -> Entries<'_, K, V> {
-        Box::new(Self::iter(self))
-    }
-
-    fn range<'p>(&'p self, bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
-        Box::new(Self::range::<K, _>(self, bounds))
-    }
-
-    fn remove_range(&self, bounds: Bounds<'_, K>) -> usize {
-        Self::remove_range::<K, _>(self, bounds)
-    }
-
-    fn nearest(&self, end: End, bound: Option<Bound<&K>>) -> Option<(&K, &V)> {
-        match (end, bound) {
-            (End::Front, None) => self.first(),
-            (End::Front, Some(bound)) => self.lower_bound(bound),
-            (End::Back, None) => self.last(),
-            (End::Back, Some(bound)) => self.upper_bound(bound),
-        }
-    }
-
-    fn pop(&self, end: End, ask: Option<Ask<'_, K, V>>) -> Option<(&K, &V)> {
-        match (end, ask) {
-            (End::Front, None) => self.pop_first(),
-            (End::Front, Some(ask)) => self.pop_first_if(ask),
-            (End::Back, None) => self.pop_last(),
-            (End::Back, Some(ask)) => self.pop_last_if(ask),
-        }
+    fn range_cloned(&self, bounds: Bounds<'_, K>) -> Box<dyn Cursor<K, V> + '_>
+    where
+        V: Clone,
+    {
+        Box::new(Self::range_cloned(self, bounds))
     }
 }
+
+/// Writes [`AnyPin`] for each map's pin of this name.
+macro_rules! pins {
+    ($Pinned:ident) => {
+        impl<K: Hash + Eq + Clone, V, S: BuildHasher, M: Mode> AnyPin<K, V>
+            for hash_map::$Pinned<'_, K, V, S, M>
+        {
+            pin_calls!();
+
+            fn iter(&self) -> Entries<'_, K, V> {
+                Box::new(Forwards(Self::iter(self)))
+            }
+
+            fn get_many(&self, keys: &[&K]) -> Vec<Option<&V>> {
+                Self::get_many(self, keys.iter().copied()).collect()
+            }
+        }
+
+        impl<K: Ord + Clone, V, M: Mode> AnyPin<K, V> for list_map::$Pinned<'_, K, V, M> {
+            pin_calls!();
+            forward! {
+                drain() -> usize;
+            }
+
+            fn iter(&self) -> Entries<'_, K, V> {
+                Box::new(Forwards(Self::iter(self)))
+            }
+
+            fn range<'p>(&'p self, bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
+                Box::new(Forwards(Self::range::<K, _>(self, bounds)))
+            }
+
+            fn range_by<'p>(&'p self, (start, end): Bounds<'p, K>) -> Entries<'p, K, V> {
+                let entries = Self::range_by(self, (start.map(Opaque), end.map(Opaque)));
+                Box::new(Forwards(entries))
+            }
+
+            fn nearest_by(&self, end: End, bound: Bound<&K>) -> Option<(&K, &V)> {
+                match end {
+                    End::Front => self.lower_bound_by(bound.map(Opaque).as_ref()),
+                    End::Back => lacks("back end"),
+                }
+            }
+
+            fn remove_range(&self, bounds: Bounds<'_, K>) -> usize {
+                Self::remove_range::<K, _>(self, bounds)
+            }
+
+            fn nearest(&self, end: End, bound: Option<Bound<&K>>) -> Option<(&K, &V)> {
+                match (end, bound) {
+                    (End::Front, None) => self.first(),
+                    (End::Front, Some(bound)) => self.lower_bound(bound),
+                    (End::Back, _) => lacks("back end"),
+                }
+            }
+
+            fn pop(&self, end: End, ask: Option<Ask<'_, K, V>>) -> Option<(&K, &V)> {
+                match (end, ask) {
+                    (End::Front, None) => self.pop_first(),
+                    (End::Front, Some(ask)) => self.pop_first_if(ask),
+                    (End::Back, _) => lacks("back end"),
+                }
+            }
+        }
+
+        impl<K: Ord + Clone, V, M: Mode> AnyPin<K, V> for tree_map::$Pinned<'_, K, V, M> {
+            pin_calls!();
+
+            fn iter(&self) -> Entries<'_, K, V> {
+                Box::new(Self::iter(self))
+            }
+
+            fn range<'p>(&'p self, bounds: Bounds<'p, K>) -> Entries<'p, K, V> {
+                Box::new(Self::range::<K, _>(self, bounds))
+            }
+
+            fn range_by<'p>(&'p self, (start, end): Bounds<'p, K>) -> Entries<'p, K, V> {
+                let entries = Self::range_by(self, (start.map(Opaque), end.map(Opaque)));
+                Box::new(entries)
+            }
+
+            fn nearest_by(&self, end: End, bound: Bound<&K>) -> Option<(&K, &V)> {
+                match end {
+                    End::Front => self.lower_bound_by(bound.map(Opaque).as_ref()),
+                    End::Back => self.upper_bound_by(bound.map(Opaque).as_ref()),
+                }
+            }
+
+            fn remove_range(&self, bounds: Bounds<'_, K>) -> usize {
+                Self::remove_range::<K, _>(self, bounds)
+            }
+
+            fn nearest(&self, end: End, bound: Option<Bound<&K>>) -> Option<(&K, &V)> {
+                match (end, bound) {
+                    (End::Front, None) => self.first(),
+                    (End::Front, Some(bound)) => self.lower_bound(bound),
+                    (End::Back, None) => self.last(),
+                    (End::Back, Some(bound)) => self.upper_bound(bound),
+                }
+            }
+
+            fn pop(&self, end: End, ask: Option<Ask<'_, K, V>>) -> Option<(&K, &V)> {
+                match (end, ask) {
+                    (End::Front, None) => self.pop_first(),
+                    (End::Front, Some(ask)) => self.pop_first_if(ask),
+                    (End::Back, None) => self.pop_last(),
+                    (End::Back, Some(ask)) => self.pop_last_if(ask),
+                }
+            }
+        }
+    };
+}
+
+pins!(Pinned);
+pins!(OwnedPinned);

@@ -18,6 +18,8 @@ def searches(name: str, scenario: str | None) -> list[list[str]]:
 
 
 def compare(faults: list[Fault]) -> None:
+    # The conditions of `lock` are not the flow audit's, and stay on without it, so its faults show nothing here.
+    faults = [fault for fault in faults if fault.map != "lock"]
     # Stress gets the time that the flow audit's searches take when they find nothing.
     budget: dict[str, float] = {}
     for name in MAPS:

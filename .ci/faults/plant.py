@@ -3,7 +3,7 @@
 Building once for each would take hours. So in the copy, and only there, each edit sits behind a
 numbered switch, and the environment variable PLANTED lists those that are on.
 
-A fault in hash.toml, list.toml or tree.toml has a `name`, edits, and either the `scenario` of the
+A fault in the table of a map, such as hash.toml, has a `name`, edits, and either the `scenario` of the
 default suite that catches it and the `kind` of violation, or why it is `missed`. One in any other
 table here names the library's unit `test` that it makes fail. An edit's `old` must occur once in its
 `file`, spacing and comments aside. It is an expression, or has one between « and », and `new` takes
@@ -24,7 +24,7 @@ from typing import Any
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 SCRATCH = ROOT / "target/planted"
-MAPS = ("hash", "list", "tree")
+MAPS = ("hash", "list", "tree", "lock")
 
 # An ordering, or a fence that has only one half to lose. The first branch passes over other text.
 ORDERING = re.compile(

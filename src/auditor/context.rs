@@ -64,7 +64,13 @@ impl dyn Host {
 
     #[cold]
     pub fn misuse(&self, message: &str, location: &'static Location<'static>) {
-        let mut violation = Violation::new(Kind::Misuse, message);
+        self.blame(Kind::Misuse, message, location);
+    }
+
+    /// Raises a violation of the running thread's.
+    #[cold]
+    pub fn blame(&self, kind: Kind, message: &str, location: &'static Location<'static>) {
+        let mut violation = Violation::new(kind, message);
         violation.0.location = Some(location);
         violation.0.thread = Some(self.with(|context| context.name.get()));
         self.raise(violation);

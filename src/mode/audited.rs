@@ -72,6 +72,11 @@ impl<M: Audited> GhostHooks for M {
         M::HOST.misuse(message, Location::caller());
     }
 
+    #[track_caller]
+    fn lock_fault(message: &str) {
+        M::HOST.blame(crate::report::Kind::Lock, message, Location::caller());
+    }
+
     fn new_auditor<D: Domain + 'static>(keys: Option<fn(&D) -> &KeySet<Key>>) -> Auditor<D> {
         let handle = M::adopt(Engine::new(keys));
         let erased = CloseOnDrop(handle.as_ref().map(Handle::erased));

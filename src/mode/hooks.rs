@@ -149,6 +149,16 @@ pub trait AccessHooks {
         std::thread::yield_now();
     }
 
+    /// As `wait`, in a loop that ends only after a `wake_all`. `is_due` says whether that has come.
+    #[inline(always)]
+    fn sleep(_is_due: impl Fn() -> bool) {
+        Self::wait();
+    }
+
+    /// Ends the `sleep` of every thread of a model.
+    #[inline(always)]
+    fn wake_all() {}
+
     /// Gives memory back to the allocator. A model keeps it until the execution ends, so that no
     /// address is used twice and a late read can be reported.
     ///
@@ -198,6 +208,10 @@ pub trait GhostHooks: AccessHooks {
     /// if the mode is not audited, or if the thread may be unwinding already.
     #[inline(always)]
     fn misuse(_message: &str) {}
+
+    /// As `misuse`, with a violation that says that a lock's discipline is broken.
+    #[inline(always)]
+    fn lock_fault(_message: &str) {}
 
     #[inline(always)]
     fn new_auditor<D: Domain + 'static>(_keys: Option<fn(&D) -> &KeySet<Key>>) -> Self::Auditor<D> {

@@ -3,7 +3,10 @@
 use std::ops::Bound::Included;
 
 use super::keys::{Key, Placed, long_key};
+use super::locked::Locked;
 use super::op::{Op, Structure, Verb};
+use super::perform::Outcome;
+use super::unpinned::Setting;
 use super::value::{Id, Value};
 use crate::adapter::End::{Back, Front};
 use crate::adapter::{AnyMap, AnyPin};
@@ -15,11 +18,17 @@ pub(super) type Item = (u32, Id);
 pub(super) type Ask<'a> = &'a mut dyn FnMut(Item) -> bool;
 
 pub(super) trait Map {
-    fn pin(&self) -> Box<dyn Pin + '_>;
+    fn pin(&self, owned: bool) -> Box<dyn Pin + '_>;
     fn len(&self) -> usize;
     fn reclaim(&self) -> usize;
     /// The hash map's `reserve` and `shrink_to_fit`.
     fn resize(&self, op: Op);
+    fn unpinned(&self, op: Op, setting: &Setting<'_>) -> Outcome;
+    fn exclusive(&mut self, op: Op, setting: &Setting<'_>) -> Outcome;
+    /// Checks that a map at rest has no key locked.
+    fn audit_locks(&mut self) -> Result<(), crate::Violation> {
+        Ok(())
+    }
 }
 
 /// The parser refuses the calls that a map lacks.
@@ -42,10 +51,34 @@ pub(super) trait Pin {
     fn retain(&self, ask: Ask<'_>);
     fn clear(&self);
     fn scan(&self) -> Vec<Item>;
-    fn repin(&mut self);
+
+    fn repin(&mut self) {
+        lacks("repin")
+    }
+    /// The value stored, unless `agrees` refuses.
+    fn insert_if(
+        &self,
+        _key: u32,
+        _value: Value,
+        _agrees: &mut dyn FnMut(Option<Id>) -> bool,
+    ) -> Option<Id> {
+        lacks("insert_if")
+    }
     /// Makes a call that gives entries, and returns them in the order in which they came.
-    fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item>;
-    fn remove_range(&self, low: u32, high: u32) -> usize;
+    fn entries(&self, _op: Op, _ask: Ask<'_>) -> Vec<Item> {
+        lacks("ordered calls")
+    }
+    fn remove_range(&self, _low: u32, _high: u32) -> usize {
+        lacks("remove_range")
+    }
+    /// Locks the key until this ends or holds another, and gives its value.
+    fn hold(&self, _key: u32) -> Option<Id> {
+        lacks("hold")
+    }
+}
+
+fn lacks(what: &str) -> ! {
+    unreachable!("the parser refuses {what} for this map")
 }
 
 /// A new map, with the type of key that the set-up chooses.
@@ -64,6 +97,7 @@ pub(super) fn build(structure: Structure, setup: &[Op]) -> Box<dyn Map> {
             HashMap::<_, Value, Placed, Model>::audited(),
             u32::of,
         )),
+        (Structure::Lock, _) => Box::new(Locked::new()),
         (Structure::Tree, Some(Verb::StringKeys)) => tree(String::of),
         (Structure::Tree, Some(Verb::LongKeys)) => tree(long_key),
         (Structure::Tree, Some(Verb::PairKeys)) => tree(<(u16, u16)>::of),
@@ -73,7 +107,7 @@ pub(super) fn build(structure: Structure, setup: &[Op]) -> Box<dyn Map> {
 }
 
 /// A map or a pin, and how its keys are made from numbers.
-struct Keyed<T, K>(T, fn(u32) -> K);
+pub(super) struct Keyed<T, K>(pub T, pub fn(u32) -> K);
 
 fn id(value: &Value) -> Id {
     value.0
@@ -88,8 +122,19 @@ fn items<'a, K: Key>(entries: impl IntoIterator<Item = (&'a K, &'a Value)>) -> V
 }
 
 impl<M: AnyMap<Key: Key, Value = Value>> Map for Keyed<M, M::Key> {
-    fn pin(&self) -> Box<dyn Pin + '_> {
-        Box::new(Keyed(self.0.pin(), self.1))
+    fn pin(&self, owned: bool) -> Box<dyn Pin + '_> {
+        match owned {
+            true => Box::new(Keyed(self.0.pin_owned(), self.1)),
+            false => Box::new(Keyed(self.0.pin(), self.1)),
+        }
+    }
+
+    fn unpinned(&self, op: Op, setting: &Setting<'_>) -> Outcome {
+        Keyed::unpinned(self, op, setting)
+    }
+
+    fn exclusive(&mut self, op: Op, setting: &Setting<'_>) -> Outcome {
+        Keyed::exclusive(self, op, setting)
     }
 
     fn len(&self) -> usize {
@@ -124,6 +169,18 @@ impl<P: AnyPin<K, Value>, K: Key> Pin for Keyed<P, K> {
     fn try_insert(&self, key: u32, value: Value) -> Result<Id, Id> {
         let result = self.0.try_insert(self.1(key), value);
         result.map(id).map_err(|occupied| id(occupied.current))
+    }
+
+    fn insert_if(
+        &self,
+        key: u32,
+        value: Value,
+        agrees: &mut dyn FnMut(Option<Id>) -> bool,
+    ) -> Option<Id> {
+        let result = self
+            .0
+            .insert_if(self.1(key), value, &mut |old| agrees(old.map(id)));
+        result.ok().map(id)
     }
 
     fn get_or_insert(&self, key: u32, make: &mut dyn FnMut() -> Value) -> Id {
@@ -188,6 +245,9 @@ impl<P: AnyPin<K, Value>, K: Key> Pin for Keyed<P, K> {
             Verb::Last => items(pin.nearest(Back, None)),
             Verb::LowerBound => items(pin.nearest(Front, Some(Included(low)))),
             Verb::UpperBound => items(pin.nearest(Back, Some(Included(low)))),
+            Verb::RangeBy => items(pin.range_by((Included(low), Included(high)))),
+            Verb::LowerBoundBy => items(pin.nearest_by(Front, Included(low))),
+            Verb::UpperBoundBy => items(pin.nearest_by(Back, Included(low))),
             Verb::PopFirst => items(pin.pop(Front, None)),
             Verb::PopLast => items(pin.pop(Back, None)),
             Verb::PopFirstIf => items(pin.pop(Front, Some(ask))),

@@ -1,4 +1,4 @@
-//! The three maps as subjects of the model checker. This is what `flowkeep check` runs.
+//! The maps as subjects of the model checker. This is what `flowkeep check` runs.
 //!
 //! It is public, as `model::maps`, for the binary, the tests and the fuzzer, and is no part of the stable API.
 //!
@@ -7,11 +7,13 @@
 
 mod calls;
 mod keys;
+mod locked;
 mod op;
 mod parse;
 mod perform;
 mod run;
 mod suite;
+mod unpinned;
 mod value;
 
 pub use crate::exact::{Dealer, Ticket};
@@ -49,7 +51,8 @@ pub fn check(
 /// Loom and the exact search go through one that holds a pin twice. The second time there is no fence
 /// between calls, as there is none in `Plain`, and each key's history is judged in program order alone.
 pub fn plans(scenario: &Scenario<Op>, plan: Plan) -> Vec<Plan> {
-    let holds_a_pin = (scenario.threads.iter().flatten()).any(|op| op.verb == Verb::Pin);
+    let holds_a_pin =
+        (scenario.threads.iter().flatten()).any(|op| matches!(op.verb, Verb::Pin | Verb::PinOwned));
     let twice =
         holds_a_pin && matches!(plan.method, Method::Systematic { .. } | Method::Exhaustive);
     let unfenced = twice.then_some(Plan {

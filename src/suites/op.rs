@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// One of the three maps.
+/// One of the maps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Structure {
     /// `ListMap`.
@@ -11,11 +11,18 @@ pub enum Structure {
     Hash,
     /// `TreeMap`.
     Tree,
+    /// `LockMap`.
+    Lock,
 }
 
 impl Structure {
-    /// All three.
-    pub const ALL: [Structure; 3] = [Structure::List, Structure::Hash, Structure::Tree];
+    /// All of them.
+    pub const ALL: [Structure; 4] = [
+        Structure::List,
+        Structure::Hash,
+        Structure::Tree,
+        Structure::Lock,
+    ];
 
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
@@ -23,7 +30,13 @@ impl Structure {
             Structure::List => "list",
             Structure::Hash => "hash",
             Structure::Tree => "tree",
+            Structure::Lock => "lock",
         }
+    }
+
+    /// Whether its keys are hashed, and so come in no order.
+    pub fn is_hashed(self) -> bool {
+        matches!(self, Structure::Hash | Structure::Lock)
     }
 
     /// The map of that name.
@@ -61,10 +74,13 @@ pub(super) struct Entry {
 }
 
 const ANY: &[Structure] = &Structure::ALL;
+const PINNED: &[Structure] = &[Structure::List, Structure::Hash, Structure::Tree];
+const HASHED: &[Structure] = &[Structure::Hash, Structure::Lock];
 const ORDERED: &[Structure] = &[Structure::List, Structure::Tree];
 const LIST: &[Structure] = &[Structure::List];
 const HASH: &[Structure] = &[Structure::Hash];
 const TREE: &[Structure] = &[Structure::Tree];
+const LOCK: &[Structure] = &[Structure::Lock];
 
 macro_rules! verbs {
     ($($verb:ident $word:literal $arity:literal $maps:ident,)*) => {
@@ -93,12 +109,23 @@ verbs! {
     Scan "scan" 0 ANY,
     Len "len" 0 ANY,
     Reclaim "reclaim" 0 ANY,
-    Pin "pin" 0 ANY,
-    Repin "repin" 0 ANY,
-    Unpin "unpin" 0 ANY,
+    Pin "pin" 0 PINNED,
+    PinOwned "pin_owned" 0 PINNED,
+    Repin "repin" 0 PINNED,
+    Unpin "unpin" 0 PINNED,
+    InsertIf "insert_if" 1 PINNED,
+    MapInsert "map_insert" 1 PINNED,
+    MapRemove "map_remove" 1 PINNED,
+    RemoveCloned "remove_cloned" 1 PINNED,
+    GetRef "get_ref" 1 PINNED,
+    ScanCloned "scan_cloned" 0 PINNED,
+    GetMut "get_mut" 1 PINNED,
+    IterMut "iter_mut" 0 PINNED,
+    Take "take" 1 PINNED,
+    DrainAll "drain_all" 0 PINNED,
     GetMany "get_many" 2 HASH,
-    Reserve "reserve" 1 HASH,
-    Shrink "shrink_to_fit" 0 HASH,
+    Reserve "reserve" 1 HASHED,
+    Shrink "shrink_to_fit" 0 HASHED,
     Drain "drain" 0 LIST,
     Range "range" 2 ORDERED,
     First "first" 0 ORDERED,
@@ -106,6 +133,10 @@ verbs! {
     PopFirst "pop_first" 0 ORDERED,
     PopFirstIf "pop_first_if" 1 ORDERED,
     RemoveRange "remove_range" 2 ORDERED,
+    RangeBy "range_by" 2 ORDERED,
+    LowerBoundBy "lower_bound_by" 1 ORDERED,
+    RangeCloned "range_cloned" 2 ORDERED,
+    Seek "seek" 1 ORDERED,
     ScanBack "scan_back" 0 TREE,
     ScanEnds "scan_ends" 0 TREE,
     RangeBack "range_back" 2 TREE,
@@ -113,10 +144,21 @@ verbs! {
     UpperBound "upper_bound" 1 TREE,
     PopLast "pop_last" 0 TREE,
     PopLastIf "pop_last_if" 1 TREE,
+    UpperBoundBy "upper_bound_by" 1 TREE,
+    RangeClonedBack "range_cloned_back" 2 TREE,
     StringKeys "string_keys" 0 TREE,
     LongKeys "long_keys" 0 TREE,
     PairKeys "pair_keys" 0 TREE,
     BoxedKeys "boxed_keys" 0 TREE,
+    TryGet "try_get" 1 LOCK,
+    TryGetMut "try_get_mut" 1 LOCK,
+    TryEntry "try_entry" 1 LOCK,
+    Abandon "abandon" 1 LOCK,
+    Alter "alter" 1 LOCK,
+    Downgrade "downgrade" 1 LOCK,
+    ScanMut "scan_mut" 0 LOCK,
+    Hold "hold" 1 LOCK,
+    Release "release" 0 LOCK,
 }
 
 impl Verb {
@@ -127,7 +169,29 @@ impl Verb {
     /// Whether it can add its key to the map.
     pub fn inserts(self) -> bool {
         use Verb::*;
-        matches!(self, Insert | TryInsert | GetOrInsert | Compute | Toggle)
+        matches!(
+            self,
+            Insert | TryInsert | GetOrInsert | Compute | Toggle | InsertIf | MapInsert | Downgrade
+        )
+    }
+
+    /// Whether it is a call on the map itself, which leaves no pin or guard behind.
+    pub fn is_unpinned(self) -> bool {
+        use Verb::*;
+        matches!(
+            self,
+            MapInsert | MapRemove | RemoveCloned | GetRef | ScanCloned
+        ) || matches!(self, RangeCloned | RangeClonedBack | Seek)
+            || matches!(
+                self,
+                TryGet | TryGetMut | TryEntry | Abandon | Alter | Downgrade | ScanMut
+            )
+    }
+
+    /// Whether it needs the map to itself, as only the set-up has it.
+    pub fn is_exclusive(self) -> bool {
+        use Verb::*;
+        matches!(self, GetMut | IterMut | Take | DrainAll)
     }
 
     /// Whether it is no call, but chooses the type of a tree's keys.

@@ -99,7 +99,7 @@ impl<'a> Parser<'a> {
         let &Entry {
             verb, word, arity, ..
         } = self.verb()?;
-        if verb.chooses_keys() && !in_setup {
+        if (verb.chooses_keys() || verb.is_exclusive()) && !in_setup {
             return Err(self.error(format!("`{word}` belongs in the set-up, before a `:`")));
         }
         self.advance();

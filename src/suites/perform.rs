@@ -4,7 +4,7 @@
 //! it passed, which is exactly what the maps promise: `pop_first` giving 3 means that 3 was
 //! removed, and that each lower key was absent at some instant of the call.
 
-use super::calls::{Item, Pin};
+use super::calls::{Ask, Item, Pin};
 use super::op::{Op, Structure, Verb};
 use super::value::{Id, Value};
 use crate::history::MapOp;
@@ -66,21 +66,34 @@ pub(super) fn perform(structure: Structure, pin: &dyn Pin, op: Op, keys: &[u32])
             pin.entries(op, &mut |_| true);
             Answer::Nothing
         }
-        _ => outcome.walk(structure, pin, op, keys),
+        Verb::InsertIf => outcome.insert_if(pin, op.args[0]),
+        Verb::Hold => outcome.saw(MapOp::Get(op.args[0]), pin.hold(op.args[0])),
+        Verb::Scan => outcome.walk(structure, op, keys, &mut |_| pin.scan()),
+        _ => outcome.walk(structure, op, keys, &mut |ask| pin.entries(op, ask)),
     };
     outcome
 }
 
 impl Outcome {
-    fn saw(&mut self, step: MapOp<u32, Id>, before: Option<Id>) -> Answer {
+    pub fn saw(&mut self, step: MapOp<u32, Id>, before: Option<Id>) -> Answer {
         self.facts.push((step, Some(before)));
         Answer::Value(before)
     }
 
-    fn require(&mut self, holds: bool, kind: Kind, fault: &str) {
+    pub fn require(&mut self, holds: bool, kind: Kind, fault: &str) {
         if !holds {
             self.fault.get_or_insert((kind, fault.to_owned()));
         }
+    }
+
+    /// A value that the call removed or replaced, and that has not been dropped.
+    pub fn outlived(&self) -> Option<Id> {
+        let mut gone = self.facts.iter().filter_map(|fact| match *fact {
+            (MapOp::Insert(..) | MapOp::Remove(_), Some(old)) => old,
+            (MapOp::RemoveValue(_, old), _) => Some(old),
+            _ => None,
+        });
+        gone.find(|value| value.drops() == 0)
     }
 
     fn plain(&mut self, pin: &dyn Pin, op: Op) -> Answer {
@@ -169,6 +182,25 @@ impl Outcome {
         Answer::Value(answer)
     }
 
+    /// The closure agrees when it is first asked, and refuses if a race has it asked again.
+    fn insert_if(&mut self, pin: &dyn Pin, key: u32) -> Answer {
+        let (value, mut shown) = (Value::fresh(), Vec::new());
+        let new = value.0;
+        let stored = pin.insert_if(key, value, &mut |old| {
+            shown.push(old);
+            shown.len() == 1
+        });
+        let fault = "does not act on the last call of its closure";
+        self.require(
+            stored == (shown.len() == 1).then_some(new),
+            Kind::Answer,
+            fault,
+        );
+        let step = stored.map_or(MapOp::Get(key), |new| MapOp::Insert(key, new));
+        self.saw(step, shown.pop().flatten());
+        Answer::Truth(stored.is_some())
+    }
+
     fn bulk(&mut self, pin: &dyn Pin, op: Op, keys: &[u32]) -> Answer {
         let [low, high] = op.args;
         let removal = |&key: &u32| (MapOp::Remove(key), None);
@@ -205,29 +237,45 @@ impl Outcome {
     }
 
     /// A call that walks over keys, and gives all the entries that it meets or the first.
-    fn walk(&mut self, structure: Structure, pin: &dyn Pin, op: Op, keys: &[u32]) -> Answer {
+    pub fn walk(
+        &mut self,
+        structure: Structure,
+        op: Op,
+        keys: &[u32],
+        call: &mut dyn FnMut(Ask<'_>) -> Vec<Item>,
+    ) -> Answer {
         use Verb::*;
         let [low, high] = op.args;
         let backwards = matches!(
             op.verb,
-            ScanBack | RangeBack | Last | UpperBound | PopLast | PopLastIf
+            ScanBack
+                | RangeBack
+                | RangeClonedBack
+                | Last
+                | UpperBound
+                | UpperBoundBy
+                | PopLast
+                | PopLastIf
         );
         let pops = matches!(op.verb, PopFirst | PopFirstIf | PopLast | PopLastIf);
-        let stops = pops || matches!(op.verb, First | Last | LowerBound | UpperBound);
+        let stops = pops
+            || matches!(
+                op.verb,
+                First | Last | LowerBound | UpperBound | LowerBoundBy | UpperBoundBy
+            );
         let within = |key: u32| match op.verb {
-            Range | RangeBack => (low..=high).contains(&key),
+            Range | RangeBack | RangeBy | RangeCloned | RangeClonedBack => {
+                (low..=high).contains(&key)
+            }
             GetMany => key == low || key == high,
-            LowerBound => key >= low,
-            UpperBound => key <= low,
+            LowerBound | LowerBoundBy | Seek => key >= low,
+            UpperBound | UpperBoundBy => key <= low,
             _ => true,
         };
         let wanted = |key: u32| if backwards { key >= low } else { key <= low };
 
         let mut shown = None;
-        let entries = match op.verb {
-            Scan => pin.scan(),
-            _ => pin.entries(op, &mut |item| wanted(shown.insert(item).0)),
-        };
+        let entries = call(&mut |item| wanted(shown.insert(item).0));
         if let (PopFirstIf | PopLastIf, Some(&item)) = (op.verb, entries.first()) {
             let fault = "pops an entry that its closure did not accept";
             self.require(shown == Some(item) && wanted(item.0), Kind::Answer, fault);
@@ -235,7 +283,7 @@ impl Outcome {
         let refused = shown.filter(|item| entries.is_empty() && !wanted(item.0));
 
         let mut met: Vec<Item> = entries.iter().copied().chain(refused).collect();
-        if structure == Structure::Hash {
+        if structure.is_hashed() {
             met.sort_by_key(|item| item.0);
         }
         let precedes = |a: u32, b: u32| if backwards { a > b } else { a < b };

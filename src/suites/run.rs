@@ -8,6 +8,7 @@ use std::rc::Rc;
 use super::calls::{self, Map, Pin};
 use super::op::{Op, Structure, Verb};
 use super::perform::{Answer, Outcome, perform};
+use super::unpinned::Setting;
 use super::value::Id;
 use crate::history::{History, MapOp, MapSpec};
 use crate::model::Scenario;
@@ -90,45 +91,8 @@ impl<'a> Caller<'a> {
     }
 
     fn call(&mut self, op: Op) -> Answer {
-        let stage = self.stage;
-        let (outcome, time) =
-            stage.call(&op, || self.make(op), |outcome| outcome.answer.describe());
-        if let Some((kind, fault)) = outcome.fault {
-            self.fail(kind, format!("`{op:?}` {fault}"));
-        }
-        // Unfenced calls are ordered by their own thread alone: all that race share one instant.
-        let phase = if self.thread == 0 {
-            2 * u64::from(self.run.raced.get())
-        } else {
-            1
-        };
-        let time = if stage.plan.fences {
-            time
-        } else {
-            phase..=phase
-        };
-
-        let mut history = self.run.history.borrow_mut();
-        let mut growth = Some(0);
-        for (step, before) in outcome.facts {
-            match before {
-                Some(before) => history.push(self.thread, step, before, time.clone()),
-                None => history.push_unseen(self.thread, step, time.clone()),
-            }
-            growth = growth
-                .zip(before)
-                .map(|(growth, before)| match (step, before) {
-                    (MapOp::Insert(..) | MapOp::TryInsert(..), None) => growth + 1,
-                    (MapOp::Remove(_), Some(_)) => growth - 1,
-                    _ => growth,
-                });
-        }
-        if let (Verb::RemoveRange, Answer::Count(count)) = (op.verb, &outcome.answer) {
-            growth = Some(-count.cast_signed());
-        }
-        let size = self.run.size.get().zip(growth);
-        self.run.size.set(size.map(|(size, growth)| size + growth));
-        outcome.answer
+        let (run, stage, thread) = (self.run, self.stage, self.thread);
+        run.record(stage, thread, op, || self.make(op))
     }
 
     fn make(&mut self, op: Op) -> Outcome {
@@ -146,21 +110,35 @@ impl<'a> Caller<'a> {
                 }
                 outcome.answer = Answer::Count(len);
             }
-            Verb::Pin => drop(self.held.get_or_insert_with(|| self.map.pin())),
-            Verb::Unpin => self.unpin(),
+            Verb::Pin | Verb::PinOwned => {
+                _ = self
+                    .held
+                    .get_or_insert_with(|| self.map.pin(op.verb == Verb::PinOwned))
+            }
+            Verb::Unpin | Verb::Release => self.unpin(),
+            verb if verb.is_unpinned() => {
+                outcome = self
+                    .run
+                    .in_setting(self.stage, |setting| self.map.unpinned(op, setting))
+            }
             Verb::Repin => {
                 self.give_back();
-                self.held.get_or_insert_with(|| self.map.pin()).repin();
+                self.held.get_or_insert_with(|| self.map.pin(false)).repin();
             }
             _ => {
-                let keeps_pin = self.held.is_some();
-                let pin = self.held.get_or_insert_with(|| self.map.pin());
+                let keeps_pin = self.held.is_some() || op.verb == Verb::Hold;
+                let pin = self.held.get_or_insert_with(|| self.map.pin(false));
                 let Script {
                     structure, keys, ..
                 } = &*self.run.script;
                 outcome = perform(*structure, &**pin, op, keys);
-                self.borrowed
-                    .extend(outcome.facts.iter().filter_map(|fact| fact.1?));
+                if *structure != Structure::Lock {
+                    self.borrowed
+                        .extend(outcome.facts.iter().filter_map(|fact| fact.1?));
+                } else if let Some(value) = outcome.outlived() {
+                    let message = format!("`{op:?}` leaves value {value:?} to be dropped later");
+                    self.fail(Kind::Leak, message);
+                }
                 if !keeps_pin {
                     self.unpin();
                 }
@@ -184,9 +162,7 @@ impl<'a> Caller<'a> {
     }
 
     fn fail(&self, kind: Kind, message: String) -> ! {
-        let mut violation = Violation::new(kind, message);
-        violation.0.thread = Some(self.thread);
-        std::panic::resume_unwind(Box::new(violation))
+        fail(self.thread, kind, message)
     }
 
     /// Reads what is left, and judges the history.
@@ -237,6 +213,12 @@ impl<'a> Caller<'a> {
     }
 }
 
+fn fail(thread: usize, kind: Kind, message: String) -> ! {
+    let mut violation = Violation::new(kind, message);
+    violation.0.thread = Some(thread);
+    std::panic::resume_unwind(Box::new(violation))
+}
+
 fn bare(verb: Verb, key: u32) -> Op {
     Op {
         verb,
@@ -245,6 +227,64 @@ fn bare(verb: Verb, key: u32) -> Op {
 }
 
 impl Run {
+    /// Makes a call, and adds what it shows to the history.
+    fn record(
+        &self,
+        stage: &Stage,
+        thread: usize,
+        op: Op,
+        make: impl FnOnce() -> Outcome,
+    ) -> Answer {
+        let (outcome, time) = stage.call(&op, make, |outcome| outcome.answer.describe());
+        if let Some((kind, fault)) = outcome.fault {
+            fail(thread, kind, format!("`{op:?}` {fault}"));
+        }
+        // Unfenced calls are ordered by their own thread alone: all that race share one instant.
+        let phase = if thread == 0 {
+            2 * u64::from(self.raced.get())
+        } else {
+            1
+        };
+        let time = if stage.plan.fences {
+            time
+        } else {
+            phase..=phase
+        };
+
+        let mut history = self.history.borrow_mut();
+        let mut growth = Some(0);
+        for (step, before) in outcome.facts {
+            match before {
+                Some(before) => history.push(thread, step, before, time.clone()),
+                None => history.push_unseen(thread, step, time.clone()),
+            }
+            growth = growth
+                .zip(before)
+                .map(|(growth, before)| match (step, before) {
+                    (MapOp::Insert(..) | MapOp::TryInsert(..), None) => growth + 1,
+                    (MapOp::Remove(_), Some(_)) => growth - 1,
+                    _ => growth,
+                });
+        }
+        match (op.verb, &outcome.answer) {
+            (Verb::RemoveRange, Answer::Count(count)) => growth = Some(-count.cast_signed()),
+            (Verb::MapInsert, &Answer::Truth(absent)) => growth = Some(absent.into()),
+            (Verb::MapRemove, &Answer::Truth(present)) => growth = Some(-isize::from(present)),
+            _ => {}
+        }
+        let size = self.size.get().zip(growth);
+        self.size.set(size.map(|(size, growth)| size + growth));
+        outcome.answer
+    }
+
+    fn in_setting(&self, stage: &Stage, f: impl FnOnce(&Setting<'_>) -> Outcome) -> Outcome {
+        f(&Setting {
+            structure: self.script.structure,
+            keys: &self.script.keys,
+            pause: &|| stage.world.tick(),
+        })
+    }
+
     fn with_caller<R>(
         &self,
         stage: &Stage,
@@ -260,7 +300,8 @@ impl Run {
         );
         let result = f(&mut caller);
         if caller.held.is_some() {
-            caller.call(bare(Verb::Unpin, 0));
+            let locks = self.script.structure == Structure::Lock;
+            caller.call(bare(if locks { Verb::Release } else { Verb::Unpin }, 0));
         }
         result
     }
@@ -269,22 +310,35 @@ impl Run {
 impl Instance for Run {
     fn run(&self, stage: &Stage, thread: usize) {
         let ops = self.script.scenario.part(thread);
-        self.with_caller(stage, thread, |caller| {
-            for &op in ops.iter().filter(|op| !op.verb.chooses_keys()) {
-                // Under a held pin nothing else lets another thread's call come between two.
-                if caller.held.is_some() {
-                    stage.world.tick();
-                }
-                caller.call(op);
+        // A call that needs the map to itself comes between two callers, and so ends any pin.
+        for ops in ops.chunk_by(|a, b| !a.verb.is_exclusive() && !b.verb.is_exclusive()) {
+            if ops[0].verb.is_exclusive() {
+                let mut map = self.map.borrow_mut();
+                let map = map.as_deref_mut().expect("it is dropped last");
+                self.record(stage, thread, ops[0], || {
+                    self.in_setting(stage, |setting| map.exclusive(ops[0], setting))
+                });
+                continue;
             }
-        });
+            self.with_caller(stage, thread, |caller| {
+                for &op in ops.iter().filter(|op| !op.verb.chooses_keys()) {
+                    // Under a held pin nothing else lets another thread's call come between two.
+                    if caller.held.is_some() {
+                        stage.world.tick();
+                    }
+                    caller.call(op);
+                }
+            });
+        }
     }
 
     fn conclude(&self, stage: &Stage) -> Result<(), Violation> {
         self.raced.set(true);
         stage.world.sweep(true);
         self.with_caller(stage, 0, |caller| caller.judge())?;
-        drop(self.map.take());
+        self.map
+            .take()
+            .map_or(Ok(()), |mut map| map.audit_locks())?;
         match Id::all()
             .find(|value| value.drops() != 1)
             .filter(|_| stage.plan.flows)

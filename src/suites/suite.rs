@@ -10,6 +10,7 @@ pub fn suite(structure: Structure) -> Vec<Scenario<Op>> {
     let text = match structure {
         Structure::List => include_str!("scenarios/list.txt"),
         Structure::Hash => include_str!("scenarios/hash.txt"),
+        Structure::Lock => include_str!("scenarios/lock.txt"),
         Structure::Tree => include_str!("scenarios/tree.txt"),
     };
     let lines = text
@@ -35,6 +36,8 @@ pub fn made_up(
     let (key_types, mut verbs): (Vec<_>, Vec<_>) = available
         .map(|entry| entry.verb)
         .partition(|verb| verb.chooses_keys());
+    // Guards that are held at random would deadlock.
+    verbs.retain(|&verb| !verb.is_exclusive() && !matches!(verb, Verb::Hold | Verb::Release));
     // Half of all calls are these, which make the structure change its shape.
     let writes = [Verb::Insert, Verb::Insert, Verb::Remove]
         .into_iter()
@@ -54,10 +57,10 @@ pub fn made_up(
             });
         }
         for _ in 0..rng.below(span + 2) {
-            let verb = if rng.below(6) == 0 {
-                Verb::Remove
-            } else {
-                Verb::Insert
+            let verb = match rng.below(12) {
+                0 if structure != Structure::Lock => Verb::Take,
+                0 | 1 => Verb::Remove,
+                _ => Verb::Insert,
             };
             scenario.setup.push(op(structure, verb, span, &mut rng));
         }
@@ -74,7 +77,7 @@ fn op(structure: Structure, verb: Verb, span: usize, rng: &mut Rng) -> Op {
     let arity = verb.entry().arity;
     for arg in &mut args[..arity] {
         *arg = 1 + rng.below(span) as u32;
-        if structure == Structure::Hash && verb != Verb::Reserve {
+        if structure.is_hashed() && verb != Verb::Reserve {
             *arg += rng.pick(&[0, 0, 0, 0, 100, 1000]);
         }
     }

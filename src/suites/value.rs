@@ -39,21 +39,33 @@ impl fmt::Debug for Id {
     }
 }
 
-pub(super) struct Value(pub Id);
+/// A value, and whether it is a clone, whose drop is not counted.
+pub(super) struct Value(pub Id, bool);
 
 impl Value {
     pub fn fresh() -> Value {
         DROPS.with_borrow_mut(|drops| {
             drops.push(0);
-            Value(Id(drops.len() - 1))
+            Value(Id(drops.len() - 1), false)
         })
+    }
+}
+
+impl Clone for Value {
+    fn clone(&self) -> Value {
+        assert!(
+            self.0.drops() == 0,
+            "value {:?} is cloned after it was dropped",
+            self.0
+        );
+        Value(self.0, true)
     }
 }
 
 impl Drop for Value {
     fn drop(&mut self) {
         DROPS.with_borrow_mut(|drops| {
-            if let Some(count) = drops.get_mut(self.0.0) {
+            if let Some(count) = drops.get_mut(self.0.0).filter(|_| !self.1) {
                 *count = count.saturating_add(1);
             }
         });

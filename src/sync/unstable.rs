@@ -41,7 +41,7 @@ impl<M: Mode> Sleepers<M> {
         let unchanged = || self.wakes.load(Relaxed) == ticket;
         if M::MODEL {
             while unchanged() {
-                M::wait();
+                M::sleep(|| self.wakes.peek() != ticket);
             }
         } else {
             // SAFETY: the queue is named by this value's own address, and the callbacks neither
@@ -60,7 +60,9 @@ impl<M: Mode> Sleepers<M> {
             true => FilterOp::Unpark,
             false => FilterOp::Skip,
         };
-        if !M::MODEL {
+        if M::MODEL {
+            M::wake_all();
+        } else {
             // SAFETY: as in `sleep`.
             unsafe {
                 parking_lot_core::unpark_filter(self.queue(), choose, |_| DEFAULT_UNPARK_TOKEN)
@@ -118,9 +120,10 @@ pub fn thread_number<M: Mode>() -> usize {
     }
 }
 
-/// Stops the thread, because a structure has broken one of its own conditions.
+/// Stops the thread, because a structure has broken a condition on its locks.
 #[cold]
 #[track_caller]
-pub fn violate<M: Mode>(message: &str) -> ! {
+pub fn lock_fault<M: Mode>(message: &str) -> ! {
+    M::lock_fault(message);
     panic!("flowkeep: {message}")
 }

@@ -29,6 +29,8 @@ pub(crate) struct Raw<K, V, M: Mode> {
     /// The size that `reserve` asked for, below which the table does not shrink by itself.
     /// Relaxed: it is only advice.
     pub(super) least_bits: Untracked<usize, M>,
+    /// About how many entries the length leaves out. Relaxed: it is only advice.
+    pub(super) uncounted: Untracked<usize, M>,
     pub(super) erase: Option<Erase<K>>,
     pub(super) ghost: Ghost<Flow, M>,
     pub(super) collector: Collector<Entry<K, V>, M>,
@@ -70,6 +72,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             root,
             seed: cpu::scramble(MAPS.fetch_add(1, Relaxed)),
             least_bits: Atomic::new(0),
+            uncounted: Atomic::new(0),
             erase,
             ghost,
             collector,

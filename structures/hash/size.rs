@@ -82,7 +82,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         let capacity = table.capacity();
         if table.progress.used.fetch_add(batch, Relaxed) + batch > capacity as isize {
             // The length includes the key that is going in.
-            let live = self.collector.count().saturating_sub(1);
+            let live = self.live().saturating_sub(1);
             // Keys that have come and gone use up tags too, and then a rebuild is enough.
             let bits = match live {
                 live if live > capacity / 2 => {
@@ -95,6 +95,27 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         }
     }
 
+    /// How many entries the table must have room for.
+    fn live(&self) -> usize {
+        let uncounted = if M::TINY {
+            0
+        } else {
+            self.uncounted.load(Relaxed)
+        };
+        self.collector.count().saturating_add(uncounted)
+    }
+
+    /// An entry that the length leaves out has come or gone, as `LockMap`'s vacant ones do. One hash in
+    /// 32 stands for the rest, so that threads seldom write the word. A model's few entries need no room.
+    #[inline(always)]
+    pub(crate) fn note_uncounted(&self, hash: u64, comes: bool) {
+        const SAMPLE: usize = 32;
+        if !M::TINY && ((hash >> 8) as usize).is_multiple_of(SAMPLE) {
+            let change = if comes { SAMPLE } else { SAMPLE.wrapping_neg() };
+            self.uncounted.fetch_add(change, Relaxed);
+        }
+    }
+
     fn least_bits(&self) -> u32 {
         self.least_bits.load(Relaxed) as u32
     }
@@ -103,7 +124,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     fn shrink_fourfold(&self, pin: &PinOf<'_, Self>, table: &Table<M>) -> Option<()> {
         let bits = (table.bits.checked_sub(2))
             .filter(|&bits| bits >= Self::FLOOR_BITS && bits >= self.least_bits())?;
-        let live = self.collector.count();
+        let live = self.live();
         (live <= table.capacity() / 16 + 1).then(|| self.resize(pin, table, bits, live))?
     }
 
@@ -139,7 +160,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     /// Says whether such a table can be had. If not, nothing has changed, unless another thread
     /// was resizing the table too.
     pub(super) fn try_reserve(&self, additional: usize) -> bool {
-        let wanted = Table::<M>::bits_for(self.collector.count().saturating_add(additional));
+        let wanted = Table::<M>::bits_for(self.live().saturating_add(additional));
         // The tables on the way there, smallest last. All are allocated before the first is used.
         let tables = |bits: u32| -> Option<Vec<_>> {
             let sizes = (bits + 1..=wanted).rev().step_by(2);
@@ -172,14 +193,14 @@ impl<K, V, M: Mode> Raw<K, V, M> {
                 ahead = again;
             }
             let new = ahead.pop().expect("the table is too small");
-            self.publish(pin, table, new, self.collector.count());
+            self.publish(pin, table, new, self.live());
         }
         true
     }
 
     pub(super) fn shrink_to_fit(&self) {
         self.least_bits.swap(0, Relaxed);
-        let live = self.collector.count();
+        let live = self.live();
         let wanted = Table::<M>::bits_for(live);
         let round = || {
             let pin = &self.collector.pin();

@@ -43,7 +43,7 @@ impl<'a, K, V, M: Mode> Claim<'a, K, V, M> {
     pub fn fill(&mut self, value: V) {
         *self.place().1 = Some(value);
         self.counted = true;
-        self.table.count_filled();
+        self.table.count_filled(self.hash);
     }
 
     /// The hold on an entry that has a value.

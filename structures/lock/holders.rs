@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 
 use super::slot::Want;
 use crate::sync::Mode;
-use crate::sync::unstable::{Checked, thread_number, violate};
+use crate::sync::unstable::{Checked, lock_fault, thread_number};
 
 /// The thread that took a lock. Its guard may have moved to another since.
 pub(super) struct Taker<M: Mode>(Checked<usize, M>);
@@ -92,7 +92,7 @@ impl<M: Mode> Holders<M> {
             if let Err(fault) = verdict
                 && !std::thread::panicking()
             {
-                violate::<M>(fault);
+                lock_fault::<M>(fault);
             }
         }
     }

@@ -181,16 +181,23 @@ impl<K: Hash + Eq + Clone + std::fmt::Debug, V, S: BuildHasher, M: Mode> LockMap
     ///
     /// The first thing that does not hold, such as a lock whose guard was forgotten.
     pub fn audit(&mut self) -> Result<crate::report::Summary, crate::report::Violation> {
+        self.audit_locks()?;
+        self.map.audit()
+    }
+
+    /// The part of [`audit`](Self::audit) that is about the locks.
+    #[doc(hidden)]
+    pub fn audit_locks(&mut self) -> Result<(), crate::report::Violation> {
         use crate::report::{Kind, Violation};
         for (key, slot) in &self.map.pin() {
             if let Some(fault) = slot.fault_at_rest() {
                 return Err(Violation::new(
-                    Kind::Leak,
+                    Kind::Lock,
                     format!("at rest, key {key:?} {fault}"),
                 ));
             }
         }
-        self.map.audit()
+        Ok(())
     }
 }
 

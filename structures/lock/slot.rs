@@ -11,6 +11,7 @@
 //! Orderings: each way out of the lock is a Release, and each look that may lead in, or to the answer
 //! that the key is absent, is an Acquire. Every write is an update, so an Acquire pairs with all the
 //! Releases before it.
+//! Of those looks, the ones that read no value matter only to memory of the caller's own.
 
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};

@@ -4,6 +4,8 @@
 //! a closure. It also ends before a result is returned, since its end may run a key's destructor, and
 //! a panic there would leak the result.
 //!
+//! `len` counts values, and not entries, so a vacant entry never shows in it.
+//!
 //! A key is absent if it has no entry, or one that is marked as removed. The thread that marks an
 //! entry then unlinks it, unless a thread that inserts the key has replaced it first. It finds the
 //! entry by its address, so a key that lies or panics cannot make it unlink another.
@@ -17,7 +19,9 @@ use super::holders::Taker;
 use super::slot::{Refusal, Slot, Want};
 use super::wait::Waiter;
 use crate::structures::hash::{self, KeyAt};
-use crate::structures::shared::{Access, EntryOf, Exchange, OperationOf, Search, Structure};
+use crate::structures::shared::{
+    Access, CountedIn, EntryOf, Exchange, OperationOf, Search, Structure,
+};
 use crate::sync::Mode;
 use crate::sync::unstable::Sleepers;
 
@@ -147,7 +151,7 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
         self,
         hash: u64,
         (mut key, mut value): Pair<K, V>,
-        added: impl FnOnce(&Pinned<'_, K, V, M>, &(K, Slot<V, M>)) -> T,
+        added: impl FnOnce(&(K, Slot<V, M>)) -> T,
     ) -> Result<T, Pair<K, V>>
     where
         K: Eq,
@@ -160,8 +164,14 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
             if access.entry(&spot).is_some_and(present) {
                 break Err((key, value));
             }
-            match access.put(&operation, &mut spot, hash, (key, Slot::new(value))) {
-                Ok(pair) => break Ok(added(&access, pair)),
+            let counted = value
+                .is_some()
+                .then(|| CountedIn::<Raw<K, V, M>>::new(&access.pin));
+            match access.put_as::<false>(&operation, &mut spot, hash, (key, Slot::new(value))) {
+                Ok(pair) => {
+                    std::mem::forget(counted);
+                    break Ok(added(pair));
+                }
                 Err((back, slot)) => (key, value) = (back, slot.value.into_inner()),
             }
         };
@@ -176,18 +186,18 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
     where
         K: Eq,
     {
-        (self.add(hash, (key, Some(value)), |_, _| {}))
+        (self.add(hash, (key, Some(value)), |_| {}))
             .map_err(|(key, value)| (key, value.expect("the value comes back")))
     }
 
-    /// As `add`, for an entry that is locked and has no value. `len` does not count it.
+    /// As `add`, for an entry that is locked and has no value.
     #[inline(never)]
     pub fn add_vacant(self, hash: u64, key: K) -> Result<Claim<'a, K, V, M>, K>
     where
         K: Eq,
     {
-        let claim = |access: &Pinned<'_, K, V, M>, pair: &_| {
-            access.pin.count(-1);
+        let claim = |pair: &_| {
+            self.raw.note_uncounted(hash, true);
             // SAFETY: this thread made the slot with no value, and so holds it.
             let held = unsafe { Held::new(pair, Taker::this_thread(), self.sleepers) };
             Claim::vacant(self, hash, held)
@@ -213,6 +223,7 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
                     slot.holders.access(&taker, true);
                     // SAFETY: this thread has the lock, and nobody will have it again.
                     let value = slot.value.with_mut(|value| unsafe { (*value).take() });
+                    access.pin.count(-1);
                     Self::unlink(&access, &operation, hash, KeyAt::of(stored), &mut spot);
                     drop(operation);
                     drop(access);
@@ -234,8 +245,11 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
         // The pin comes before the mark, so that the entry's address is not used again meanwhile.
         let (access, mut spot) = (Access::new(self.raw), Spot::default());
         let (operation, at) = (self.raw.ghost().operation(), KeyAt::of(held.key()));
-        access.pin.count(isize::from(!counted));
         held.mark_removed();
+        match counted {
+            true => access.pin.count(-1),
+            false => self.raw.note_uncounted(hash, false),
+        }
         self.raw.locate(&access.pin, hash, &at, &mut spot);
         if access.entry(&spot).is_some() {
             Self::unlink(&access, &operation, hash, at, &mut spot);
@@ -253,12 +267,13 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
     ) {
         let locate = |spot: &mut _| access.raw.locate(&access.pin, hash, &at, spot);
         // SAFETY: the spot is this pin's.
-        unsafe { access.insist(operation, spot, None, locate) };
+        unsafe { access.insist::<false>(operation, spot, None, locate) };
     }
 
     /// Has `len` count an entry that was vacant.
     #[inline(never)]
-    pub fn count_filled(self) {
+    pub fn count_filled(self, hash: u64) {
+        self.raw.note_uncounted(hash, false);
         Access::new(self.raw).pin.count(1);
     }
 }

@@ -32,11 +32,11 @@ impl<R: Structure> Drop for Draft<'_, '_, R> {
 
 /// An insertion that has been counted, and is counted out again if it fails or panics. Counting first
 /// means that no removal of the key is counted before it, so `len` never misses a key that stays.
-struct CountedIn<'p, 'a, R: Structure>(&'p PinOf<'a, R>);
+pub(crate) struct CountedIn<'p, 'a, R: Structure>(&'p PinOf<'a, R>);
 
 impl<'p, 'a, R: Structure> CountedIn<'p, 'a, R> {
     #[inline(always)]
-    fn new(pin: &'p PinOf<'a, R>) -> Self {
+    pub fn new(pin: &'p PinOf<'a, R>) -> Self {
         pin.count(1);
         CountedIn(pin)
     }
@@ -144,12 +144,13 @@ impl<R: Exchange> Access<'_, R> {
 
     /// Exchanges the spot's entry for `new`, for as long as that entry is still the one there. So
     /// a change to a neighbour never makes a closure run again. If it fails, the spot is fresh.
+    /// Unless `COUNTED`, the caller keeps the map's length itself.
     ///
     /// # Safety
     ///
     /// As for [`Exchange::exchange`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub unsafe fn insist(
+    pub unsafe fn insist<const COUNTED: bool>(
         &self,
         operation: &OperationOf<'_, R>,
         spot: &mut R::Spot,
@@ -157,7 +158,7 @@ impl<R: Exchange> Access<'_, R> {
         locate: impl Fn(&mut R::Spot),
     ) -> bool {
         let old = R::entry_at(spot);
-        let counted = old.is_none().then(|| CountedIn::<R>::new(&self.pin));
+        let counted = (COUNTED && old.is_none()).then(|| CountedIn::<R>::new(&self.pin));
         // SAFETY: the caller's promise.
         if !unsafe { self.exchange(operation, spot, new) } {
             cpu::cold_path();
@@ -170,7 +171,7 @@ impl<R: Exchange> Access<'_, R> {
             }
         }
         std::mem::forget(counted);
-        if new.is_none() {
+        if COUNTED && new.is_none() {
             self.pin.count(-1);
         }
         operation.wrote(old.map(NonNull::as_ptr), new.map(NonNull::as_ptr));
@@ -216,6 +217,21 @@ impl<R: Exchange> Access<'_, R> {
     where
         R: Search<<R as Structure>::Key>,
     {
+        self.put_as::<true>(operation, spot, hint, pair)
+    }
+
+    /// As `put`. Unless `COUNTED`, the caller keeps the map's length itself.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn put_as<const COUNTED: bool>(
+        &self,
+        operation: &OperationOf<'_, R>,
+        spot: &mut R::Spot,
+        hint: R::Hint,
+        pair: Pair<R>,
+    ) -> Result<&Pair<R>, Pair<R>>
+    where
+        R: Search<<R as Structure>::Key>,
+    {
         // SAFETY: `alloc` never gives null.
         let entry = unsafe {
             NonNull::new_unchecked(self.pin.alloc(Entry {
@@ -231,7 +247,7 @@ impl<R: Exchange> Access<'_, R> {
         let stored @ (key, _) = unsafe { &(*entry.as_ptr()).pair };
         // SAFETY: the entry is new, and the spot is this pin's.
         let linked = unsafe {
-            self.insist(operation, spot, Some(entry), move |spot| {
+            self.insist::<COUNTED>(operation, spot, Some(entry), move |spot| {
                 self.locate(operation, hint, key, spot)
             })
         };
@@ -258,7 +274,7 @@ impl<R: Exchange> Access<'_, R> {
             let operation = &operation;
             // SAFETY: the spot is this pin's.
             if unsafe {
-                self.insist(operation, &mut spot, None, move |spot| {
+                self.insist::<true>(operation, &mut spot, None, move |spot| {
                     locate(operation, spot)
                 })
             } {
@@ -410,7 +426,7 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
                 Op::Remove if old.is_some() => {
                     // SAFETY: the spot is this pin's.
                     if unsafe {
-                        self.insist(&operation, &mut spot, None, |spot| {
+                        self.insist::<true>(&operation, &mut spot, None, |spot| {
                             self.locate(&operation, hint, &key, spot)
                         })
                     } {

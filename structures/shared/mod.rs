@@ -42,7 +42,7 @@ mod upsert;
 use std::cmp::Ordering;
 use std::ptr::NonNull;
 
-pub(crate) use access::Access;
+pub(crate) use access::{Access, CountedIn};
 pub(crate) use lazy::Lazy;
 pub use outcome::{Change, Occupied, Op};
 pub(crate) use owned::Owned;

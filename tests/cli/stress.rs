@@ -30,7 +30,7 @@ fn each_map_gets_a_line_with_its_histories_and_latencies() {
         lines
             .iter()
             .map(|line| &line["structure"])
-            .eq(["list", "hash", "tree"])
+            .eq(["list", "hash", "tree", "lock"])
     );
     for line in lines {
         assert!(
@@ -57,7 +57,7 @@ fn an_audited_run_counts_its_syncs() {
 
 #[test]
 fn one_key_and_more_threads_than_cores_are_fine() {
-    assert_eq!(stress("--seconds 0.02 --keys 1 --threads 1").len(), 3);
+    assert_eq!(stress("--seconds 0.02 --keys 1 --threads 1").len(), 4);
     let lines = stress("TREE hash tree --seconds 0.05 --keys 500 --threads 40 --seed 7");
     assert!(
         lines

@@ -24,6 +24,22 @@ fn a_guard_blocks_no_other_key_no_resize_and_no_len() {
 }
 
 #[test]
+fn vacant_entries_get_room_and_never_show_in_the_length() {
+    let map = Map::new();
+    let entries = thread::scope(|scope| {
+        let filler = scope.spawn(|| Vec::from_iter((0..20_000).map(|key| map.entry(key))));
+        while !filler.is_finished() {
+            assert!(map.is_empty());
+        }
+        filler.join().unwrap()
+    });
+    assert!(map.capacity() >= 10_000 && map.is_empty());
+    drop(entries);
+    map.shrink_to_fit();
+    assert!(map.capacity() < 100);
+}
+
+#[test]
 fn the_body_of_a_loop_may_write_other_keys() {
     in_time(|| {
         let map = Map::from_iter((0..1000).map(|key| (key, 0)));

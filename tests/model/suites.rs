@@ -22,7 +22,7 @@ const HASH: &str = "claim, insert, overwrite, remove, publish, seal, freeze, fil
     finish for a stalled helper, read forwarded, \
     read after finish, scan forwarded, write meets frozen, help own bucket, \
     help frozen bucket, lose fill, lose publish, take over migration";
-const LIST: &str = "link, mark, overwrite, append, advance tail, unlink, flag, drain, \
+const LIST: &str = "link, mark, overwrite, append, advance tail, unlink, flag, drain, take, \
     in both lists, in neither list, help unlink, unlink chain, lose unlink, \
     help tail, drain helps tail, drain waits for unlink, append hollow, \
     read through marked";
@@ -116,6 +116,35 @@ fn a_stopped_writer_does_stop_another_writer_of_the_tree() {
     let scenario = maps::parse(Structure::Tree, "insert 1 | insert 2").unwrap();
     let (_, violation) = maps::check(Structure::Tree, &scenario, Plan::new(Method::Stall));
     assert_eq!(violation.unwrap().kind(), Kind::NoProgress);
+}
+
+#[test]
+fn the_lock_suite_passes() {
+    for scenario in maps::suite(Structure::Lock) {
+        passes(
+            Structure::Lock,
+            &scenario,
+            Method::Systematic { preemptions: 1 },
+        );
+    }
+}
+
+#[test]
+fn a_stopped_holder_of_a_key_stops_calls_on_that_key_and_no_others() {
+    let stall = |text: &str| {
+        let scenario = maps::parse(Structure::Lock, text).unwrap();
+        maps::check(Structure::Lock, &scenario, Plan::new(Method::Stall))
+            .1
+            .map(|violation| violation.kind())
+    };
+    let others = "insert 101; update 101; reserve 8; len; remove 101; reclaim";
+    assert_eq!(
+        stall(&format!(
+            "insert 1 : update 1; toggle 1; abandon 1; toggle 1 | {others}"
+        )),
+        None
+    );
+    assert_eq!(stall("insert 1 : update 1 | get 1"), Some(Kind::NoProgress));
 }
 
 #[test]

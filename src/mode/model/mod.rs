@@ -135,6 +135,35 @@ impl AccessHooks for Model {
         }
     }
 
+    /// On loom it blocks. Two threads that only yielded there could take turns for ever.
+    #[track_caller]
+    fn sleep(is_due: impl Fn() -> bool) {
+        match Running::modelled() {
+            Some(running) if running.world.on_loom() && !is_due() => {
+                running.call_engine(Location::caller(), None, || {
+                    running
+                        .world
+                        .sleepers
+                        .borrow_mut()
+                        .push(loom::thread::current());
+                    loom::thread::park();
+                });
+            }
+            _ => Self::wait(),
+        }
+    }
+
+    fn wake_all() {
+        if let Some(running) = Running::on_engine() {
+            running
+                .world
+                .sleepers
+                .take()
+                .iter()
+                .for_each(loom::thread::Thread::unpark);
+        }
+    }
+
     unsafe fn deallocate(memory: *mut u8, layout: Layout) {
         // With no world left to keep it, the memory is leaked.
         if let Some(world) = World::current() {

@@ -101,6 +101,8 @@ pub(crate) struct World {
     /// A violation unwinds with no message from the panic hook.
     pub(super) quiet: bool,
     pub(super) threads: RefCell<Vec<Rc<Context>>>,
+    /// Loom's threads that are parked until the next `wake_all`.
+    pub(super) sleepers: RefCell<Vec<loom::thread::Thread>>,
     auditors: RefCell<Vec<Handle>>,
     events: RefCell<Vec<Event>>,
     pub(super) recorder: RefCell<Recorder>,
@@ -151,6 +153,7 @@ impl World {
             concurrent: Cell::new(true),
             quiet,
             threads: RefCell::default(),
+            sleepers: RefCell::default(),
             auditors: RefCell::default(),
             events: RefCell::default(),
             recorder: RefCell::default(),

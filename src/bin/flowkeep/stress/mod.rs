@@ -2,6 +2,7 @@
 
 mod history;
 mod latency;
+mod locked;
 mod memory;
 mod run;
 mod target;

@@ -5,7 +5,7 @@ use std::ops::{Range, RangeBounds};
 
 use flowkeep::adapter::{AnyMap, AnyPin, End, Order};
 use flowkeep::model::maps::Structure;
-use flowkeep::{HashMap, ListMap, Op, Summary, Threads, TreeMap, Violation};
+use flowkeep::{HashMap, ListMap, LockMap, Op, Summary, Threads, TreeMap, Violation};
 
 /// A call on one key. A number is the value to store.
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +42,8 @@ pub fn new(structure: Structure, audited: bool) -> Box<dyn Target> {
         (Structure::List, false) => Box::new(Adapted(ListMap::new())),
         (Structure::Hash, false) => Box::new(Adapted(HashMap::new())),
         (Structure::Tree, false) => Box::new(Adapted(TreeMap::new())),
+        (Structure::Lock, false) => Box::new(LockMap::new()),
+        (Structure::Lock, true) => Box::new(LockMap::<_, _, RandomState, Threads>::audited()),
         (Structure::List, true) => Box::new(Adapted(ListMap::<_, _, Threads>::audited())),
         (Structure::Hash, true) => {
             Box::new(Adapted(HashMap::<_, _, RandomState, Threads>::audited()))
