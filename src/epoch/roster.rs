@@ -1,7 +1,7 @@
 //! The locals of one collector: who has one, their tickets, and their eviction.
 
 use std::ptr::null_mut;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use smallvec::SmallVec;
 
@@ -190,9 +190,10 @@ impl<D: Default, M: Mode> Roster<D, M> {
     /// Drops the source, and with it all of crossbeam's memory, if just `busy` locals count. That is
     /// none, or the caller's alone, whose handle is then in `own`.
     fn close(&self, busy: u64, own: &mut Option<Box<dyn Handle>>) {
-        // Acquire pairs with the Release in `vacate`, and so with the last uses of the source.
+        // Acquire pairs with the Release in `vacate`, and so with the last uses of the source. Release
+        // hands the caller's own reads on to the Acquire in `pass`, which frees once it sees `CLOSING`.
         if (self.busy)
-            .compare_exchange(busy, CLOSING, Acquire, Relaxed)
+            .compare_exchange(busy, CLOSING, AcqRel, Relaxed)
             .is_ok()
         {
             *own = None;
@@ -244,7 +245,7 @@ impl<D: Default, M: Mode> Roster<D, M> {
     /// As for `Epochs::horizon`.
     pub unsafe fn pass(&self, generation: u64, own: Option<&Local<D, M>>) -> u64 {
         let can_renew = own.is_some_and(Local::has_one_pin);
-        // Acquire pairs with the Releases in `vacate`.
+        // Acquire pairs with the Releases in `vacate` and `close`.
         let busy = self.busy.load(Acquire);
         if busy == u64::from(can_renew) || busy == CLOSING {
             // No guard protects anything, so there is nothing to ask crossbeam. Release hands the

@@ -86,13 +86,18 @@ impl<M: Mode> Heap<M> {
             });
         }
         let Some(waited) = waited else {
-            if debt > 0 {
-                let owed = &mut self.cache(own).owed;
-                *owed = owed.saturating_add(debt as u32);
-            }
+            self.postpone(own, debt);
             return false;
         };
         !M::MODEL && debt > 0 && waited >= 8 && waited.is_power_of_two()
+    }
+
+    /// Leaves a pin's debt to a later collection.
+    pub fn postpone(&self, own: Option<&Local<M>>, debt: usize) {
+        if debt > 0 {
+            let owed = &mut self.cache(own).owed;
+            *owed = owed.saturating_add(debt as u32);
+        }
     }
 
     fn has_sealed(&self, cache: &Cache<M>) -> bool {

@@ -40,6 +40,13 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         self.raw.repin();
     }
 
+    /// Ends the pin and runs no destructor, for a caller that holds a lock. A later pin frees its share.
+    #[doc(hidden)]
+    #[inline]
+    pub fn end_without_collecting(self) {
+        self.raw.end_without_collecting();
+    }
+
     /// Moves a value of the structure's main type to a place of its own, which never changes.
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]

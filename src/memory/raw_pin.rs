@@ -264,14 +264,20 @@ impl<'a, M: Mode> RawPin<'a, M> {
         let again = Again(self);
         // SAFETY: `Again` replaces the pin before it can be used or dropped. Only a violation can make
         // that panic, and `end` leaves a pin that holds nothing.
-        unsafe { again.0.end() };
+        unsafe { again.0.end(true) };
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn end_without_collecting(self) {
+        // SAFETY: the pin is going, and each reference that it gave borrows it.
+        unsafe { std::mem::ManuallyDrop::new(self).end(false) }
     }
 
     /// # Safety
     ///
     /// Nothing is read under the pin from now on.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    unsafe fn end(&mut self) {
+    unsafe fn end(&mut self, collects: bool) {
         M::tick();
         M::unpinned(&self.heap.ledger, self.token);
         self.heap.epochs.summary_unpin();
@@ -290,7 +296,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
             }
         }
         // SAFETY: the caller's promise, and the pin has been marked as ended.
-        unsafe { Self::end_slowly(self.heap, local, duties, self.hunch.get()) }
+        unsafe { Self::end_slowly(self.heap, local, duties, self.hunch.get(), collects) }
     }
 
     /// # Safety
@@ -298,7 +304,13 @@ impl<'a, M: Mode> RawPin<'a, M> {
     /// `own` and `duties` are one pin's, under which nothing is read from now on.
     #[cold]
     #[inline(never)]
-    unsafe fn end_slowly(heap: &Heap<M>, own: Option<&Local<M>>, duties: Duties, hunch: bool) {
+    unsafe fn end_slowly(
+        heap: &Heap<M>,
+        own: Option<&Local<M>>,
+        duties: Duties,
+        hunch: bool,
+        collects: bool,
+    ) {
         if duties == Duties::ENDED {
             return;
         }
@@ -310,6 +322,9 @@ impl<'a, M: Mode> RawPin<'a, M> {
             }
             // SAFETY: the caller's promise.
             unsafe { heap.epochs.unpin(counted) };
+        }
+        if !collects {
+            return heap.postpone(own, debt);
         }
         let is_due =
             debt > 0 || own.is_some() || heap.epochs.heat().is_multiple_of(Self::COUNTED_PERIOD);
@@ -326,6 +341,6 @@ impl<M: Mode> Drop for RawPin<'_, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
         // SAFETY: the pin is going, and each reference that it gave borrows it.
-        unsafe { self.end() }
+        unsafe { self.end(true) }
     }
 }
