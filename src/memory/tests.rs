@@ -4,7 +4,7 @@
 use std::cell::Cell;
 use std::ptr::null_mut;
 use std::rc::Rc;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use super::{Collector, OnceBox, Pin};
 use crate::epoch::search_collector;
@@ -71,8 +71,12 @@ impl Slot {
     }
 
     fn read_under(&self, pin: &Pin<'_, Value, Model>) {
-        // SAFETY: it was linked under this pin. Acquire pairs with the swap in `write_under`.
-        unsafe { pin.read(self.word.load(Acquire)) };
+        // Acquire pairs with the swap in `write_under`.
+        let value = self.word.load(Acquire);
+        // Threads switch only at accesses. This one lets others run while the pointer is held.
+        self.word.load(Relaxed);
+        // SAFETY: it was linked under this pin.
+        unsafe { pin.read(value) };
     }
 
     fn read(&self) {

@@ -76,6 +76,11 @@ impl Policy for Random {
 
     fn pick(&mut self, ready: &[usize], _unfinished: usize) -> Option<usize> {
         self.steps += 1;
+        // A closure starts its own threads, so they get their ranks as they appear.
+        while ready.iter().any(|&thread| thread >= self.ranks.len()) {
+            let thread = self.ranks.len();
+            self.ranks.insert(self.rng.below(thread + 1), thread);
+        }
         if self.odds.is_some_and(|odds| self.rng.below(odds) == 0) {
             self.shuffle();
         }
@@ -193,5 +198,19 @@ impl Policy for Stall {
     fn held(&self) -> Option<(usize, usize)> {
         // Its first turn only brings it to its first atomic access.
         self.holding.then_some((self.victim, self.allowed - 1))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Policy, Random};
+
+    #[test]
+    fn random_schedules_run_threads_that_were_not_announced() {
+        let (mut random, mut first) = (Random::new(0, 100, 0), [0; 3]);
+        while random.begin() {
+            first[random.pick(&[0, 1, 2], 3).unwrap()] += 1;
+        }
+        assert!(first.iter().all(|&count| count > 10), "{first:?}");
     }
 }
