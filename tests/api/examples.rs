@@ -12,6 +12,8 @@ use order_book::Side::{Buy, Sell};
 
 #[path = "../../examples/cache.rs"]
 mod cache;
+#[path = "../../examples/memtable.rs"]
+mod memtable;
 #[path = "../../examples/order_book.rs"]
 mod order_book;
 #[path = "../../examples/word_count.rs"]
@@ -118,4 +120,37 @@ fn each_lot_is_traded_cancelled_or_still_in_the_book() {
     let resting: u64 = bids.iter().chain(&asks).map(|level| level.1).sum();
     assert!(traded > 0 && cancelled > 0 && bids[0].0 < asks[0].0);
     assert_eq!(submitted, 2 * traded + cancelled + resting);
+}
+
+#[test]
+fn a_memtable_shows_one_snapshot_beside_a_writer() {
+    let (table, name) = (memtable::Memtable::default(), |n: u32| {
+        format!("{:02}", n % 50)
+    });
+    let write = |n: u32| {
+        table.write(
+            &name(n),
+            n.into(),
+            (!n.is_multiple_of(7)).then_some(&n.to_string()),
+        )
+    };
+    (0..200).for_each(write);
+    // Version 179 is the snapshot, so the versions from 130 up are their keys' newest.
+    let kept = (130..180).filter(|n: &u32| !n.is_multiple_of(7));
+    let expected =
+        crate::sorted(kept.map(|n| (Arc::<str>::from(name(n)), Arc::<str>::from(n.to_string()))));
+    crate::beside_a_writer(
+        |n| write(200 + n % 2000),
+        || {
+            for _ in 0..20 {
+                assert_eq!(Vec::from_iter(table.scan("", 179)), expected);
+                assert!(
+                    expected
+                        .iter()
+                        .all(|(key, value)| table.get(key, 179).as_ref() == Some(value))
+                );
+                assert_eq!((table.get("25", 179), table.get("2", 179)), (None, None));
+            }
+        },
+    );
 }
