@@ -88,5 +88,5 @@ def tests_pass(words: Iterable[str], numbers: Iterable[int]) -> bool:
 
 @functools.cache
 def suite(name: str) -> list[str]:
-    listed = subprocess.run([binary(), "check", name, "--list"], capture_output=True, text=True, check=True)
+    listed = subprocess.run([binary(), "check", name, "--loom", "--list"], capture_output=True, text=True, check=True)
     return [line.partition("\t")[2] for line in listed.stdout.splitlines()]

@@ -22,7 +22,7 @@ from plant import Fault, Judges, Weakening
 
 
 def own_search(fault: Fault) -> list[str]:
-    return ["check", fault.map, *(["--scenario", fault.scenario] if fault.scenario else [])]
+    return ["check", fault.map, *(["--scenario", fault.scenario] if fault.scenario else ["--loom"])]
 
 
 def check_faults(faults: list[Fault]) -> Iterator[str]:

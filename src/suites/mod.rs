@@ -36,10 +36,22 @@ pub fn check(
     scenario: &Scenario<Op>,
     plan: Plan,
 ) -> (Coverage, Option<Violation>) {
+    check_at_most(structure, scenario, plan, u64::MAX)
+}
+
+/// As [`check`], but each of its [`plans`] is cut short after this many executions.
+#[inline]
+pub fn check_at_most(
+    structure: Structure,
+    scenario: &Scenario<Op>,
+    plan: Plan,
+    executions: u64,
+) -> (Coverage, Option<Violation>) {
     let mut total = Coverage::new(plan.preemptions());
     let violation = plans(scenario, plan).into_iter().find_map(|plan| {
-        let (coverage, violation) = search::check(&structure, scenario, plan);
-        total.merge(coverage);
+        let (found, violation) =
+            search::check_until(&structure, scenario, plan, Target::AtMost(executions));
+        total.merge(found.coverage);
         violation
     });
     total.scenarios = 1;

@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod check;
+mod portfolio;
 mod stress;
 mod terminal;
 

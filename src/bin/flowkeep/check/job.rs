@@ -33,6 +33,8 @@ pub struct Settings {
     pub flows: bool,
     pub every_access: bool,
     pub seconds: Option<u64>,
+    /// After how many executions to cut the search short. With this, one worker does it all.
+    pub executions: Option<u64>,
 }
 
 impl Settings {
@@ -42,6 +44,7 @@ impl Settings {
             flows: plan.flows,
             every_access: plan.tick_everywhere,
             seconds: plan.limit.map(|limit| limit.as_secs()),
+            executions: None,
         }
     }
 
@@ -69,6 +72,7 @@ impl Job {
             "flows": self.settings.flows,
             "every_access": self.settings.every_access,
             "seconds": self.settings.seconds,
+            "executions": self.settings.executions,
             "replay": self.replay,
             "piece": self.piece.as_ref().map(|piece| (piece.plan, &piece.numbers)),
             "failing_page": self.failing_page,
@@ -99,6 +103,7 @@ impl Job {
                 flows: job["flows"].as_bool()?,
                 every_access: job["every_access"].as_bool()?,
                 seconds: job["seconds"].as_u64(),
+                executions: job["executions"].as_u64(),
             },
             replay: job["replay"].as_str().map(str::to_owned),
             failing_page: job["failing_page"].as_bool()?,

@@ -2,6 +2,7 @@
 
 mod job;
 mod pool;
+mod portfolio;
 mod tally;
 mod task;
 pub mod worker;
@@ -15,11 +16,13 @@ use flowkeep::model::maps::{self, Method, Op, Recording, Structure};
 
 use crate::output::{self, Outcome, Verdict};
 use job::{Job, Settings};
+use portfolio::{Effort, Portfolio};
 use tally::Tally;
 
 const EXAMPLES: &str = "\
 Examples:
-  flowkeep check                               every map's suite, at preemption bound 2
+  flowkeep check                               loom, the exact search, random schedules and real threads
+  flowkeep check --loom                        only the written suites, on loom at preemption bound 2
   flowkeep check --exhaustive                  the same suites, by the exact search
   flowkeep check list --scenario \"insert 1; insert 2 : remove 1; drain | get 1 | insert 3\"
   flowkeep check tree --scenario \"insert 1..3 : insert 4 | scan\" --html run.html
@@ -58,9 +61,13 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=64))]
     ops: Option<u8>,
 
-    /// How often a schedule may interrupt a thread; each one more costs about tenfold
-    #[arg(long, value_name = "N", default_value_t = 2, value_parser = value_parser!(u8).range(0..=16))]
-    preemptions: u8,
+    /// How often a schedule may interrupt a thread; each one more costs about tenfold [default: 2]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(0..=16))]
+    preemptions: Option<u8>,
+
+    /// Run loom's search alone
+    #[arg(long, conflicts_with_all = ["exhaustive", "random", "lock_free", "replay"])]
+    loom: bool,
 
     /// Run every execution that the memory model allows, with no bound, in place of loom's search
     #[arg(long, conflicts_with_all = ["preemptions", "every_access", "random", "lock_free"])]
@@ -111,6 +118,10 @@ pub struct Args {
     /// Turn the flow audit off, to measure what the history checker finds alone
     #[arg(long, hide = true)]
     no_flows: bool,
+
+    /// Run only the first N scenarios of each of the default searches, to test this command
+    #[arg(long, hide = true, value_parser = value_parser!(u16).range(1..))]
+    first: Option<u16>,
 }
 
 /// The maps named, once each, or all of them if none is.
@@ -137,8 +148,13 @@ pub fn run(args: &Args) -> Outcome {
     // All input is judged before any search starts.
     let batches = args.batches()?;
     if args.list {
-        for job in batches.iter().flatten() {
-            output::print(format_args!("{}\t{}", job.structure.name(), job.scenario))?;
+        let print =
+            |job: &Job| output::print(format_args!("{}\t{}", job.structure.name(), job.scenario));
+        for jobs in &batches {
+            match args.portfolio(jobs) {
+                Some(portfolio) => portfolio.jobs().try_for_each(print)?,
+                None => jobs.iter().try_for_each(print)?,
+            }
         }
         return Ok(Verdict::Holds);
     }
@@ -157,18 +173,24 @@ pub fn run(args: &Args) -> Outcome {
     let mut verdict = Verdict::Holds;
     let (mut page, mut refused) = (None, false);
     for jobs in &batches {
-        let tally = pool::run(jobs, workers)?;
+        let (tally, report) = match args.portfolio(jobs) {
+            Some(portfolio) => portfolio.run(workers, args.json)?,
+            None => {
+                let tally = pool::run(jobs, workers)?;
+                let report = match args.json {
+                    true => tally.json(&jobs[0], None),
+                    false => tally.text(&jobs[0]),
+                };
+                (tally, report)
+            }
+        };
         if tally.replayed == Some(false) {
             output::note(
                 "note: this token is from another build, whose execution does not repeat here; \
                  its scenario was searched again in the same way",
             );
         }
-        output::print(if args.json {
-            tally.json(&jobs[0])
-        } else {
-            tally.text(&jobs[0])
-        })?;
+        output::print(report)?;
         if tally.is_refusal() {
             refused = true;
             continue;
@@ -200,6 +222,25 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 impl Args {
+    /// The searches that begin with a map's suite, unless a flag names a search or its scenarios.
+    fn portfolio(&self, suite: &[Job]) -> Option<Portfolio> {
+        let names_a_search = self.loom
+            || self.exhaustive
+            || self.lock_free
+            || self.every_access
+            || self.no_flows
+            || self.preemptions.is_some()
+            || self.random.is_some();
+        let names_scenarios =
+            self.scenario.is_some() || self.replay.is_some() || self.threads.or(self.ops).is_some();
+        if names_a_search || names_scenarios {
+            return None;
+        }
+        let mut portfolio = Portfolio::new(suite.to_vec(), Effort::USUAL, self.seed);
+        portfolio.truncate(self.first.map_or(usize::MAX, usize::from));
+        Some(portfolio)
+    }
+
     /// The jobs, in one batch for each map.
     fn batches(&self) -> Result<Vec<Vec<Job>>, String> {
         if let Some(token) = &self.replay {
@@ -251,7 +292,7 @@ impl Args {
                 None if self.exhaustive => Method::Exhaustive,
                 None if self.lock_free => Method::Stall,
                 None => Method::Systematic {
-                    preemptions: self.preemptions.into(),
+                    preemptions: self.preemptions.unwrap_or(2).into(),
                 },
             };
             let settings = Settings {
@@ -259,6 +300,7 @@ impl Args {
                 flows: !self.no_flows,
                 every_access: self.every_access,
                 seconds,
+                executions: None,
             };
             settings.plan().admits(scenario.threads().len())?;
             let text = scenario.to_string();

@@ -132,7 +132,7 @@ impl Tally {
     }
 
     /// The line that `--json` prints. `job` is any of those that were tallied.
-    pub fn json(&self, job: &Job) -> String {
+    pub fn json(&self, job: &Job, searches: Option<Value>) -> String {
         let preemptions = match job.settings.method {
             Method::Systematic { preemptions } => Some(preemptions),
             Method::Exhaustive | Method::Random { .. } | Method::Stall => None,
@@ -161,29 +161,67 @@ impl Tally {
             ),
             ("unfinished", Value::from_iter(unfinished).to_string()),
         ];
-        let fields = fields.map(|(name, value)| format!("\"{name}\":{value}"));
+        let searches = searches.map(|searches| ("searches", searches.to_string()));
+        let fields = fields.into_iter().chain(searches);
+        let fields = Vec::from_iter(fields.map(|(name, value)| format!("\"{name}\":{value}")));
         format!("{{{}}}", fields.join(","))
+    }
+
+    /// How many scenarios and executions there were, in words.
+    pub fn covered(&self) -> String {
+        let scenarios = plural(self.scenarios, "scenario");
+        format!("{scenarios}, {}", plural(self.executions, "execution"))
+    }
+
+    /// The word for how it ended, given that it has a violation.
+    pub fn failure(&self) -> String {
+        match self.is_refusal() {
+            true => Colour::Yellow.paint("stopped"),
+            false => Colour::Red.paint("failed"),
+        }
+    }
+
+    /// The report of its violation.
+    pub fn report(&self) -> Option<String> {
+        let violation: Value = serde_json::from_str(self.violation.as_ref()?).unwrap_or_default();
+        let report = violation["report"].as_str().unwrap_or_default();
+        Some(report.replacen("violation:", &Colour::Red.paint("violation:"), 1))
+    }
+
+    /// The steps and paths that were reached. Each row starts a new line.
+    pub fn details(&self) -> String {
+        let mut text = String::new();
+        let largest = self.regions.iter().max_by_key(|&(_, size)| size);
+        let largest =
+            largest.map(|(step, &size)| format!("{}, in \"{step}\"", plural(size, "node")));
+        let listed = |counts: &Counts| {
+            counts
+                .iter()
+                .map(|(name, &n)| format!("{name} {}", count(n)))
+                .collect()
+        };
+        let rows: [(_, Vec<String>); 3] = [
+            ("syncs", listed(&self.syncs)),
+            ("paths", listed(&self.paths)),
+            ("largest region", largest.into_iter().collect()),
+        ];
+        for (label, items) in rows.iter().filter(|(_, items)| !items.is_empty()) {
+            let lines: Vec<_> = items.chunks(4).map(|items| items.join(", ")).collect();
+            text += &format!("\n  {label}: {}", lines.join(",\n         "));
+        }
+        for claim in &self.overruled {
+            text += &format!(
+                "\n  the exact search overruled loom, and gave one scenario's verdict: {claim}"
+            );
+        }
+        text
     }
 
     /// The report for a reader.
     pub fn text(&self, job: &Job) -> String {
-        let name = job.structure.name();
-        let plural =
-            |n: u64, noun: &str| format!("{} {noun}{}", count(n), if n == 1 { "" } else { "s" });
-        let covered = format!(
-            "{}, {}",
-            plural(self.scenarios, "scenario"),
-            plural(self.executions, "execution")
-        );
-        if let Some(violation) = &self.violation {
-            let violation: Value = serde_json::from_str(violation).unwrap_or_default();
-            let report = violation["report"].as_str().unwrap_or_default();
-            let report = report.replacen("violation:", &Colour::Red.paint("violation:"), 1);
-            let end = match self.is_refusal() {
-                true => Colour::Yellow.paint("stopped"),
-                false => Colour::Red.paint("failed"),
-            };
-            return format!("{name}: {end} after {covered}\n\n{report}\n");
+        let (name, covered) = (job.structure.name(), self.covered());
+        if let Some(report) = self.report() {
+            return format!("{name}: {} after {covered}\n\n{report}\n", self.failure());
         }
 
         let method = match job.settings.method {
@@ -207,32 +245,10 @@ impl Tally {
             "{name}: {verdict} in {covered} and {syncs} {method}; {end} ({:.1} s)",
             self.seconds
         );
-        let largest = self.regions.iter().max_by_key(|&(_, size)| size);
-        let largest =
-            largest.map(|(step, &size)| format!("{}, in \"{step}\"", plural(size, "node")));
-        let listed = |counts: &Counts| {
-            counts
-                .iter()
-                .map(|(name, &n)| format!("{name} {}", count(n)))
-                .collect()
-        };
-        let rows: [(_, Vec<String>); 3] = [
-            ("syncs", listed(&self.syncs)),
-            ("paths", listed(&self.paths)),
-            ("largest region", largest.into_iter().collect()),
-        ];
-        for (label, items) in rows.iter().filter(|(_, items)| !items.is_empty()) {
-            let lines: Vec<_> = items.chunks(4).map(|items| items.join(", ")).collect();
-            text += &format!("\n  {label}: {}", lines.join(",\n         "));
-        }
+        text += &self.details();
         if self.cut_short == 0 && matches!(job.settings.method, Method::Systematic { .. }) {
             text += "\n  complete means every schedule that loom finds within the bound, which is neither every\n  \
                 schedule nor every outcome; --exhaustive runs them all";
-        }
-        for claim in &self.overruled {
-            text += &format!(
-                "\n  the exact search overruled loom, and gave one scenario's verdict: {claim}"
-            );
         }
         for (scenario, executions, left) in &self.unfinished {
             let left = left.map(|left| format!(", and an estimated {} or more left", count(left)));
@@ -241,4 +257,8 @@ impl Tally {
         }
         text
     }
+}
+
+pub fn plural(n: u64, noun: &str) -> String {
+    format!("{} {noun}{}", count(n), if n == 1 { "" } else { "s" })
 }

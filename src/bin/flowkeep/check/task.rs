@@ -22,7 +22,9 @@ pub struct Receipt(Option<(usize, Ticket)>);
 
 impl<'a> Task<'a> {
     pub fn new(job: &'a Job) -> Task<'a> {
-        let is_dealt = job.settings.method == Method::Exhaustive && job.replay.is_none();
+        let is_dealt = job.settings.method == Method::Exhaustive
+            && job.replay.is_none()
+            && job.settings.executions.is_none();
         let scenario = maps::parse(job.structure, &job.scenario).ok();
         let plans = (scenario.filter(|_| is_dealt)).map(|it| maps::plans(&it, job.settings.plan()));
         Task {

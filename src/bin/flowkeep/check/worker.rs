@@ -52,7 +52,13 @@ fn perform(job: &Job) -> Result<Tally, String> {
             rest = found.2;
             (None, (found.0, found.1))
         }
-        (None, None) => (None, maps::check(job.structure, &scenario, plan)),
+        (None, None) => {
+            let most = job.settings.executions.unwrap_or(u64::MAX);
+            (
+                None,
+                maps::check_at_most(job.structure, &scenario, plan, most),
+            )
+        }
     };
     let page = match &violation {
         Some(violation) => job.failing_page.then(|| violation.to_html()),

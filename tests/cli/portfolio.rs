@@ -1,0 +1,87 @@
+//! `flowkeep check` with no search named, on the first few scenarios of each of its searches.
+
+use flowkeep::model::maps::{self, Structure};
+use serde_json::Value;
+
+use crate::run;
+
+fn check(flags: &str) -> String {
+    let ran = run(&Vec::from_iter(
+        ["check"].into_iter().chain(flags.split(' ')),
+    ));
+    assert_eq!((ran.status, &*ran.err), (0, ""), "{}", ran.out);
+    ran.out
+}
+
+fn json(flags: &str) -> Vec<Value> {
+    let out = check(&format!("--json {flags}"));
+    Vec::from_iter(out.lines().map(|line| serde_json::from_str(line).unwrap()))
+}
+
+#[test]
+fn every_map_gets_every_search() {
+    let lines = json("--first 3");
+    assert_eq!(lines.len(), Structure::ALL.len());
+    for line in lines {
+        let searches = line["searches"].as_array().unwrap();
+        let names = searches.iter().map(|search| &search["search"]);
+        assert!(names.eq(["loom", "exact", "random", "threads"]), "{line}");
+        for search in searches {
+            assert!(
+                search["failed"] == false && search["syncs"].as_u64() > Some(0),
+                "{line}"
+            );
+        }
+        assert!(
+            line["complete"] == true && line["violation"].is_null() && line["preemptions"] == 2
+        );
+        assert_eq!(line["executions"], searches[0]["executions"]);
+    }
+}
+
+#[test]
+fn the_searches_of_the_model_repeat_whatever_the_workers() {
+    let [one, three] = ["1", "3"].map(|jobs| {
+        let mut line = json(&format!("hash --first 6 --jobs {jobs}")).remove(0);
+        line["seconds"].take();
+        let searches = line["searches"].as_array_mut().unwrap();
+        searches.pop();
+        searches
+            .iter_mut()
+            .for_each(|search| _ = search["seconds"].take());
+        line
+    });
+    assert_eq!(one, three);
+}
+
+#[test]
+fn the_text_has_a_line_for_each_search() {
+    let out = check("list --first 1");
+    let starts = out
+        .lines()
+        .filter_map(|line| line.split_whitespace().next());
+    assert!(
+        starts
+            .take(5)
+            .eq(["list:", "loom", "exact", "random", "threads"]),
+        "{out}"
+    );
+}
+
+#[test]
+fn loom_alone_has_the_written_suite_and_no_other_search() {
+    let written = maps::suite(Structure::Tree).len();
+    for flag in ["--loom", "--preemptions 2"] {
+        assert_eq!(
+            check(&format!("tree --list {flag}")).lines().count(),
+            written
+        );
+    }
+    assert!(check("tree --list").lines().count() > written);
+    assert!(
+        json("list --loom --scenario len")[0]
+            .get("searches")
+            .is_none()
+    );
+    assert_eq!(run(&["check", "--loom", "--exhaustive"]).status, 2);
+}
