@@ -5,7 +5,8 @@ numbered switch, and the environment variable PLANTED lists those that are on.
 
 A fault in the table of a map, such as hash.toml, has a `name`, edits, and either the `scenario` of the
 default suite that catches it and the `kind` of violation, or why it is `missed`. One in any other
-table here names the library's unit `test` that it makes fail. An edit's `old` must occur once in its
+table here names the library's unit `test` that it makes fail, unless it is `missed` too.
+An edit's `old` must occur once in its
 `file`, spacing and comments aside. It is an expression, or has one between « and », and `new` takes
 that expression's place. orderings.toml says which orderings are weakened.
 """
@@ -61,10 +62,10 @@ class Fault:
     number: int
     map: str
     name: str
-    # All are None for a fault that the suite is known to miss.
     scenario: str | None
     kind: str | None
     test: str | None
+    missed: str | None
 
 
 @dataclass(frozen=True)
@@ -117,11 +118,11 @@ def locate(file: str, old: str) -> tuple[int, int]:
 
 def read_faults(plan: Plan) -> None:
     for name in sorted(path.stem for path in HERE.glob("*.toml")):
-        forms = [{"scenario", "kind"}, {"missed"}] if name in MAPS else [{"test"}]
+        forms = [{"scenario", "kind"}, {"missed"}] if name in MAPS else [{"test"}, {"test", "missed"}]
         for entry in table(name).get("fault", []):
             if entry.keys() - {"name", "edit"} not in forms:
                 sys.exit(f"error: {entry['name']}: beside `name` and `edit`, it needs one of {forms}")
-            fault = Fault(plan.next_number(), name, entry["name"], *map(entry.get, ("scenario", "kind", "test")))
+            fault = Fault(plan.next_number(), name, entry["name"], *map(entry.get, ("scenario", "kind", "test", "missed")))
             for edit in entry["edit"]:
                 plan.edits.append(Edit(edit["file"], *locate(edit["file"], edit["old"]), edit["new"], fault.number))
             plan.faults.append(fault)

@@ -31,8 +31,10 @@ def check_faults(faults: list[Fault]) -> Iterator[str]:
         if fault.test:
             if not program.tests_pass([fault.test], []):
                 yield f"{fault.name}: its test fails with nothing planted"
-            elif program.tests_pass([fault.test], [fault.number]):
-                yield f"{fault.name}: its test passes"
+            elif program.tests_pass([fault.test], [fault.number]) != bool(fault.missed):
+                yield f"{fault.name}: " + ("it is listed as missed, but is caught" if fault.missed else "its test passes")
+            elif fault.missed:
+                print(f"{fault.map}: {fault.name}: missed", flush=True)
             else:
                 print(f"{fault.map}: {fault.name}: {fault.test} fails", flush=True)
         elif fault.scenario is None:
