@@ -6,7 +6,6 @@
 //!
 //! Each cell runs in a process of its own, so that its peak is the kernel's own figure. Linux only.
 
-#[allow(dead_code)]
 #[path = "harness/mod.rs"]
 mod harness;
 

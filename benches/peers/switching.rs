@@ -36,8 +36,14 @@ fn guard_cell(
     }
     let (ours, theirs) = (LockMap::<u64, u64, Hasher>::default(), DashMap::default());
     let stream = stream(&theirs);
-    let on_ours = |keys: &[u64], _| keys.iter().for_each(|&key| work(&mut ours.entry(key).or_default()));
-    let on_theirs = |keys: &[u64], _| keys.iter().for_each(|&key| work(&mut theirs.entry(key).or_default()));
+    let on_ours = |keys: &[u64], _| {
+        keys.iter()
+            .for_each(|&key| work(&mut ours.entry(key).or_default()))
+    };
+    let on_theirs = |keys: &[u64], _| {
+        keys.iter()
+            .for_each(|&key| work(&mut theirs.entry(key).or_default()))
+    };
     let columns = [("LockMap", Role::Ours), ("dashmap", Role::Peer)];
     let time = SLICE * threads.div_ceil(cores()) as u32;
     table.cell(&cell, &columns, table.options.rounds, |column, round| {
@@ -62,15 +68,30 @@ fn guards(mut table: Table<'_>) {
     // dashmap has four shards for each core, and picks one by the bits below the hash's top seven.
     let one_shard = |map: &DashMap<u64, u64, Hasher>| {
         let shift = usize::BITS - (4 * cores()).next_power_of_two().ilog2();
-        let hot = Vec::from_iter((0..).filter(|key| map.hash_usize(key) << 7 >> shift == 0).take(1000));
+        let hot = Vec::from_iter(
+            (0..)
+                .filter(|key| map.hash_usize(key) << 7 >> shift == 0)
+                .take(1000),
+        );
         Vec::from_iter((0..1 << 16).map(|n| hot[keys::scatter(n) as usize % hot.len()]))
     };
     guard_cell(&mut table, ("one-shard", cores(), 512), one_shard, count);
 
-    let compute = |value: &mut u64| (0..2000).for_each(|_| *value = keys::scatter(black_box(*value)));
-    guard_cell(&mut table, ("compute-under-guard", cores(), 16), uniform, compute);
+    let compute =
+        |value: &mut u64| (0..2000).for_each(|_| *value = keys::scatter(black_box(*value)));
+    guard_cell(
+        &mut table,
+        ("compute-under-guard", cores(), 16),
+        uniform,
+        compute,
+    );
     let block = |_: &mut u64| std::thread::sleep(Duration::from_micros(100));
-    guard_cell(&mut table, ("block-under-guard", 8 * cores(), 1), uniform, block);
+    guard_cell(
+        &mut table,
+        ("block-under-guard", 8 * cores(), 1),
+        uniform,
+        block,
+    );
     table.finish();
 }
 
@@ -91,7 +112,8 @@ fn cursors(mut table: Table<'_>) {
                 let (start, mut operations) = (Instant::now(), 0);
                 while start.elapsed() < SLICE {
                     for _ in 0..(10_000 / length).max(1) {
-                        let first = keys::scatter(operations + round) as usize % (size - length + 1);
+                        let first =
+                            keys::scatter(operations + round) as usize % (size - length + 1);
                         let range = keys[first]..=keys[first + length - 1];
                         operations += black_box(match column {
                             0 => tree.range_cloned(range).map(|pair| pair.1).sum::<u64>(),
