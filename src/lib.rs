@@ -35,7 +35,7 @@
 //! | --- | --- |
 //! | `membarrier` (default) | pins with no fence on x86-64 Linux: see [`register_membarrier`] |
 //! | `audit` | the flow algebra, `audit()`, the `Threads` mode and the history checker |
-//! | `model` | the `Model` mode and the model checker, on loom |
+//! | `model` | the `Model` mode, the model checker, and `mock`, which stands in for loom and crossbeam-epoch |
 //! | `cli` | the `flowkeep` binary |
 //! | `serde`, `rayon` | their traits for the maps and sets |
 
@@ -55,6 +55,8 @@ pub mod ghost;
 #[cfg(feature = "audit")]
 mod history;
 mod memory;
+#[cfg(feature = "model")]
+pub mod mock;
 mod mode;
 #[cfg(feature = "model")]
 pub mod model;

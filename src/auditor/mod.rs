@@ -38,7 +38,7 @@ pub(crate) use context::{Context, Host, Progress};
 pub(crate) use engine::{Audit, Engine, Step};
 pub(crate) use footprint::{Footprints, Part, Use};
 pub(crate) use handle::{Auditor, CloseOnDrop, Exclusion, Handle};
-use ledger::Ledger;
+pub(crate) use ledger::Ledger;
 use operations::Operations;
 pub(crate) use survey::Survey;
 pub(crate) use view::View;

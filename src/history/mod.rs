@@ -29,6 +29,45 @@ pub trait Spec: Clone + Eq + Hash + Debug {
     /// Performs `op` on this state. Equal states must give equal results, and stay equal.
     fn apply(&mut self, op: &Self::Op) -> Self::Ret;
 
+    /// As [`apply`](Spec::apply), for a call that may have several results and was seen to give `seen`.
+    ///
+    /// If `seen` is allowed here, go to the state that it implies and return it. Otherwise return
+    /// any result that is allowed. A call whose result was not seen is taken to do as `apply` does.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use flowkeep::audit::history::{History, Spec, Verdict};
+    ///
+    /// /// A call takes any number of what is left, and says how many.
+    /// #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+    /// struct Stock(u32);
+    ///
+    /// impl Spec for Stock {
+    ///     type Op = ();
+    ///     type Ret = u32;
+    ///
+    ///     fn apply(&mut self, _: &()) -> u32 {
+    ///         std::mem::take(&mut self.0)
+    ///     }
+    ///
+    ///     fn apply_seen(&mut self, _: &(), seen: &u32) -> u32 {
+    ///         let taken = self.0.min(*seen);
+    ///         self.0 -= taken;
+    ///         taken
+    ///     }
+    /// }
+    ///
+    /// let mut history = History::new();
+    /// history.push(1, (), 2, 0..=1);
+    /// history.push(2, (), 1, 2..=3);
+    /// let verdict = |stock| history.check(&Stock(stock), Duration::from_secs(60));
+    /// assert_eq!(verdict(4), Verdict::Linearizable);
+    /// assert!(matches!(verdict(2), Verdict::NotLinearizable(_)));
+    /// ```
+    fn apply_seen(&mut self, op: &Self::Op, _seen: &Self::Ret) -> Self::Ret {
+        self.apply(op)
+    }
+
     /// The part of the object that `op` concerns, such as a hash of its key.
     ///
     /// Calls on different parts must never affect each other. Each part is searched alone, which
@@ -102,6 +141,15 @@ struct Call<S: Spec> {
     began: u64,
     /// `None` if the call never returned.
     returned: Option<u64>,
+}
+
+impl<S: Spec> Call<S> {
+    fn apply_to(&self, state: &mut S) -> S::Ret {
+        match &self.ret {
+            Some(seen) => state.apply_seen(&self.op, seen),
+            None => state.apply(&self.op),
+        }
+    }
 }
 
 /// What [`History::check`] found.

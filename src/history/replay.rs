@@ -114,7 +114,7 @@ impl<'a, S: Spec> Replayer<'a, S> {
             let call = tree.node(id).call;
             if !part.reads_only(call) {
                 meter.step()?;
-                position.state.apply(&part.call(call).op);
+                part.call(call).apply_to(&mut position.state);
             }
             position.place(part, call, meter)?;
             let is_last_of_its_level = self.path.len() >> level(id) < 2;

@@ -160,7 +160,7 @@ impl<S: Spec> Turn<'_, '_, S> {
         }
         self.meter.step()?;
         let call = self.search.part.call(call);
-        let ret = at.state.apply(&call.op);
+        let ret = call.apply_to(&mut at.state);
         *spoiled = !S::reads_only(&call.op, &ret);
         Ok(call.ret.as_ref().is_none_or(|recorded| *recorded == ret))
     }

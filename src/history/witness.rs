@@ -57,7 +57,7 @@ pub(super) fn explain<S: Spec>(
     let listed = &open[..open.len().min(LISTED)];
     for call in listed.iter().map(|&call| part.call(call)) {
         meter.step()?;
-        let due = brief(&at.state.clone().apply(&call.op));
+        let due = brief(&call.apply_to(&mut at.state.clone()));
         lines.push(format!(
             "{}, but here it would return {due}",
             describe(call)

@@ -24,6 +24,8 @@ pub enum Write {
     WeakCas(u64, u64, Ordering),
     Add(u64),
     Or(u64),
+    /// Any function of the old value and an operand, and that operand.
+    Apply(fn(u64, u64) -> u64, u64),
 }
 
 impl Write {
@@ -36,6 +38,7 @@ impl Write {
             }
             Write::Add(more) => Some(old.wrapping_add(more)),
             Write::Or(bits) => Some(old | bits),
+            Write::Apply(apply, operand) => Some(apply(old, operand)),
         }
     }
 
@@ -123,6 +126,12 @@ pub trait AccessHooks {
     #[inline(always)]
     fn acquire<'a>(_lock: &'a Self::Lock, _is_locked: impl Fn() -> bool) -> Self::Held<'a> {
         Default::default()
+    }
+
+    /// As `acquire`, but a model gives `None` where that would wait.
+    #[inline(always)]
+    fn try_acquire<'a>(_lock: &'a Self::Lock) -> Option<Self::Held<'a>> {
+        Some(Default::default())
     }
 
     /// Plain shared data is made.

@@ -1,20 +1,18 @@
 //! The runner for a user's own structure.
 
+mod make_up;
+
 use std::cell::RefCell;
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fmt;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use super::execution::{self, Instance, Method, Plan, Program, Stage, Subject, Target};
-use super::rng::Rng;
 use super::token::{self, Token};
 use super::{Coverage, Replay, Scenario, TokenError, closure, search};
 use crate::history::{History, Spec};
 use crate::report::{Event, Violation};
-
-/// The longest set-up of a scenario that is made up.
-const SETUP: usize = 3;
 
 /// Checks a structure against its sequential specification `S`, and against its own ghost.
 ///
@@ -58,6 +56,8 @@ const SETUP: usize = 3;
 pub struct Checker<S: Spec> {
     subject: Own<S>,
     menu: Option<Menu<S::Op>>,
+    roles: Vec<Role<S::Op>>,
+    pairs: bool,
     given: Vec<Scenario<S::Op>>,
     threads: usize,
     ops: usize,
@@ -67,8 +67,8 @@ pub struct Checker<S: Spec> {
 }
 
 type Menu<Op> = Box<dyn Fn(u32) -> Vec<Op>>;
-/// For each part of a scenario, the entries of the menu that it took.
-type Choices = Vec<Vec<usize>>;
+/// Picks out the calls that only one thread may make.
+type Role<Op> = Box<dyn Fn(&Op) -> bool>;
 /// A structure, as the calls that can be made on it.
 type Structure<S> = Box<dyn Fn(&<S as Spec>::Op) -> <S as Spec>::Ret>;
 
@@ -94,6 +94,8 @@ impl<S: Spec<Op: Clone> + 'static> Checker<S> {
                 finally: Vec::new(),
             },
             menu: None,
+            roles: Vec::new(),
+            pairs: false,
             given: Vec::new(),
             threads: 2,
             ops: 2,
@@ -304,42 +306,6 @@ impl<S: Spec<Op: Clone> + 'static> Checker<S> {
         let (exact, coverage, violation) = search::replay(&self.subject, scenario, &token);
         let outcome = violation.map_or(Ok(coverage), Err);
         Ok(Replay { exact, outcome })
-    }
-
-    /// The given scenarios, then distinct made-up ones.
-    fn all_scenarios(&self) -> Vec<Scenario<S::Op>> {
-        let mut rng = Rng(self.seed);
-        let mut seen = HashSet::new();
-        let attempts = 0..self.count.saturating_mul(20);
-        let made_up = attempts.map_while(|_| self.make_up(&mut rng));
-        let distinct = made_up.filter_map(|(choices, s)| seen.insert(choices).then_some(s));
-        self.given
-            .iter()
-            .cloned()
-            .chain(distinct.take(self.count))
-            .collect()
-    }
-
-    /// A random scenario, and its choices, which do not depend on the order of its threads.
-    fn make_up(&self, rng: &mut Rng) -> Option<(Choices, Scenario<S::Op>)> {
-        let menu = self.menu.as_ref().filter(|_| self.ops > 0)?;
-        let setup = rng.below(SETUP + 1);
-        let mut number = 0;
-        let mut part = |length| -> Option<(Vec<usize>, Vec<S::Op>)> {
-            let place = |_| {
-                number += 1;
-                let mut ops = Some(menu(number)).filter(|ops| !ops.is_empty())?;
-                let choice = rng.below(ops.len());
-                Some((choice, ops.swap_remove(choice)))
-            };
-            (0..length).map(place).collect()
-        };
-        let (first, setup) = part(setup)?;
-        let threads = (0..self.threads).map(|_| part(self.ops));
-        let (mut choices, threads): (Vec<_>, _) = threads.collect::<Option<_>>()?;
-        choices.sort();
-        choices.push(first);
-        Some((choices, Scenario { setup, threads }))
     }
 }
 

@@ -452,7 +452,11 @@ impl Search {
         let world = self.stage().world.clone();
         let run = AssertUnwindSafe(|| {
             world.name_thread(thread);
-            (!world.is_over()).then(f)
+            let result = (!world.is_over()).then(f)?;
+            if let Some(guest) = world.guest.get().filter(|_| thread != 0) {
+                guest.thread_ends();
+            }
+            Some(result)
         });
         std::panic::catch_unwind(run).unwrap_or_else(|payload| {
             if payload.is::<generator::Error>() {

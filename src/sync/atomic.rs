@@ -34,7 +34,7 @@ unsafe impl<T: Word, M: Mode, const TRACKED: bool> Send for Atomic<T, M, TRACKED
 // SAFETY: as above.
 unsafe impl<T: Word, M: Mode, const TRACKED: bool> Sync for Atomic<T, M, TRACKED> {}
 
-/// What an [`Atomic`] can hold: `*mut T`, `usize`, `isize`, `u64` or `bool`. This trait is sealed.
+/// What an [`Atomic`] can hold: `*mut T`, `bool`, or an integer of up to 64 bits. This trait is sealed.
 pub trait Word: Bits {}
 
 pub trait Bits: Copy + fmt::Debug {
@@ -103,21 +103,14 @@ macro_rules! word {
     };
 }
 
-word!(u64, real::AtomicU64, Unsigned, u64::from, u64::from);
-word!(
-    usize,
-    real::AtomicUsize,
-    Unsigned,
-    |word| word as u64,
-    |bits| bits as usize
-);
-word!(
-    isize,
-    real::AtomicIsize,
-    Signed,
-    |word| word as u64,
-    |bits| bits as isize
-);
+macro_rules! integers {
+    ($format:ident: $($type:ty, $real:ident);*) => {$(
+        word!($type, real::$real, $format, |word| word as u64, |bits| bits as $type);
+    )*};
+}
+
+integers!(Unsigned: u8, AtomicU8; u16, AtomicU16; u32, AtomicU32; u64, AtomicU64; usize, AtomicUsize);
+integers!(Signed: i8, AtomicI8; i16, AtomicI16; i32, AtomicI32; i64, AtomicI64; isize, AtomicIsize);
 word!(bool, real::AtomicBool, Bool, u64::from, |bits| bits != 0);
 // Loom keeps integers, so in `Model` alone a pointer's provenance is exposed.
 word!(
@@ -292,43 +285,8 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     }
 }
 
-macro_rules! fetch {
-    ($(#[$doc:meta])* $type:ty, $name:ident($operand:ty), $write:ident) => {
-        impl<M: Mode, const TRACKED: bool> Atomic<$type, M, TRACKED> {
-            $(#[$doc])*
-            #[inline(always)]
-            #[track_caller]
-            pub fn $name(&self, operand: $operand, order: Ordering) -> $type {
-                let (Ok(old) | Err(old)) =
-                    perform!(self, Write::$write(operand.to_bits()), order, Ok(self.real.$name(operand, order)));
-                old
-            }
-        }
-    };
-}
-
-fetch!(/** Adds to the value, wrapping, and returns the one before. */ usize, fetch_add(usize), Add);
-fetch!(/** Adds to the value, wrapping, and returns the one before. */ isize, fetch_add(isize), Add);
-fetch!(/** Adds to the value, wrapping, and returns the one before. */ u64, fetch_add(u64), Add);
-fetch!(/** Sets bits, and returns the value before. */ usize, fetch_or(usize), Or);
-fetch!(/** Sets bits, and returns the value before. */ u64, fetch_or(u64), Or);
-
-impl<T, M: Mode, const TRACKED: bool> Atomic<*mut T, M, TRACKED> {
-    /// Sets bits in the address, and returns the pointer before.
-    #[inline(always)]
-    #[track_caller]
-    pub fn fetch_or(&self, operand: usize, order: Ordering) -> *mut T {
-        // Std has this call only since Rust 1.91. On x86 it is the same loop.
-        let set = |pointer: *mut T| Some(pointer.map_addr(|address| address | operand));
-        let (Ok(old) | Err(old)) = perform!(
-            self,
-            Write::Or(operand.to_bits()),
-            order,
-            self.real.fetch_update(order, Relaxed, set)
-        );
-        old
-    }
-}
+// This comes after the macro that it uses.
+mod update;
 
 impl<T: Word, M: Mode, const TRACKED: bool> fmt::Debug for Atomic<T, M, TRACKED> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -50,7 +50,43 @@ impl<T, M: Mode> Mutex<T, M> {
     pub fn lock(&self) -> MutexGuard<'_, T, M> {
         M::accessed(self, true);
         let held = M::acquire(&self.shim, || self.real.is_locked());
-        let real = self.real.lock();
+        self.guard(self.real.lock(), held)
+    }
+
+    /// Takes the lock if it is free.
+    ///
+    /// ```
+    /// use flowkeep::sync::{Mutex, Plain};
+    ///
+    /// let mutex = Mutex::<u32, Plain>::new(7);
+    /// let guard = mutex.try_lock();
+    /// assert!(guard.is_some() && mutex.try_lock().is_none());
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn try_lock(&self) -> Option<MutexGuard<'_, T, M>> {
+        M::accessed(self, true);
+        let held = M::try_acquire(&self.shim)?;
+        Some(self.guard(self.real.try_lock()?, held))
+    }
+
+    /// Takes the data out.
+    ///
+    /// ```
+    /// use flowkeep::sync::{Mutex, Plain};
+    ///
+    /// assert_eq!(Mutex::<u32, Plain>::new(7).into_inner(), 7);
+    /// ```
+    pub fn into_inner(self) -> T {
+        self.real.into_inner()
+    }
+
+    #[inline(always)]
+    fn guard<'a>(
+        &'a self,
+        real: parking_lot::MutexGuard<'a, T>,
+        held: M::Held<'a>,
+    ) -> MutexGuard<'a, T, M> {
         if let Some(holder) = self.holder.get() {
             holder.store(M::thread_id(), Relaxed);
         }
@@ -79,6 +115,12 @@ impl<T, M: Mode> Mutex<T, M> {
     /// The data, for whoever has the mutex to themselves.
     pub fn get_mut(&mut self) -> &mut T {
         self.real.get_mut()
+    }
+}
+
+impl<T: Default, M: Mode> Default for Mutex<T, M> {
+    fn default() -> Self {
+        Mutex::new(T::default())
     }
 }
 

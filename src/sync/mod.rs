@@ -8,7 +8,7 @@
 //! | --- | --- |
 //! | words that are part of the structure | [`AtomicPtr`], [`AtomicUsize`], [`AtomicU64`], [`AtomicBool`] |
 //! | words that are not, such as counters | [`Untracked`] |
-//! | plain data that threads share | [`Mutex`], [`UnsafeCell`] |
+//! | plain data that threads share | [`Mutex`], [`RwLock`], [`UnsafeCell`] |
 //! | allocating and reclaiming nodes | [`Collector`], [`Pin`], [`OwnedPin`] |
 //! | the flow graph, and operations on a dictionary | [`Ghost`], [`Operation`] |
 
@@ -17,11 +17,14 @@ mod cell;
 mod ghost;
 mod lock;
 mod operation;
+mod rw_lock;
 #[doc(hidden)]
 pub mod unstable;
 #[cfg(feature = "audit")]
 mod verdicts;
 
+#[cfg(feature = "model")]
+pub(crate) use atomic::Bits;
 pub use atomic::{
     Atomic, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Untracked, Word, fence, yield_now,
 };
@@ -29,6 +32,7 @@ pub use cell::UnsafeCell;
 pub use ghost::Ghost;
 pub use lock::{Mutex, MutexGuard};
 pub use operation::{End, Operation};
+pub use rw_lock::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 #[cfg(feature = "model")]
 pub use crate::mode::Model;

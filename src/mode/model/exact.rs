@@ -116,7 +116,7 @@ impl Exact {
     }
 
     /// Makes an access. The outcome means nothing if the execution is over by then.
-    pub(super) fn access(
+    pub(crate) fn access(
         &self,
         world: &World,
         (word, in_turn): (WordId, bool),
@@ -218,6 +218,7 @@ pub(super) fn op_of(write: Write) -> Op {
         Write::WeakCas(expected, new, failure) => cas(expected, new, failure, true),
         Write::Add(more) => Op::Update(u64::wrapping_add, more),
         Write::Or(bits) => Op::Update(|old, bits| old | bits, bits),
+        Write::Apply(apply, operand) => Op::Update(apply, operand),
     }
 }
 

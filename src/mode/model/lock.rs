@@ -4,10 +4,12 @@ use std::panic::Location;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::{self, Acquire, Release};
 
+use super::exact::op_of;
 use super::recorder::Deed;
 use super::running::{Owned, Running};
 use super::world::{Awaited, World};
 use crate::exact::{Op, WordId};
+use crate::mode::Write;
 use crate::report::EventKind;
 
 type LoomMutex = loom::sync::Mutex<()>;
@@ -77,6 +79,31 @@ impl Lock {
         running.log(Deed::Acquire(self.owned.id), location);
         Held(Some((self, guard, location)))
     }
+
+    /// Takes the lock if no thread holds it. After a failure the real lock alone decides.
+    pub(super) fn try_acquire(&self, location: &'static Location<'static>) -> Option<Held<'_>> {
+        let Some(running) = Running::using(&self.owned) else {
+            return Some(Held::default());
+        };
+        running.before_access(location);
+        running.tick(location);
+        let mut guard = None;
+        if let (Some(exact), Some(word)) = (running.world.exact(), self.word) {
+            let op = op_of(Write::Cas(0, 1, Ordering::Relaxed));
+            let attempt = || exact.access(&running.world, (word, false), op, Acquire, location);
+            running
+                .call_engine(location, None, attempt)
+                .filter(|it| it.wrote)?;
+        } else if self.holder.get().is_some() {
+            return None;
+        } else if let Some(mutex) = &self.owned.loom {
+            guard = Some(running.call_loom(location, || LoomGuard::try_lock(mutex))??);
+        }
+        running.record(EventKind::Lock, Some(location), || "locks".into());
+        self.holder.set(Some(running.context.id));
+        running.log(Deed::Acquire(self.owned.id), location);
+        Some(Held(Some((self, guard, location))))
+    }
 }
 
 /// Holds a [`Lock`] until it is dropped.
@@ -120,14 +147,25 @@ const _: () = assert!(
 
 impl LoomGuard {
     fn lock(original: &LoomMutex) -> LoomGuard {
+        LoomGuard::take(original, |mutex| mutex.lock().ok()).expect("a new copy is not poisoned")
+    }
+
+    fn try_lock(original: &LoomMutex) -> Option<LoomGuard> {
+        LoomGuard::take(original, |mutex| mutex.try_lock().ok())
+    }
+
+    fn take(
+        original: &LoomMutex,
+        lock: fn(&LoomMutex) -> Option<loom::sync::MutexGuard<'_, ()>>,
+    ) -> Option<LoomGuard> {
         // SAFETY: the original has never been locked, and until then std's mutex owns nothing on
         // any platform. Loom's part is a plain number.
         let copy = Rc::new(unsafe { std::ptr::read(original) });
         // SAFETY: the copy stays where it is until the guard has been dropped.
         let mutex = unsafe { &*Rc::as_ptr(&copy) };
-        LoomGuard {
-            _guard: mutex.lock().expect("a new copy is not poisoned"),
+        Some(LoomGuard {
+            _guard: lock(mutex)?,
             _copy: copy,
-        }
+        })
     }
 }

@@ -28,7 +28,8 @@ use std::sync::atomic::Ordering;
 
 pub(crate) use exact::{Exact, Job};
 pub(crate) use running::Running;
-pub(crate) use world::{Awaited, Scheduler, Settings, World};
+pub(crate) use shim::Word;
+pub(crate) use world::{Awaited, Guest, Scheduler, Settings, World};
 
 use self::recorder::Plain;
 use super::audited::Audited;
@@ -98,6 +99,11 @@ impl AccessHooks for Model {
     #[track_caller]
     fn acquire<'a>(lock: &'a lock::Lock, is_locked: impl Fn() -> bool) -> lock::Held<'a> {
         lock.acquire(&is_locked, Location::caller())
+    }
+
+    #[track_caller]
+    fn try_acquire<'a>(lock: &'a lock::Lock) -> Option<lock::Held<'a>> {
+        lock.try_acquire(Location::caller())
     }
 
     #[track_caller]

@@ -242,7 +242,7 @@ impl Recorder {
     }
 
     /// A value as a report shows it. An address differs from run to run, so it gets a name.
-    fn value(
+    pub fn value(
         &mut self,
         bits: u64,
         format: Format,

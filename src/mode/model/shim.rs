@@ -3,7 +3,7 @@
 //! Once an execution has failed, they leave each access that a destructor makes to real memory.
 
 use std::panic::Location;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::Ordering::{self, Relaxed};
 
 use loom::sync::atomic::AtomicU64;
 
@@ -28,6 +28,15 @@ pub struct Word {
 
 impl Word {
     pub(super) fn new(bits: u64, format: Format, tracked: bool, made: Place) -> Self {
+        Word::with_maker(bits, format, tracked, made, true)
+    }
+
+    /// A word that counts as having been there before any thread.
+    pub(crate) fn lasting(bits: u64, format: Format, made: Place) -> Self {
+        Word::with_maker(bits, format, false, made, false)
+    }
+
+    fn with_maker(bits: u64, format: Format, tracked: bool, made: Place, is_new: bool) -> Self {
         let owned = Owned::new(|| AtomicU64::new(bits));
         if let Some(running) = Running::using(&owned) {
             running.log(Deed::MadeWord(owned.id, bits, format), made);
@@ -35,7 +44,7 @@ impl Word {
         Word {
             owned,
             visits: Visits::default(),
-            exact: World::with_machine(|machine| (machine.new_word(bits, true), tracked)),
+            exact: World::with_machine(|machine| (machine.new_word(bits, is_new), tracked)),
         }
     }
 
@@ -147,6 +156,11 @@ impl Word {
             }
             Write::Add(more) => word.fetch_add(more, order),
             Write::Or(bits) => word.fetch_or(bits, order),
+            Write::Apply(apply, operand) => {
+                // Loom has no such call. A swap that fails has no effect, and is tried again.
+                let swap = |old| word.compare_exchange(old, apply(old, operand), order, Relaxed);
+                (0..).find_map(|_| swap(newest()).ok()).unwrap_or_default()
+            }
         })?;
         let stored = write.outcome(found);
         if stored.is_some_and(|stored| stored != newest()) {

@@ -12,7 +12,8 @@
 //! happens afterwards is checked. No later panic can take the first failure's place.
 
 use std::alloc::Layout;
-use std::cell::{Cell, RefCell};
+use std::any::Any;
+use std::cell::{Cell, OnceCell, RefCell};
 use std::panic::Location;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -27,6 +28,7 @@ use super::recorder::{Deed, Object, Recorder};
 use crate::auditor::{Context, Handle};
 use crate::exact::Machine;
 use crate::ghost::Address;
+use crate::mode::Format;
 use crate::report::{Event, Summary, Violation};
 
 type Place = &'static Location<'static>;
@@ -84,9 +86,15 @@ impl Awaited {
         self.0.store(thread.map_or(0, |id| id + 1), Relaxed);
     }
 
-    fn get(&self) -> Option<usize> {
+    pub(super) fn get(&self) -> Option<usize> {
         self.0.load(Relaxed).checked_sub(1)
     }
+}
+
+/// What `mock` keeps in an execution, and has to do when a thread or the whole of it ends.
+pub(crate) trait Guest: Any {
+    fn thread_ends(&self);
+    fn execution_ends(&self);
 }
 
 /// The payload with which a thread leaves an execution that is over.
@@ -120,6 +128,7 @@ pub(crate) struct World {
     pub(super) engine_is_gone: Cell<bool>,
     /// Freed memory, kept so that no address is reused and a late read can be reported.
     quarantine: RefCell<Vec<(*mut u8, Layout)>>,
+    pub guest: OnceCell<Rc<dyn Guest>>,
 }
 
 thread_local! {
@@ -165,6 +174,7 @@ impl World {
             overtime: Cell::new(0),
             engine_is_gone: Cell::new(false),
             quarantine: RefCell::default(),
+            guest: OnceCell::new(),
         });
         CURRENT.set(Some(world.clone()));
         world
@@ -256,6 +266,11 @@ impl World {
         event.into_iter().for_each(|event| self.push_event(event));
     }
 
+    /// What a report calls a pointer that is no node's.
+    pub fn pointer_name(&self, address: usize) -> String {
+        (self.recorder.borrow_mut()).value(address as u64, Format::Pointer, &|_| None)
+    }
+
     pub(super) fn set_wait(&self, thread: usize, awaited: Option<Awaited>) {
         let mut waits = self.waits.borrow_mut();
         if waits.len() <= thread {
@@ -299,6 +314,7 @@ impl World {
     /// Ends an execution whose structures have been dropped. A leak unwinds.
     #[track_caller]
     pub fn finish(&self) {
+        self.guest.get().inspect(|guest| guest.execution_ends());
         let location = Location::caller();
         for auditor in self.auditors.borrow().iter() {
             auditor.check(location, |audit, _| audit.state().ledger.check_empty());

@@ -1,0 +1,101 @@
+//! Grace periods: garbage is freed the moment that the last pin which is older than it ends.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::BTreeMap;
+use std::mem::ManuallyDrop;
+use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
+
+use super::{Collector, LocalHandle};
+use crate::exact::{Channel, Machine, Object, Op, Touch};
+use crate::mock::execution::{Here, Place};
+use crate::mock::signal::Signal;
+use crate::mode::model::Job;
+
+/// Which pins are open. Pins and unpins commute, unless garbage waits for one.
+const PINS: Object = Object::fixed(1);
+
+struct Garbage {
+    collector: Collector,
+    since: u64,
+    /// A failed execution leaks it.
+    job: ManuallyDrop<Job>,
+}
+
+/// The pins and the garbage of one execution.
+#[derive(Default)]
+pub(in crate::mock) struct Epochs {
+    /// Each thread's handle on the default collector.
+    pub(super) handles: RefCell<BTreeMap<usize, LocalHandle>>,
+    clock: Cell<u64>,
+    pins: RefCell<BTreeMap<u64, Collector>>,
+    garbage: RefCell<Vec<Garbage>>,
+    /// Each unpin releases into this, and whoever frees garbage acquires it.
+    ended: OnceCell<Signal>,
+}
+
+fn tell(here: &Here, f: impl FnOnce(&mut Machine)) {
+    here.world()
+        .exact()
+        .inspect(|exact| f(&mut exact.machine()));
+}
+
+impl Epochs {
+    fn tick(&self) -> u64 {
+        self.clock.set(self.clock.get() + 1);
+        self.clock.get()
+    }
+
+    pub(super) fn pin(&self, here: &Here, collector: &Collector, at: Place) -> u64 {
+        if here.world().exact().is_some() {
+            // Others may run between the thread's last access and its pin.
+            here.running.wait(at);
+        }
+        tell(here, |machine| {
+            // A pin that garbage does not wait for must see how that was unlinked.
+            machine.observe(Channel::Epochs);
+            machine.touch(PINS, Touch::Add);
+        });
+        here.running.fence(SeqCst, at);
+        here.note("pins", at);
+        let since = self.tick();
+        self.pins.borrow_mut().insert(since, collector.clone());
+        since
+    }
+
+    pub(super) fn defer(&self, here: &Here, collector: &Collector, job: Job, at: Place) {
+        tell(here, |machine| {
+            machine.publish(Channel::Epochs);
+            machine.touch(PINS, Touch::Read);
+        });
+        here.note("defers", at);
+        self.garbage.borrow_mut().push(Garbage {
+            collector: collector.clone(),
+            since: self.tick(),
+            job: ManuallyDrop::new(job),
+        });
+    }
+
+    pub(super) fn unpin(&self, here: &Here, since: u64, at: Place) {
+        self.pins.borrow_mut().remove(&since);
+        if here.world().is_over() {
+            return;
+        }
+        here.note("unpins", at);
+        let ended = self.ended.get_or_init(|| Signal::new(here, 0));
+        ended.access_at_once(here, Op::Update(|_, _| 0, 0), Release, at);
+        let is_awaited = self.garbage.borrow().iter().any(|it| since < it.since);
+        tell(here, |it| {
+            it.touch(PINS, if is_awaited { Touch::Write } else { Touch::Add })
+        });
+        let is_ripe = |garbage: &mut Garbage| {
+            let pins = self.pins.borrow();
+            !(pins.range(..garbage.since)).any(|(_, pinned)| *pinned == garbage.collector)
+        };
+        let ripe: Vec<_> = self.garbage.borrow_mut().extract_if(.., is_ripe).collect();
+        if !ripe.is_empty() {
+            ended.access_at_once(here, Op::Load, Acquire, at);
+        }
+        ripe.into_iter()
+            .for_each(|it| ManuallyDrop::into_inner(it.job)());
+    }
+}

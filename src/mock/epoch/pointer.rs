@@ -1,0 +1,415 @@
+//! Owned and shared pointers, with a tag in the bits that alignment leaves.
+
+use std::alloc::Layout;
+use std::borrow::{Borrow, BorrowMut};
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
+use std::panic::Location;
+use std::{cmp, fmt};
+
+use super::Guard;
+use crate::mock::execution::{Here, Place};
+
+pub(super) const fn tag_bits<T>() -> usize {
+    align_of::<T>() - 1
+}
+
+fn bare<T>(tagged: *mut T) -> *mut T {
+    tagged.map_addr(|address| address & !tag_bits::<T>())
+}
+
+fn retagged<T>(tagged: *mut T, tag: usize) -> *mut T {
+    bare(tagged).map_addr(|address| address | (tag & tag_bits::<T>()))
+}
+
+#[track_caller]
+fn followed<T>(tagged: *mut T) -> *mut T {
+    assert!(!bare(tagged).is_null(), "a null pointer is followed");
+    let here = Here::now();
+    here.heap
+        .uses(&here, bare(tagged).addr(), Location::caller());
+    bare(tagged)
+}
+
+/// An [`Owned`] or a [`Shared`].
+pub trait Pointer<T> {
+    /// The address with its tag.
+    fn into_usize(self) -> usize;
+
+    /// The pointer that gave this number.
+    ///
+    /// # Safety
+    ///
+    /// The number is from `into_usize`, and makes at most one `Owned`.
+    unsafe fn from_usize(data: usize) -> Self;
+}
+
+/// A box whose memory is watched.
+///
+/// ```
+/// use flowkeep::mock::{self, epoch::Owned};
+///
+/// mock::model(|| {
+///     let mut number = Owned::new(1u32).with_tag(2);
+///     *number += 1;
+///     assert_eq!((number.tag(), *number.into_box()), (2, 2));
+/// });
+/// ```
+pub struct Owned<T> {
+    tagged: *mut T,
+    /// Where it was made or taken, which a report gives as the place of its free.
+    at: Place,
+    owns: PhantomData<Box<T>>,
+}
+
+// SAFETY: it is a box.
+unsafe impl<T: Send> Send for Owned<T> {}
+// SAFETY: as above.
+unsafe impl<T: Sync> Sync for Owned<T> {}
+
+impl<T> Pointer<T> for Owned<T> {
+    fn into_usize(self) -> usize {
+        ManuallyDrop::new(self).tagged.expose_provenance()
+    }
+
+    #[track_caller]
+    unsafe fn from_usize(data: usize) -> Self {
+        Owned::at(
+            std::ptr::with_exposed_provenance_mut(data),
+            Location::caller(),
+        )
+    }
+}
+
+impl<T> Owned<T> {
+    /// Owns memory, which is watched from now on if it was not before.
+    fn at(tagged: *mut T, at: Place) -> Self {
+        let (here, start) = (Here::now(), bare(tagged).addr());
+        if size_of::<T>() > 0 && !here.heap.knows(start) {
+            let what = std::any::type_name::<T>();
+            here.heap.made(&here, start, Layout::new::<T>(), what, at);
+        }
+        Owned {
+            tagged,
+            at,
+            owns: PhantomData,
+        }
+    }
+
+    /// Allocates `value`.
+    #[track_caller]
+    pub fn new(value: T) -> Self {
+        Owned::from(Box::new(value))
+    }
+
+    /// As [`new`](Self::new).
+    #[track_caller]
+    pub fn init(value: T) -> Self {
+        Owned::new(value)
+    }
+
+    /// Takes over a box that was turned into a pointer.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Box::from_raw`].
+    #[track_caller]
+    pub unsafe fn from_raw(raw: *mut T) -> Self {
+        assert!(
+            raw.is_aligned() && !raw.is_null(),
+            "the pointer is null or not aligned"
+        );
+        Owned::at(raw, Location::caller())
+    }
+
+    /// Lets `empty` drop or move the value, and frees the memory. `None` if the execution has failed.
+    fn free<R>(&mut self, empty: impl FnOnce(*mut T) -> R) -> Option<R> {
+        let raw = bare(self.tagged);
+        if size_of::<T>() == 0 {
+            return Some(empty(raw));
+        }
+        // Memory that has outlived its execution is leaked.
+        let here = Here::find().filter(|here| here.heap.knows(raw.addr()))?;
+        let result = (here.heap.may_free(&here, raw.addr(), self.at)).then(|| empty(raw))?;
+        // SAFETY: this pointer owned the memory, and is not used again.
+        unsafe {
+            here.heap
+                .free(&here, raw.cast(), Layout::new::<T>(), self.at)
+        };
+        Some(result)
+    }
+
+    /// Moves the value to a new box. That counts as a free, since a box is not watched.
+    pub fn into_box(self) -> Box<T> {
+        let mut this = ManuallyDrop::new(self);
+        // SAFETY: the value is owned, and is read once: `free` calls nothing if it gives `None`.
+        let take = |raw: *mut T| Box::new(unsafe { raw.read() });
+        this.free(take).unwrap_or_else(|| take(bare(this.tagged)))
+    }
+
+    /// Gives up ownership.
+    pub fn into_shared(self, _: &Guard) -> Shared<'_, T> {
+        Shared::of(ManuallyDrop::new(self).tagged)
+    }
+
+    /// Its tag.
+    pub fn tag(&self) -> usize {
+        self.tagged.addr() & tag_bits::<T>()
+    }
+
+    /// The same with another tag, cut to the bits that there are.
+    pub fn with_tag(mut self, tag: usize) -> Self {
+        self.tagged = retagged(self.tagged, tag);
+        self
+    }
+}
+
+impl<T> Drop for Owned<T> {
+    fn drop(&mut self) {
+        // SAFETY: the value is owned, and has not been dropped.
+        self.free(|raw| unsafe { raw.drop_in_place() });
+    }
+}
+
+impl<T> Deref for Owned<T> {
+    type Target = T;
+
+    #[track_caller]
+    fn deref(&self) -> &T {
+        // SAFETY: the value is owned.
+        unsafe { &*followed(self.tagged) }
+    }
+}
+
+impl<T> DerefMut for Owned<T> {
+    #[track_caller]
+    fn deref_mut(&mut self) -> &mut T {
+        let (here, raw) = (Here::now(), bare(self.tagged));
+        here.heap.prepares(&here, raw.addr(), Location::caller());
+        // SAFETY: the value is owned.
+        unsafe { &mut *raw }
+    }
+}
+
+impl<T> From<Box<T>> for Owned<T> {
+    #[track_caller]
+    fn from(value: Box<T>) -> Self {
+        Owned::at(Box::into_raw(value), Location::caller())
+    }
+}
+
+impl<T> From<T> for Owned<T> {
+    #[track_caller]
+    fn from(value: T) -> Self {
+        Owned::new(value)
+    }
+}
+
+impl<T: Clone> Clone for Owned<T> {
+    #[track_caller]
+    fn clone(&self) -> Self {
+        Owned::new(T::clone(self)).with_tag(self.tag())
+    }
+}
+
+impl<T> Borrow<T> for Owned<T> {
+    fn borrow(&self) -> &T {
+        self
+    }
+}
+
+impl<T> BorrowMut<T> for Owned<T> {
+    fn borrow_mut(&mut self) -> &mut T {
+        self
+    }
+}
+
+impl<T> AsRef<T> for Owned<T> {
+    fn as_ref(&self) -> &T {
+        self
+    }
+}
+
+impl<T> AsMut<T> for Owned<T> {
+    fn as_mut(&mut self) -> &mut T {
+        self
+    }
+}
+
+impl<T> fmt::Debug for Owned<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Owned").field(&self.tagged).finish()
+    }
+}
+
+/// A pointer that is good for as long as a guard lives.
+pub struct Shared<'g, T> {
+    pub(super) tagged: *mut T,
+    guard: PhantomData<&'g ()>,
+}
+
+impl<T> Pointer<T> for Shared<'_, T> {
+    fn into_usize(self) -> usize {
+        self.tagged.expose_provenance()
+    }
+
+    unsafe fn from_usize(data: usize) -> Self {
+        Shared::of(std::ptr::with_exposed_provenance_mut(data))
+    }
+}
+
+impl<'g, T> Shared<'g, T> {
+    pub(super) const fn of(tagged: *mut T) -> Self {
+        Shared {
+            tagged,
+            guard: PhantomData,
+        }
+    }
+
+    /// The null pointer.
+    pub const fn null() -> Self {
+        Shared::of(std::ptr::null_mut())
+    }
+
+    /// Whether it is null, whatever its tag.
+    pub fn is_null(&self) -> bool {
+        self.as_raw().is_null()
+    }
+
+    /// The address with no tag.
+    pub fn as_raw(&self) -> *const T {
+        bare(self.tagged)
+    }
+
+    /// Follows the pointer. The execution fails if the memory is freed, or is not yet published.
+    ///
+    /// # Safety
+    ///
+    /// The value must stay for `'g`.
+    #[track_caller]
+    pub unsafe fn deref(&self) -> &'g T {
+        // SAFETY: the caller vouches for the value.
+        unsafe { &*followed(self.tagged) }
+    }
+
+    /// As [`deref`](Self::deref), to change the value.
+    ///
+    /// # Safety
+    ///
+    /// The value must stay for `'g`, and nothing else may use it.
+    #[track_caller]
+    pub unsafe fn deref_mut(&mut self) -> &'g mut T {
+        // SAFETY: the caller vouches for the value.
+        unsafe { &mut *followed(self.tagged) }
+    }
+
+    /// As [`deref`](Self::deref), or `None` if it is null.
+    ///
+    /// # Safety
+    ///
+    /// The value must stay for `'g`.
+    #[track_caller]
+    pub unsafe fn as_ref(&self) -> Option<&'g T> {
+        match self.is_null() {
+            true => None,
+            // SAFETY: the caller vouches for the value.
+            false => Some(unsafe { self.deref() }),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `into_owned`.
+    #[track_caller]
+    pub(super) unsafe fn take(self, at: Place) -> Owned<T> {
+        assert!(!self.is_null(), "a null pointer is taken as owned");
+        Owned::at(self.tagged, at)
+    }
+
+    /// Takes ownership.
+    ///
+    /// # Safety
+    ///
+    /// No other thread may use the value any more.
+    #[track_caller]
+    pub unsafe fn into_owned(self) -> Owned<T> {
+        // SAFETY: the caller vouches for the value.
+        unsafe { self.take(Location::caller()) }
+    }
+
+    /// As [`into_owned`](Self::into_owned), or `None` if it is null.
+    ///
+    /// # Safety
+    ///
+    /// No other thread may use the value any more.
+    #[track_caller]
+    pub unsafe fn try_into_owned(self) -> Option<Owned<T>> {
+        let at = Location::caller();
+        // SAFETY: the caller vouches for the value.
+        (!self.is_null()).then(|| unsafe { self.take(at) })
+    }
+
+    /// Its tag.
+    pub fn tag(&self) -> usize {
+        self.tagged.addr() & tag_bits::<T>()
+    }
+
+    /// The same with another tag, cut to the bits that there are.
+    pub fn with_tag(&self, tag: usize) -> Shared<'g, T> {
+        Shared::of(retagged(self.tagged, tag))
+    }
+}
+
+impl<T> Clone for Shared<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Shared<'_, T> {}
+
+impl<T> Default for Shared<'_, T> {
+    fn default() -> Self {
+        Shared::null()
+    }
+}
+
+impl<T> From<*const T> for Shared<'_, T> {
+    fn from(raw: *const T) -> Self {
+        assert!(raw.is_aligned(), "the pointer is not aligned");
+        Shared::of(raw.cast_mut())
+    }
+}
+
+impl<T> PartialEq for Shared<'_, T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.tagged == other.tagged
+    }
+}
+
+impl<T> Eq for Shared<'_, T> {}
+
+impl<T> PartialOrd for Shared<'_, T> {
+    fn partial_cmp(&self, other: &Self) -> Option<cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T> Ord for Shared<'_, T> {
+    fn cmp(&self, other: &Self) -> cmp::Ordering {
+        self.tagged.cmp(&other.tagged)
+    }
+}
+
+impl<T> fmt::Debug for Shared<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Shared").field(&self.tagged).finish()
+    }
+}
+
+impl<T> fmt::Pointer for Shared<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Pointer::fmt(&self.as_raw(), f)
+    }
+}

@@ -1,0 +1,150 @@
+//! All that the stand-ins know of one execution.
+//!
+//! A stand-in holds only an [`Id`], and its state is kept here. That is why its constructor can be
+//! `const`, why zeroed memory is a valid one, and why a static begins anew in each execution, even
+//! while tests on other real threads use it too.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::ops::Deref;
+use std::panic::Location;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::epoch::Epochs;
+use super::heap::Heap;
+use super::statics::Statics;
+use super::sync::Counts;
+use super::thread::Threads;
+use crate::mode::model::{Guest, Running, World};
+use crate::model::execution::Search;
+use crate::report::{EventKind, Kind, Violation};
+
+pub(super) type Place = &'static Location<'static>;
+
+/// Names a stand-in wherever it is moved to. It is 0 until it is first used.
+#[derive(Debug, Default)]
+pub(super) struct Id(AtomicU64);
+
+impl Id {
+    pub const fn new() -> Id {
+        Id(AtomicU64::new(0))
+    }
+
+    /// Relaxed throughout, since the numbers only have to differ.
+    pub fn get(&self) -> u64 {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        if self.0.load(Relaxed) == 0 {
+            _ = (self.0).compare_exchange(0, NEXT.fetch_add(1, Relaxed), Relaxed, Relaxed);
+        }
+        self.0.load(Relaxed)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Execution {
+    /// The state of each stand-in that has been used. None has a user's destructor.
+    states: RefCell<BTreeMap<u64, Rc<dyn Any>>>,
+    pub threads: Threads,
+    pub statics: Statics,
+    pub counts: Counts,
+    pub heap: Heap,
+    pub epochs: Epochs,
+    /// The stand-in that `from_ptr` gives for each address that it or `as_ptr` has met.
+    pub aliases: RefCell<BTreeMap<usize, Rc<dyn Any>>>,
+    /// Something that is never dropped may own memory.
+    pub may_leak: Cell<bool>,
+}
+
+impl Guest for Execution {
+    fn thread_ends(&self) {
+        self.statics.drop_locals(&Here::now());
+    }
+
+    fn execution_ends(&self) {
+        let here = Here::now();
+        self.threads.join_all(&here);
+        self.statics.drop_locals(&here);
+        // A destructor may have started another.
+        self.threads.join_all(&here);
+        if !self.may_leak.get() {
+            let leaks = (self.counts.check_empty()).and_then(|()| self.heap.check_empty());
+            leaks.unwrap_or_else(|leak| here.running.fail(leak));
+        }
+    }
+}
+
+/// The running thread, and its execution.
+pub(super) struct Here {
+    pub running: Running,
+    execution: Rc<Execution>,
+}
+
+impl Deref for Here {
+    type Target = Execution;
+
+    fn deref(&self) -> &Execution {
+        &self.execution
+    }
+}
+
+impl Here {
+    /// `None` outside a model. This is for destructors: it goes on after a failure.
+    pub fn find() -> Option<Here> {
+        let world = World::current()?;
+        Search::running()?;
+        let guest = world.guest.get_or_init(|| Rc::new(Execution::default()));
+        let execution = (guest.clone() as Rc<dyn Any>).downcast().ok()?;
+        let running = Running::now();
+        if world.on_loom() && !world.is_over() {
+            // A checker answers this by searching the scenario exactly.
+            let why = "loom cannot run `flowkeep::mock`, which needs the exact search";
+            running.fail(Violation::new(Kind::CheckerError, why));
+        }
+        Some(Here { running, execution })
+    }
+
+    /// If the execution has failed, a thread that can unwind does so here.
+    #[track_caller]
+    pub fn now() -> Here {
+        let here = Here::find().expect(
+            "flowkeep: a type of `flowkeep::mock` is used outside a model; \
+            use it inside `mock::model`, `model::exhaust` or a `Checker`",
+        );
+        Running::modelled();
+        here
+    }
+
+    pub fn world(&self) -> &World {
+        &self.running.world
+    }
+
+    /// Tells the running thread from all others, and the set-up from the thread that it runs on.
+    pub fn thread(&self) -> usize {
+        let context = &self.running.context;
+        context.id * 2 + usize::from(context.name.get() != 0)
+    }
+
+    /// The state of a stand-in, if this execution has used it.
+    pub fn known<S: 'static>(&self, id: &Id) -> Option<Rc<S>> {
+        self.states.borrow().get(&id.get())?.clone().downcast().ok()
+    }
+
+    /// The state of a stand-in, which `make` makes at its first use in this execution.
+    pub fn state<S: 'static>(&self, id: &Id, make: impl FnOnce() -> S) -> Rc<S> {
+        self.known(id)
+            .unwrap_or_else(|| self.share(id, Rc::new(make())))
+    }
+
+    pub fn share<S: 'static>(&self, id: &Id, state: Rc<S>) -> Rc<S> {
+        self.states.borrow_mut().insert(id.get(), state.clone());
+        state
+    }
+
+    /// Shows in a report what the running thread does with a lock or another thread.
+    pub fn note(&self, text: &str, at: Place) {
+        self.running
+            .record(EventKind::Lock, Some(at), || text.to_owned());
+    }
+}

@@ -1,0 +1,155 @@
+//! The allocations of one execution, as the ledger and the race detector see them.
+//!
+//! The ledger knows what has been freed. Each allocation also has a cell, which every use reads and
+//! the free writes. A free that nothing orders after a use is thus found in whichever order the two
+//! ran, and the search need not try both.
+
+use std::alloc::Layout;
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use super::execution::{Here, Place};
+use crate::auditor::Ledger;
+use crate::exact::CellId;
+use crate::ghost::Address;
+use crate::mode::model::recorder::{Deed, Object, Plain};
+use crate::mode::{AccessHooks, Model};
+use crate::report::{EventKind, Kind, Violation, source};
+
+#[derive(Clone, Copy)]
+struct Block {
+    start: usize,
+    layout: Layout,
+    made: Place,
+    object: Object,
+    cell: Option<CellId>,
+}
+
+#[derive(Default)]
+pub(super) struct Heap {
+    ledger: RefCell<Ledger>,
+    /// Freed blocks stay, since their memory is not used again in this execution.
+    blocks: RefCell<BTreeMap<usize, Block>>,
+}
+
+impl Block {
+    fn note(&self, here: &Here, kind: EventKind, verb: &str, at: Place) {
+        let text = || format!("{verb} {}", here.world().pointer_name(self.start));
+        here.running.record(kind, Some(at), text);
+    }
+
+    fn access(&self, here: &Here, how: Plain, at: Place) {
+        here.running.log(Deed::Plain(self.object, how), at);
+        let (Some(exact), Some(cell)) = (here.world().exact(), self.cell) else {
+            return;
+        };
+        if here.world().is_over() || !exact.machine().access_cell(cell, how.writes()) {
+            return;
+        }
+        let mut violation = here.running.race(self.object, how, at);
+        if how == Plain::Frees {
+            violation.0.kind = Kind::UseAfterFree;
+            violation.0.message = format!(
+                "the memory made at {} is freed with no grace period: another thread may still use it",
+                source(self.made)
+            );
+        }
+        here.running.fail(violation);
+    }
+}
+
+impl Heap {
+    fn around(&self, address: usize) -> Option<Block> {
+        let block = *self.blocks.borrow().range(..=address).next_back()?.1;
+        (address - block.start < block.layout.size()).then_some(block)
+    }
+
+    pub fn knows(&self, address: usize) -> bool {
+        self.around(address).is_some()
+    }
+
+    /// Memory has been allocated for a `what`.
+    pub fn made(&self, here: &Here, start: usize, layout: Layout, what: &'static str, at: Place) {
+        let world = here.world();
+        let block = Block {
+            start,
+            layout,
+            made: at,
+            object: world.new_object(),
+            cell: world.exact().map(|exact| exact.machine().new_cell(true)),
+        };
+        here.running
+            .log(Deed::Plain(block.object, Plain::Makes), at);
+        self.blocks.borrow_mut().insert(start, block);
+        let ledger = &mut self.ledger.borrow_mut();
+        ledger.remembers = true;
+        ledger.made(Address(start), what, at);
+    }
+
+    fn touch(&self, here: &Here, address: usize, how: Plain, at: Place) {
+        if let Some(block) = self.around(address) {
+            // Garbage is freed as early as it may be, so the ledger need not know of pins.
+            let verdict = self.ledger.borrow().read(Address(block.start), 0);
+            if verdict.is_err() {
+                block.note(here, EventKind::Read, "reads", at);
+            }
+            here.running.require(verdict, at);
+            block.access(here, how, at);
+        }
+    }
+
+    /// An address is used, which may lie in an allocation.
+    pub fn uses(&self, here: &Here, address: usize, at: Place) {
+        self.touch(here, address, Plain::Follows, at);
+    }
+
+    /// The owner of an allocation changes it, before it is shared.
+    pub fn prepares(&self, here: &Here, address: usize, at: Place) {
+        self.touch(here, address, Plain::Makes, at);
+    }
+
+    /// An allocation is handed to the epochs.
+    pub fn retire(&self, here: &Here, start: usize, at: Place) {
+        if let Some(block) = self.around(start) {
+            block.note(here, EventKind::Memory, "retires", at);
+            let verdict = self.ledger.borrow_mut().retire(Address(start));
+            here.running.require(verdict, at);
+        }
+    }
+
+    /// Whether an allocation may be freed now. If not, the execution fails. This comes before its
+    /// destructor, which must not run twice.
+    pub fn may_free(&self, here: &Here, start: usize, at: Place) -> bool {
+        let is_freed = self.knows(start) && self.ledger.borrow().read(Address(start), 0).is_err();
+        if is_freed || !self.knows(start) {
+            let verdict = self.ledger.borrow_mut().free(Address(start), None);
+            here.running.require(verdict, at);
+        }
+        !here.world().is_over()
+    }
+
+    /// Frees memory, though it stays untouched until the execution has ended. After a failure it is leaked.
+    ///
+    /// # Safety
+    ///
+    /// If this heap knows the memory as live, nothing else may free it.
+    pub unsafe fn free(&self, here: &Here, memory: *mut u8, layout: Layout, at: Place) {
+        let block = self.around(memory.addr());
+        block.inspect(|block| block.note(here, EventKind::Memory, "frees", at));
+        let mut verdict = self.ledger.borrow_mut().free(Address(memory.addr()), None);
+        if let Some(Block { layout: made, .. }) = block.filter(|it| it.layout != layout) {
+            let message = format!("memory that was allocated as {made:?} is freed as {layout:?}");
+            verdict = verdict.and(Err(Violation::new(Kind::Misuse, message)));
+        }
+        here.running.require(verdict, at);
+        block.inspect(|block| block.access(here, Plain::Frees, at));
+        if !here.world().is_over() {
+            // SAFETY: the ledger had it as live with this layout, and the caller hands it over.
+            unsafe { Model::deallocate(memory, layout) };
+        }
+    }
+
+    pub fn check_empty(&self) -> Result<(), Violation> {
+        self.ledger.borrow().check_empty()
+    }
+}

@@ -1,0 +1,52 @@
+//! Loom's paths and signatures on the exact search, and crossbeam-epoch's too.
+//!
+//! Where a crate has `use loom::..` under a `cfg`, `use flowkeep::mock as loom;` moves its tests
+//! over. Everything here also works inside [`exhaust`](crate::model::exhaust) and a
+//! [`Checker`](crate::model::Checker). `docs/auditing.md` lists the differences from loom.
+//!
+//! ```
+//! use flowkeep::mock as loom;
+//! use loom::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+//!
+//! // Each execution finds it at 0.
+//! static VISITS: AtomicUsize = AtomicUsize::new(0);
+//!
+//! loom::model(|| {
+//!     let other = loom::thread::spawn(|| VISITS.fetch_add(1, Relaxed));
+//!     assert_ne!(VISITS.fetch_add(1, Relaxed), other.join().unwrap());
+//!     assert_eq!(VISITS.load(Relaxed), 2);
+//! });
+//! ```
+
+pub mod alloc;
+pub mod cell;
+pub mod epoch;
+mod execution;
+mod heap;
+pub mod model;
+mod signal;
+mod statics;
+pub mod sync;
+pub mod thread;
+
+#[doc(inline)]
+pub use crate::{__mock_lazy_static as lazy_static, __mock_thread_local as thread_local};
+pub use model::model;
+#[doc(hidden)]
+pub use statics::Lazy;
+
+/// Stand-ins for [`std::hint`].
+pub mod hint {
+    #[doc(no_inline)]
+    pub use super::thread::yield_now as spin_loop;
+
+    /// Fails the execution, where std's would be undefined behaviour.
+    ///
+    /// # Safety
+    ///
+    /// This one asks nothing of its caller.
+    #[track_caller]
+    pub unsafe fn unreachable_unchecked() -> ! {
+        unreachable!("`unreachable_unchecked` is reached")
+    }
+}

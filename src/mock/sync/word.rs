@@ -1,0 +1,225 @@
+//! What every atomic is made of: its first value, and a name under which an execution keeps the rest.
+
+use std::cell::{Cell, RefCell};
+use std::mem::MaybeUninit;
+use std::panic::Location;
+use std::rc::Rc;
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
+
+use crate::exact::CellId;
+use crate::mock::execution::{Here, Id, Place};
+use crate::mode::model::Word as Shim;
+use crate::mode::{AccessHooks, Model, Write, Written};
+use crate::report::{Kind, Violation};
+use crate::sync::Bits;
+
+/// All zeroes are a valid word that holds zero.
+pub(super) struct Word<T> {
+    /// Only `&mut self` changes this.
+    first: T,
+    id: Id,
+    made: Option<Place>,
+}
+
+// SAFETY: it holds an integer or an address, and shared access only reads that.
+unsafe impl<T> Send for Word<T> {}
+// SAFETY: as above.
+unsafe impl<T> Sync for Word<T> {}
+
+/// A word in one execution.
+struct State {
+    shim: RefCell<Rc<Shim>>,
+    newest: Cell<u64>,
+    /// Where the newest value is also kept, as a `T`, once `as_ptr` or `from_ptr` has been called.
+    home: Cell<*mut u8>,
+    /// The home that `as_ptr` gives.
+    room: Cell<u64>,
+    /// For each thread that writes the word, a cell that it writes just before.
+    writers: RefCell<Vec<(usize, CellId)>>,
+}
+
+impl State {
+    fn shim(&self) -> Rc<Shim> {
+        self.shim.borrow().clone()
+    }
+
+    fn mark_writer(&self, here: &Here) {
+        let Some(exact) = here.world().exact() else {
+            return;
+        };
+        let (me, mut writers) = (here.running.context.id, self.writers.borrow_mut());
+        match writers.iter().find(|writer| writer.0 == me) {
+            Some(&(_, cell)) => _ = exact.machine().access_cell(cell, true),
+            None => writers.push((me, exact.machine().new_cell(true))),
+        }
+    }
+
+    /// Fails the execution unless every write so far is ordered before the running thread.
+    fn require_order(&self, here: &Here, at: Place) {
+        let Some(exact) = here.world().exact() else {
+            return;
+        };
+        let races = |writer: &(usize, CellId)| exact.machine().access_cell(writer.1, false);
+        if self.writers.borrow().iter().any(races) {
+            let message = "data race: a thread reads an atomic as plain memory, and nothing orders that with another thread's write to it";
+            (here.running).require(Err(Violation::new(Kind::DataRace, message)), at);
+        }
+    }
+}
+
+impl<T: Bits> Word<T> {
+    #[track_caller]
+    pub const fn new(first: T) -> Self {
+        Word {
+            first,
+            id: Id::new(),
+            made: Some(Location::caller()),
+        }
+    }
+
+    #[track_caller]
+    fn enter(&self) -> (Here, Rc<State>) {
+        let (here, at) = (Here::now(), Location::caller());
+        here.heap.uses(&here, std::ptr::from_ref(self).addr(), at);
+        let shim = |bits| Rc::new(Shim::lasting(bits, T::FORMAT, self.made.unwrap_or(at)));
+        let state = here.state(&self.id, || State {
+            shim: shim(self.first.to_bits()).into(),
+            newest: self.first.to_bits().into(),
+            home: std::ptr::null_mut::<u8>().into(),
+            room: Cell::new(0),
+            writers: RefCell::default(),
+        });
+        // A plain write through the pointer is ordered with every access, so the word begins anew.
+        let bits = Self::newest(&state).to_bits();
+        if state.newest.replace(bits) != bits {
+            state.shim.replace(shim(bits));
+        }
+        (here, state)
+    }
+
+    fn newest(state: &State) -> T {
+        // SAFETY: a home is the state's own room, or memory that `from_ptr`'s caller vouches for.
+        let at_home = unsafe { state.home.get().cast::<T>().as_ref() };
+        at_home.map_or_else(|| T::from_bits(state.newest.get()), |value| *value)
+    }
+
+    /// The newest value, read where the search does not see it.
+    pub fn peek(&self) -> T {
+        let state = Here::find().and_then(|here| here.known::<State>(&self.id));
+        state.map_or(self.first, |state| Self::newest(&state))
+    }
+
+    #[track_caller]
+    pub fn load(&self, order: Ordering) -> T {
+        assert!(
+            !matches!(order, Release | AcqRel),
+            "a load cannot be {order:?}"
+        );
+        let (_, state) = self.enter();
+        let newest = || state.newest.get();
+        T::from_bits(Model::load(&state.shim(), &newest, order).unwrap_or_else(newest))
+    }
+
+    #[track_caller]
+    pub fn unsync_load(&self) -> T {
+        let value = self.load(Relaxed);
+        let (here, state) = self.enter();
+        state.require_order(&here, Location::caller());
+        value
+    }
+
+    /// Gives the value that it found, as an error if it did not write.
+    #[track_caller]
+    pub fn write(&self, write: Write, order: Ordering) -> Result<T, T> {
+        match (write, order) {
+            (Write::Store(_), Acquire | AcqRel) => panic!("a store cannot be {order:?}"),
+            (Write::Cas(.., failure) | Write::WeakCas(.., failure), _) => {
+                assert!(
+                    !matches!(failure, Release | AcqRel),
+                    "a failure cannot be {failure:?}"
+                );
+            }
+            _ => {}
+        }
+        let (here, state) = self.enter();
+        if write.outcome(state.newest.get()).is_some() {
+            state.mark_writer(&here);
+        }
+        let written = Model::write(&state.shim(), &|| state.newest.get(), write, order);
+        let Written { found, newest } = written.unwrap_or_else(|| {
+            let (old, new) = (state.newest.get(), write.outcome(state.newest.get()));
+            Written {
+                found: new.map(|_| old).ok_or(old),
+                newest: new.unwrap_or(old),
+            }
+        });
+        state.newest.set(newest);
+        // SAFETY: as in `newest`.
+        if let Some(home) = unsafe { state.home.get().cast::<T>().as_mut() } {
+            *home = T::from_bits(newest);
+        }
+        found.map(T::from_bits).map_err(T::from_bits)
+    }
+
+    /// A write that cannot fail. It gives the value before.
+    #[track_caller]
+    pub fn update(&self, write: Write, order: Ordering) -> T {
+        let (Ok(old) | Err(old)) = self.write(write, order);
+        old
+    }
+
+    /// Brings the value back into the word, which the next access then takes for a new one.
+    #[track_caller]
+    pub fn get_mut(&mut self) -> &mut T {
+        if let Some(here) = Here::find() {
+            (here.heap).uses(&here, std::ptr::from_ref(self).addr(), Location::caller());
+            if let Some(state) = here.known::<State>(&self.id) {
+                state.require_order(&here, Location::caller());
+                self.first = Self::newest(&state);
+            }
+        }
+        self.id = Id::new();
+        &mut self.first
+    }
+
+    #[track_caller]
+    pub fn as_ptr(&self) -> *mut T {
+        let (here, state) = self.enter();
+        if state.home.get().is_null() {
+            let room = state.room.as_ptr().cast::<T>();
+            // SAFETY: no word is larger or more aligned than a `u64`.
+            unsafe { room.write(Self::newest(&state)) };
+            state.home.set(room.cast());
+            here.aliases.borrow_mut().insert(room.addr(), state.clone());
+        }
+        state.home.get().cast()
+    }
+
+    /// # Safety
+    ///
+    /// `home` is valid for as long as the result is used, and that ends with the execution.
+    #[track_caller]
+    pub unsafe fn from_ptr<'a>(home: *mut T) -> &'a Self {
+        // SAFETY: the caller vouches for the pointer.
+        let (here, word) = (Here::now(), Word::new(unsafe { *home }));
+        let known = here.aliases.borrow().get(&home.addr()).cloned();
+        match known.and_then(|state| state.downcast::<State>().ok()) {
+            Some(state) => _ = here.share(&word.id, state),
+            None => {
+                let (_, state) = word.enter();
+                state.home.set(home.cast());
+                here.aliases.borrow_mut().insert(home.addr(), state);
+            }
+        }
+        // The execution keeps the word under its own address, as memory with no type.
+        const { assert!(size_of::<Self>() <= size_of::<[u64; 3]>()) };
+        let kept = Rc::new(Cell::new(MaybeUninit::<[u64; 3]>::uninit()));
+        let place = Cell::as_ptr(&kept).cast::<Self>();
+        here.aliases.borrow_mut().insert(place.addr(), kept);
+        // SAFETY: the memory is large enough, nothing else refers to it, and it lasts as promised.
+        unsafe {
+            place.write(word);
+            &*place
+        }
+    }
+}
