@@ -8,6 +8,8 @@ use flowkeep::model::maps::{self, Method, Op, Plan, Structure};
 use flowkeep::model::{Coverage, Scenario};
 
 const TURN: Duration = Duration::from_millis(100);
+/// A search with fewer executions than this is run again, so that its time can be measured.
+const ENOUGH: f64 = 50.0;
 /// It outlasts every limit here.
 const LARGE: &str = "insert 1..3 : remove 1; insert 2 | remove 2; insert 3 | remove 3; insert 1";
 
@@ -20,17 +22,26 @@ fn search(map: Structure, scenario: &Scenario<Op>, method: Method, limit: Durati
     }
 }
 
-fn rates(map: Structure) -> [f64; 2] {
+/// Executions a second, by loom and by the exact search. First over all the time that each spent,
+/// which for the exact search is mostly on long executions, and then with equal weight for each scenario.
+fn rates(map: Structure) -> [[f64; 2]; 2] {
     let methods = [Method::Systematic { preemptions: 2 }, Method::Exhaustive];
-    let mut totals = [(0, Duration::ZERO); 2];
-    for scenario in maps::suite(map) {
-        for (method, (executions, time)) in methods.into_iter().zip(&mut totals) {
-            let started = Instant::now();
-            *executions += search(map, &scenario, method, TURN).executions;
-            *time += started.elapsed();
+    let (suite, mut totals) = (maps::suite(map), [[0.0; 3]; 2]);
+    for scenario in &suite {
+        for (method, [executions, seconds, each]) in methods.into_iter().zip(&mut totals) {
+            let (started, mut run) = (Instant::now(), 0.0);
+            while let Some(left) = TURN.checked_sub(started.elapsed()).filter(|_| run < ENOUGH) {
+                run += search(map, scenario, method, left).executions as f64;
+            }
+            let took = started.elapsed().as_secs_f64();
+            (*executions, *seconds, *each) =
+                (*executions + run, *seconds + took, *each + took / run);
         }
     }
-    totals.map(|(executions, time)| executions as f64 / time.as_secs_f64())
+    [
+        totals.map(|[executions, seconds, _]| executions / seconds),
+        totals.map(|[.., each]| suite.len() as f64 / each),
+    ]
 }
 
 /// The most memory that the process has had, as Linux words it.
@@ -56,11 +67,12 @@ fn main() {
         "\n| suite | loom, executions a second | exact search | ratio |\n| --- | --- | --- | --- |"
     );
     for map in chosen {
-        let [loom, exact] = rates(map);
-        println!(
-            "| {} | {loom:.0} | {exact:.0} | {:.1} |",
-            map.name(),
-            exact / loom
-        );
+        for (weight, [loom, exact]) in ["by time", "by scenario"].into_iter().zip(rates(map)) {
+            println!(
+                "| {}, {weight} | {loom:.0} | {exact:.0} | {:.1} |",
+                map.name(),
+                exact / loom
+            );
+        }
     }
 }

@@ -74,6 +74,8 @@ class Judges:
 
     suites: tuple[str, ...]
     tests: tuple[str, ...]
+    # For the exact search of the first suite's map.
+    scenarios: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -161,7 +163,7 @@ def read_weakenings(plan: Plan) -> None:
         start, _ = locate(excuse["file"], excuse["at"])
         excuses |= {(excuse["file"], start, half) for half in excuse["misses"]}
     for code in orderings["code"]:
-        judges = Judges(tuple(code.get("suites", ())), tuple(code.get("tests", ())))
+        judges = Judges(*(tuple(code.get(key, ())) for key in ("suites", "tests", "scenarios")))
         for pattern in code["files"]:
             paths = sorted(path for path in ROOT.glob(pattern) if not path.stem.endswith("tests"))
             if not paths:

@@ -3,7 +3,8 @@
 usage: run.py COMMAND [WORDS]
 
   match      every fault and excuse still matches the source; it builds nothing
-  faults     each planted fault is caught by its test, or by its scenario as its kind, or is missed as it says
+  faults     each planted fault is caught by its test, or by its scenario (as its kind on loom, and by the
+             exact search too), or is missed as it says
   orderings  each weakened ordering is caught, unless it has an excuse, and then it is not
   compare    how many faults the flow audit, the history checker alone and plain stress catch
   show       the report for each fault
@@ -45,8 +46,10 @@ def check_faults(faults: list[Fault]) -> Iterator[str]:
             yield f"{fault.name}: its scenario fails with nothing planted"
         elif (kind := program.flowkeep(own_search(fault), [fault.number]).kind) != fault.kind:
             yield f"{fault.name}: expected {fault.kind}, got {kind}"
+        elif (exact := program.flowkeep([*own_search(fault), "--exhaustive"], [fault.number]).kind) is None:
+            yield f"{fault.name}: the exact search misses it"
         else:
-            print(f"{fault.map}: {fault.name}: {kind}", flush=True)
+            print(f"{fault.map}: {fault.name}: {kind}; by the exact search, {exact}", flush=True)
     # Since these change nothing that the suite runs, one search with all of them planted will do.
     for name in plant.MAPS:
         missed = [fault for fault in faults if fault.map == name and fault.scenario is None]
@@ -61,8 +64,11 @@ def verdict(judges: Judges, weakenings: list[Weakening]) -> str | None:
     numbers = [weakening.number for weakening in weakenings]
     if judges.tests and not program.tests_pass(judges.tests, numbers):
         return "a unit test fails"
-    # The lower bound is far quicker, and catches most.
-    searches = (["check", name, "--preemptions", bound] for bound in "12" for name in judges.suites)
+    # The quickest come first, and catch most.
+    methods = (["--preemptions", "1"], ["--exhaustive", "--seconds", "1"], ["--preemptions", "2"])
+    searches = [["check", name, *method] for method in methods for name in judges.suites]
+    for scenario in judges.scenarios:
+        searches.append(["check", judges.suites[0], "--exhaustive", "--seconds", "30", "--scenario", scenario])
     return program.first_catch(searches, numbers).kind
 
 

@@ -4,7 +4,7 @@
 //! turns out to race with the first. Its memory is the path to the present execution.
 
 use super::access::Op;
-use super::machine::{Decision, Guide};
+use super::guide::{Decision, Guide};
 use super::memory::Pick;
 use super::node::{Node, Sleeper};
 use super::state::{Move, State, Threads, members};

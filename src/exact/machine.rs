@@ -5,54 +5,22 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
 use super::access::{Access, CellId, Object, Op, Outcome, Request, Touch, WordId};
+use super::guide::{Decision, Guide};
 use super::memory::{Channel, Pick, WriteId};
 use super::script::Script;
 use super::state::{Move, State, Thread};
 use super::steps::Deed;
 use super::waits::Visit;
 
-/// Steps with no progress, and such accesses by a thread that is alone.
+/// How many steps threads may take with no progress.
 const MOST_STEPS: usize = 200_000;
-const MOST_ALONE: usize = 5_000_000;
+/// The same for a thread that is alone, and then how many of those in a row may change nothing.
+const MOST_ALONE: usize = 20_000_000;
+const MOST_IDLE: usize = 1_000_000;
 /// When all threads wait, they get this many steps to show that one of them only seemed to.
 const PATIENCE: usize = 10_000;
 /// Where no guide decides, a thread takes this many steps before the next has its turn.
 const TURN: usize = 64;
-
-/// What a guide says.
-#[derive(Clone, Copy, Debug)]
-pub enum Decision {
-    /// Make this move.
-    Repeat(Move),
-    /// Make this move, and report what it did.
-    Watch(Move),
-    /// Make any move, now and from now on.
-    Any,
-    /// The execution has not done what it did before.
-    Lost,
-}
-
-/// Takes the decisions of an execution.
-pub trait Guide {
-    fn decide(&mut self, state: &mut State) -> Decision;
-
-    /// The step that it asked to watch has ended.
-    fn watched(&mut self, _deed: &Deed) {}
-
-    /// If the thread that ran last is known to have ended a round of a wait loop before this step,
-    /// the loop's period. Otherwise 0.
-    fn known_loop(&mut self, _step: usize) -> usize {
-        0
-    }
-
-    /// The running thread is in a wait loop, whose later rounds began at these steps.
-    fn found_loop(&mut self, _period: usize, _rounds: &[u32]) {}
-
-    /// The execution has ended. False if it should have gone on.
-    fn ended(&mut self, _steps: usize) -> bool {
-        true
-    }
-}
 
 /// What happens next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,6 +38,8 @@ pub enum Stuck {
     Deadlock(usize),
     /// This one goes round a loop that nothing will ever end.
     Waiting(usize),
+    /// This one goes round a loop until another thread's write reaches it, where none may.
+    NotLockFree(usize),
     /// This one is past the limit on steps.
     Endless(usize),
     /// The model did something else than it did under the same decisions before.
@@ -88,9 +58,13 @@ pub struct Machine {
     wrote: Option<WriteId>,
     /// The threads that have not been joined.
     unjoined: usize,
-    /// How many steps the running thread has taken in a row, and how many accesses alone.
+    /// How many steps the running thread has taken in a row, and how many accesses alone: in all,
+    /// and since one changed a word.
     burst: usize,
     alone: usize,
+    idle: usize,
+    /// No thread may wait in a loop.
+    lock_free: bool,
     /// The step at which the model last said that it had got somewhere.
     progressed: usize,
     /// A wait loop that has been found: its period, and the step at which its next round begins.
@@ -118,6 +92,8 @@ impl Machine {
             unjoined: 0,
             burst: 0,
             alone: 0,
+            idle: 0,
+            lock_free: false,
             progressed: 0,
             found: None,
             doubt: None,
@@ -130,8 +106,9 @@ impl Machine {
     pub fn begin(&mut self) {
         self.state.memory.reset();
         (self.state.started, self.state.running, self.state.steps) = (0, 0, 0);
-        self.guided = true;
-        (self.unjoined, self.burst, self.alone, self.progressed) = (0, 0, 0, 0);
+        (self.guided, self.lock_free) = (true, false);
+        self.unjoined = 0;
+        self.progress();
         (self.deed, self.wrote, self.found, self.doubt) = (None, None, None, None);
         self.script.clear();
         self.add_thread(None, None);
@@ -228,14 +205,21 @@ impl Machine {
         (state.memory).perform(me, access, pick, state.threads[me].latest)
     }
 
-    /// The model has got somewhere, so its limits on steps begin anew.
+    /// The model has got somewhere, so its limits on steps begin anew and it is in no loop.
     pub fn progress(&mut self) {
-        (self.progressed, self.alone) = (self.state.steps, 0);
+        (self.progressed, self.found) = (self.state.steps, None);
+        (self.burst, self.alone, self.idle) = (0, 0, 0);
+    }
+
+    /// From now to the end of this execution, a wait loop makes it stuck.
+    pub fn require_lock_freedom(&mut self) {
+        self.lock_free = true;
     }
 
     /// Starts a thread, which will run when it is told to.
     pub fn spawn(&mut self) -> usize {
         assert!(self.state.started < Machine::MOST_THREADS);
+        (self.alone, self.idle) = (0, 0);
         let parent = self.state.running;
         self.state.memory.spawn(parent);
         self.add_thread(Some(Request::Pause(0)), self.state.threads[parent].latest)
@@ -255,6 +239,9 @@ impl Machine {
         };
         self.state.threads[me].request = Some(request);
         self.end_step(Some(place));
+        if self.lock_free && self.state.threads[me].trail.awaited().is_some() {
+            return Next::Stuck(Stuck::NotLockFree(me));
+        }
         self.next()
     }
 
@@ -273,16 +260,20 @@ impl Machine {
 
     fn meet_alone(&mut self, request: Request) -> Next {
         let me = self.state.running;
-        self.alone += 1;
+        (self.alone, self.idle) = (self.alone + 1, self.idle + 1);
         if let Request::Access(access) = request {
-            match self.state.memory.access_alone(&access) {
-                Some(outcome) => self.outcome = outcome,
-                None => return Next::Stuck(Stuck::Deadlock(me)),
+            let Some(outcome) = self.state.memory.access_alone(&access) else {
+                return Next::Stuck(Stuck::Deadlock(me));
+            };
+            self.outcome = outcome;
+            if outcome.newest != outcome.found {
+                self.idle = 0;
             }
         }
-        match self.alone > MOST_ALONE {
-            true => Next::Stuck(Stuck::Endless(me)),
-            false => Next::Run(me),
+        match (self.idle > MOST_IDLE, self.alone > MOST_ALONE) {
+            (true, _) => Next::Stuck(Stuck::Waiting(me)),
+            (_, true) => Next::Stuck(Stuck::Endless(me)),
+            _ => Next::Run(me),
         }
     }
 

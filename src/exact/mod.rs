@@ -9,6 +9,7 @@
 
 mod access;
 mod explorer;
+mod guide;
 mod machine;
 mod memory;
 mod node;
@@ -24,7 +25,8 @@ mod waits;
 
 pub use access::{Access, CellId, Object, Op, Outcome, Request, Touch, WordId};
 pub use explorer::Explorer;
-pub use machine::{Decision, Guide, Machine, Next, Stuck};
+pub use guide::{Decision, Guide};
+pub use machine::{Machine, Next, Stuck};
 pub use memory::{Channel, Pick};
 pub use script::Script;
 pub use share::{Dealer, Ticket};

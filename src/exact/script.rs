@@ -1,6 +1,6 @@
 //! The decisions of one execution, in a form that is short enough for a replay token.
 
-use super::machine::{Decision, Guide};
+use super::guide::{Decision, Guide};
 use super::memory::Pick;
 use super::state::{Move, State};
 

@@ -72,8 +72,8 @@ impl State {
     /// On each word, the first write that a waiting thread has not seen and that can matter to it.
     fn news(&self, thread: usize, words: &[WordId]) -> impl Iterator<Item = WriteId> {
         words.iter().filter_map(move |&word| {
-            let unseen = &self.memory.visible(thread, word)[1..];
-            (unseen.iter().copied()).find(|&id| !self.memory.write(id).idle)
+            let unseen = self.memory.visible(thread, word).iter().skip(1);
+            (unseen.copied()).find(|&id| !self.memory.write(id).idle)
         })
     }
 

@@ -1,7 +1,5 @@
 //! Vector clocks: how much of each thread's past is behind an event.
 
-use smallvec::SmallVec;
-
 /// A thread, and a time on its own clock. Time 0 is before everything.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Moment {
@@ -17,23 +15,25 @@ struct Known {
     seen: u32,
 }
 
-#[derive(Debug, Default)]
-pub(super) struct View(SmallVec<[Known; 4]>);
+/// Most models have no more threads than this, and their views need no allocation.
+const FEW: usize = 4;
 
-impl Clone for View {
-    fn clone(&self) -> Self {
-        View(SmallVec::from_slice(&self.0))
-    }
+#[derive(Clone, Debug, Default)]
+pub(super) struct View {
+    first: [Known; FEW],
+    rest: Vec<Known>,
 }
 
 impl View {
     fn of(&self, thread: u32) -> Known {
-        self.0.get(thread as usize).copied().unwrap_or_default()
+        let thread = thread as usize;
+        let known = (self.first.get(thread)).or_else(|| self.rest.get(thread - FEW));
+        known.copied().unwrap_or_default()
     }
 
-    fn widen(&mut self, threads: usize) {
-        if self.0.len() < threads {
-            self.0.resize(threads, Known::default());
+    fn widen(&mut self, rest: usize) {
+        if self.rest.len() < rest {
+            self.rest.resize(rest, Known::default());
         }
     }
 
@@ -54,24 +54,29 @@ impl View {
 
     pub fn tick(&mut self, thread: usize) -> Moment {
         let now = self.next(thread);
-        self.widen(thread + 1);
-        (self.0[thread].ordered, self.0[thread].seen) = (now.time, now.time);
+        self.widen((thread + 1).saturating_sub(FEW));
+        let own = (self.first.get_mut(thread)).unwrap_or_else(|| &mut self.rest[thread - FEW]);
+        (own.ordered, own.seen) = (now.time, now.time);
         now
     }
 
+    fn merge(&mut self, other: &View, merge: impl Fn((&mut Known, &Known)) + Copy) {
+        self.first.iter_mut().zip(&other.first).for_each(merge);
+        self.widen(other.rest.len());
+        self.rest.iter_mut().zip(&other.rest).for_each(merge);
+    }
+
     pub fn join(&mut self, other: &View) {
-        self.widen(other.0.len());
-        for (mine, theirs) in self.0.iter_mut().zip(&other.0) {
+        self.merge(other, |(mine, theirs)| {
             mine.ordered = mine.ordered.max(theirs.ordered);
             mine.seen = mine.seen.max(theirs.seen);
-        }
+        });
     }
 
     /// Sees all that `other` has seen, but is ordered after no more than before.
     pub fn see(&mut self, other: &View) {
-        self.widen(other.0.len());
-        for (mine, theirs) in self.0.iter_mut().zip(&other.0) {
-            mine.seen = mine.seen.max(theirs.seen);
-        }
+        self.merge(other, |(mine, theirs)| {
+            mine.seen = mine.seen.max(theirs.seen)
+        });
     }
 }

@@ -150,6 +150,11 @@ impl Runner {
                 thread,
                 "waits in a loop, and no thread is left that could end it",
             ),
+            Stuck::NotLockFree(thread) => (
+                Kind::NoProgress,
+                thread,
+                "repeats its last accesses until another thread's write reaches it",
+            ),
             Stuck::Endless(thread) => (Kind::NoProgress, thread, "runs on without finishing"),
             Stuck::Lost => {
                 let message = "the model does not repeat: under the same schedule it made other accesses than before";
@@ -163,10 +168,10 @@ impl Runner {
             world.cut_trace(events);
         }
         let name = world.name_of(thread);
-        let prefix = if kind == Kind::Deadlock {
-            "deadlock: "
-        } else {
-            ""
+        let prefix = match stuck {
+            Stuck::Deadlock(_) => "deadlock: ",
+            Stuck::NotLockFree(_) => "not lock-free: ",
+            _ => "",
         };
         let mut violation = Violation::new(kind, format!("{prefix}{} {deed}", thread_name(name)));
         violation.0.thread = Some(name);

@@ -37,7 +37,12 @@ impl Subject for Structure {
             scenario: scenario.clone(),
             keys,
         });
-        Box::new(move |_| {
+        Box::new(move |stage| {
+            if let (Structure::List | Structure::Hash, Some(exact)) =
+                (script.structure, stage.world.exact())
+            {
+                exact.machine().require_lock_freedom();
+            }
             Id::begin_execution();
             Box::new(Run {
                 map: RefCell::new(Some(calls::build(script.structure, &script.scenario.setup))),

@@ -71,6 +71,64 @@ fn the_result_does_not_depend_on_the_workers() {
 }
 
 #[test]
+fn workers_share_an_exact_search_and_lose_none_of_it() {
+    // It takes several of a worker's turns. With two threads the order of the pieces does not matter.
+    let scenario = "insert 1..3 : remove 1 | remove 2";
+    let [one, three] = ["1", "3"].map(|jobs| {
+        let args = ["check", "list", "--exhaustive", "--scenario", scenario];
+        json(&[&args[..], &["--jobs", jobs]].concat()).remove(0)
+    });
+    assert!(
+        one["complete"] == true && one["exhaustive"] == true,
+        "{one}"
+    );
+    assert!(one["preemptions"].is_null() && one["executions"].as_u64() > Some(1_000));
+    assert_eq!(
+        (&one["executions"], &one["steps"]),
+        (&three["executions"], &three["steps"])
+    );
+}
+
+#[test]
+fn an_exact_search_that_is_cut_short_names_its_scenario_and_the_rest() {
+    let scenario =
+        "insert 1 | insert 2 | insert 3 | insert 4 | remove 1 | remove 2 | remove 3 | scan";
+    let page = scratch("exact.html");
+    let args = [
+        "check",
+        "list",
+        "--exhaustive",
+        "--seconds",
+        "1",
+        "--html",
+        &page,
+    ];
+    let line = json(&[&args[..], &["--scenario", scenario]].concat()).remove(0);
+    let unfinished = &line["unfinished"][0];
+    assert!(
+        line["complete"] == false && unfinished["scenario"] == scenario,
+        "{line}"
+    );
+    assert!(unfinished["left"].as_u64() > Some(0), "{line}");
+    assert!(
+        std::fs::read_to_string(page)
+            .unwrap()
+            .contains("exact search")
+    );
+
+    let ninth = run(&["check", "--exhaustive", "--threads", "9"]);
+    assert!(
+        ninth.status == 2 && ninth.err.contains("at most 8 threads"),
+        "{}",
+        ninth.err
+    );
+    assert_eq!(
+        run(&["check", "--exhaustive", "--preemptions", "3"]).status,
+        2
+    );
+}
+
+#[test]
 fn random_runs_as_many_schedules_as_asked() {
     for line in json(&["check", "--random", "203"]) {
         assert!(

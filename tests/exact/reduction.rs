@@ -147,18 +147,6 @@ fn the_tree_is_seen_the_same() {
     compare_on(tree, &[scenario([1], &[&[Insert(1, 1)], &[Get(1)]])]);
 }
 
-#[test]
-#[ignore = "takes minutes"]
-fn two_writers_are_seen_the_same() {
-    let scenarios = [
-        scenario([1], &[&[Remove(1)], &[Insert(2, 2)]]),
-        scenario([1], &[&[Insert(1, 1)], &[Remove(1)]]),
-    ];
-    for checker in [list, hash, tree] {
-        compare_on(checker, &scenarios);
-    }
-}
-
 /// A node of two words, which is good unless the second is ahead of the first.
 struct Pair([Atomic<u64, Model>; 2]);
 

@@ -101,6 +101,17 @@ fn random_schedules_find_a_wrong_ordering() {
 }
 
 #[test]
+fn a_released_token_of_random_schedules_keeps_its_sequentially_consistent_memory() {
+    // 500 schedules of `Publish | Look` from seed 0, in the first release's form.
+    let token = "fkx6PzlwoxIDFmNCAwIDMgMSAwCgpQdWJsaXNoCkxvb2s";
+    let checker = mailbox(Relaxed).scenario(busy());
+    assert_eq!(
+        checker.replay(token).unwrap().outcome.unwrap().executions,
+        500
+    );
+}
+
+#[test]
 fn a_closure_is_replayed_by_its_token() {
     let model = || {
         let read = race(2, |shared, me| {

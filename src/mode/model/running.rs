@@ -143,19 +143,21 @@ impl Running {
         accesses
     }
 
+    #[inline]
     fn find(creating: bool) -> Running {
         let world = World::current();
-        if let Some(world) = &world
-            && let Some(scheduler) = &world.settings.scheduler
-        {
-            let (index, mut threads) = (scheduler.current(), world.threads.borrow_mut());
-            let known = threads.len();
-            threads.extend((known..=index).map(|id| Rc::new(Context::new(id))));
-            return Running {
-                context: threads[index].clone(),
-                world: world.clone(),
-            };
+        let scheduler = world.as_ref().and_then(|it| it.settings.scheduler.as_ref());
+        match (scheduler.map(|it| it.current()), world) {
+            (Some(index), Some(world)) => Running {
+                context: world.context(index),
+                world,
+            },
+            (_, world) => Running::find_on_loom(world, creating),
         }
+    }
+
+    #[inline(never)]
+    fn find_on_loom(world: Option<Rc<World>>, creating: bool) -> Running {
         let Some(world) = world.filter(|_| panicking()) else {
             return Running::on_loom(creating);
         };
@@ -429,6 +431,17 @@ impl Running {
 }
 
 impl World {
+    /// The context of a scheduler's thread.
+    #[inline]
+    fn context(&self, index: usize) -> Rc<Context> {
+        let mut threads = self.threads.borrow_mut();
+        while threads.len() <= index {
+            let id = threads.len();
+            threads.push(Rc::new(Context::new(id)));
+        }
+        threads[index].clone()
+    }
+
     /// Gives the running thread its number in reports.
     pub fn name_thread(&self, name: usize) {
         Running::now().context.name.set(name);

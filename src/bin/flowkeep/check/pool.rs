@@ -22,6 +22,7 @@ type Reply = (usize, Option<String>);
 struct Worker {
     child: Child,
     input: ChildStdin,
+    has_ended: bool,
     /// The index of the task that it is working on.
     job: Option<(usize, Receipt)>,
     /// Seconds of silence after which it counts as hung. A search looks at its own time limit only
@@ -54,6 +55,7 @@ impl Worker {
         Ok(Worker {
             child,
             input,
+            has_ended: false,
             job: None,
             patience: u64::MAX,
         })
@@ -114,16 +116,21 @@ pub fn run(jobs: &[Job], workers: usize) -> Result<Tally, String> {
     } else {
         workers.min(jobs.len())
     };
-    let workers = (0..workers).map(|number| Worker::start(number, sender.clone()));
-    let workers: io::Result<Vec<_>> = workers.collect();
-    let mut workers = workers.map_err(|error| format!("cannot start a worker process: {error}"))?;
+    let start = |number| {
+        let worker = Worker::start(number, sender.clone());
+        worker.map_err(|error| format!("cannot start a worker process: {error}"))
+    };
+    let mut workers = (0..workers).map(start).collect::<Result<Vec<_>, _>>()?;
 
     let bar = output::progress(jobs[0].structure.name(), jobs.len() as u64);
     let mut tasks: Vec<_> = jobs.iter().map(Task::new).collect();
     // Tasks before `oldest` are finished. Those from `end` on do not count, since one has failed.
     let (mut oldest, mut end) = (0, jobs.len());
     while oldest < end {
-        for worker in workers.iter_mut().filter(|worker| worker.job.is_none()) {
+        for worker in workers
+            .iter_mut()
+            .filter(|it| it.job.is_none() && !it.has_ended)
+        {
             if let Some((index, request)) = (oldest..end).find_map(|n| Some((n, tasks[n].deal()?)))
             {
                 worker.assign(index, request);
@@ -139,12 +146,19 @@ pub fn run(jobs: &[Job], workers: usize) -> Result<Tally, String> {
             workers.iter_mut().for_each(Worker::wear_patience);
             continue;
         };
-        let worker = &mut workers[number];
+        let (worker, tally) = (&mut workers[number], line.and_then(|it| Tally::decode(&it)));
+        worker.has_ended |= tally.is_none();
         let Some((index, receipt)) = worker.job.take() else {
+            if workers.iter().all(|worker| worker.has_ended) {
+                return Err("every worker process has ended".to_owned());
+            }
             continue;
         };
-        let tally = line.and_then(|line| Tally::decode(&line));
         tasks[index].take_back(receipt, tally.unwrap_or_else(|| worker.crash(&jobs[index])));
+        // An earlier task may still have pieces to deal.
+        if worker.has_ended {
+            workers.push(start(workers.len())?);
+        }
         if tasks[index].has_failed() {
             end = end.min(index + 1);
         }

@@ -11,7 +11,9 @@ pub struct Task<'a> {
     pub job: &'a Job,
     /// For an exact search, a dealer for each of its plans. Otherwise the job is one request.
     dealers: Vec<Dealer>,
+    /// When it last went from no worker to one, and how long it had had workers before that.
     started: Option<Instant>,
+    spent: Duration,
     /// How many requests are with workers.
     out: usize,
     tally: Tally,
@@ -31,6 +33,7 @@ impl<'a> Task<'a> {
             job,
             dealers: plans.iter().flatten().map(|_| Dealer::default()).collect(),
             started: None,
+            spent: Duration::ZERO,
             out: 0,
             tally: Tally::default(),
         }
@@ -40,9 +43,14 @@ impl<'a> Task<'a> {
     fn is_spent(&self) -> bool {
         let limit = self.job.settings.seconds.map(Duration::from_secs);
         self.started.is_some_and(|started| {
+            let running = if self.out > 0 {
+                started.elapsed()
+            } else {
+                Duration::ZERO
+            };
             self.has_failed()
                 || self.dealers.iter().all(Dealer::is_done)
-                || limit.is_some_and(|limit| started.elapsed() >= limit)
+                || limit.is_some_and(|limit| self.spent + running >= limit)
         })
     }
 
@@ -67,13 +75,18 @@ impl<'a> Task<'a> {
             job.passing_page &= self.started.is_none();
             receipt = Receipt(Some((plan, ticket)));
         }
-        self.started.get_or_insert_with(Instant::now);
+        if self.out == 0 {
+            self.started = Some(Instant::now());
+        }
         self.out += 1;
         Some((job, receipt))
     }
 
     pub fn take_back(&mut self, Receipt(piece): Receipt, mut tally: Tally) {
         self.out -= 1;
+        if let Some(started) = self.started.filter(|_| self.out == 0) {
+            self.spent += started.elapsed();
+        }
         if let Some((plan, ticket)) = piece.filter(|_| tally.violation.is_none()) {
             let is_whole = self.dealers[plan].take_back(ticket, &std::mem::take(&mut tally.rest));
             tally.cut_short += u64::from(!is_whole);
