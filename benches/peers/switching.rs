@@ -51,11 +51,10 @@ fn guard_cell(
             0 => timed(&stream, step, threads, time, round, &on_ours),
             _ => timed(&stream, step, threads, time, round, &on_theirs),
         };
-        Some(run.rate() * 1e3)
+        Some(run.rate())
     });
 }
 
-/// Its rates are in thousands of operations a second.
 fn guards(mut table: Table<'_>) {
     let uniform = |_: &_| keys::uniform::<u64>(10_000);
     let count = |count: &mut u64| *count += 1;
