@@ -69,10 +69,12 @@ use crate::sync::{Mode, Plain};
 /// 2. A closure runs exactly once, under its key's lock. If it panics, the lock is released and the
 ///    map still works.
 /// 3. A value is handed over or dropped inside the call that removes or replaces it. A removed *key*
-///    is dropped later, as in a [`HashMap`], and calls that give a key back give a clone.
+///    is dropped later, as in a [`HashMap`], and calls that give a key back give a clone. So a call on
+///    one key may drop an old copy of another, on which the caller may hold a guard.
 /// 4. A guard holds no garbage back, however long it lives, and nor does a thread that waits for it.
 /// 5. A thread that asks for a key which it holds already would wait for ever. In a debug build it
-///    panics after a second, and says so. Any number of read guards on one key are fine.
+///    panics after a second, and says so. A guard counts as held by the thread that took it, even
+///    after it was sent to another. Any number of read guards on one key are fine.
 ///
 /// Calls on all the keys, such as [`iter`](Self::iter) and [`clear`](Self::clear), lock one key at a
 /// time, so they wait for each guard in turn. Two threads that each hold one key and ask for the
@@ -416,15 +418,20 @@ impl<K: Hash + Eq, V, S: BuildHasher, M: Mode> LockMap<K, V, S, M> {
     pub fn insert(&self, mut key: K, mut value: V) -> Option<V> {
         let table = self.table_to_write();
         let hash = self.map.stored_hash(table.raw, &key);
-        loop {
-            if let Some(mut held) = table.lock(hash, &key, IfBusy::Wait).try_unwrap() {
-                let old = held.place().1.replace(value);
-                // First, because a key's destructor that panics later would leak the return value.
-                drop((held, key));
-                return old;
+        let mut held = loop {
+            if let Some(held) = table.lock(hash, &key, IfBusy::Wait).try_unwrap() {
+                break held;
             }
-            (key, value) = table.add_value(hash, key, value).err()?;
-        }
+            let present = table.add_value(hash, key, value).err()?;
+            (key, value) = (present.key, present.value.expect("the value comes back"));
+            if let Some(held) = present.held {
+                break held;
+            }
+        };
+        let old = held.place().1.replace(value);
+        // First, because a key's destructor that panics later would leak the return value.
+        drop((held, key));
+        old
     }
 
     /// Locks the key for writing, whether it is present or not.
@@ -460,18 +467,24 @@ impl<K: Hash + Eq, V, S: BuildHasher, M: Mode> LockMap<K, V, S, M> {
     fn entry_or(&self, mut key: K, if_busy: IfBusy) -> Option<Entry<'_, K, V, M>> {
         let table = self.table_to_write();
         let hash = self.map.stored_hash(table.raw, &key);
-        loop {
+        let held = loop {
             match table.lock(hash, &key, if_busy) {
-                TryResult::Present(held) => {
-                    return Some(Entry::occupied(Claim::present(table, hash, held), key));
-                }
+                TryResult::Present(held) => break held,
                 TryResult::Locked => return None,
-                TryResult::Absent => match table.add_vacant(hash, key) {
-                    Ok(claim) => return Some(Entry::vacant(claim)),
-                    Err(back) => key = back,
-                },
+                TryResult::Absent => {}
             }
-        }
+            let present = match table.add_vacant(hash, key) {
+                Ok(claim) => return Some(Entry::vacant(claim)),
+                Err(present) => present,
+            };
+            key = present.key;
+            match present.held {
+                Some(held) => break held,
+                None if if_busy == IfBusy::Return => return None,
+                None => {}
+            }
+        };
+        Some(Entry::occupied(Claim::present(table, hash, held), key))
     }
 
     /// Replaces the key's value by `f` of it. An absent key stays absent. If `f` panics, the value

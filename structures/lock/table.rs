@@ -2,7 +2,8 @@
 //!
 //! A pin lasts only from the search to the attempt on the lock. It ends before the call waits or runs
 //! a closure. It also ends before a result is returned, since its end may run a key's destructor, and
-//! a panic there would leak the result.
+//! a panic there would leak the result. A pin that ends while its call holds a lock collects nothing,
+//! because that destructor might ask for the very key.
 //!
 //! `len` counts values, and not entries, so a vacant entry never shows in it.
 //!
@@ -27,7 +28,6 @@ use crate::sync::unstable::Sleepers;
 
 pub(super) type Raw<K, V, M> = hash::Raw<K, Slot<V, M>, M>;
 type Pinned<'a, K, V, M> = Access<'a, Raw<K, V, M>>;
-type Pair<K, V> = (K, Option<V>);
 type Spot<K, V, M> = <Raw<K, V, M> as Exchange>::Spot;
 
 /// A map, without its hasher.
@@ -56,6 +56,13 @@ pub(super) enum IfBusy {
     Return,
 }
 
+/// A key that was to be added is present: its lock unless that is busy, and what was not stored.
+pub(super) struct Present<'a, K, V, M: Mode> {
+    pub held: Option<Writing<'a, K, V, M>>,
+    pub key: K,
+    pub value: Option<V>,
+}
+
 impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
     /// Makes an attempt on the entry that `find` finds, again and again while it is busy.
     #[inline(always)]
@@ -73,7 +80,7 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
             };
             match attempt(&entry.pair) {
                 Ok(result) => {
-                    drop(access);
+                    access.pin.end_without_collecting();
                     return TryResult::Present(result);
                 }
                 Err(Refusal::Removed) => return TryResult::Absent,
@@ -145,28 +152,32 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
     ///
     /// # Errors
     ///
-    /// If the key is present by now: the key and the value.
+    /// If the key is present by now. It tries that entry's lock, since a key that lies might never be
+    /// found by a second search.
     #[inline(always)]
     fn add<T>(
         self,
         hash: u64,
-        (mut key, mut value): Pair<K, V>,
+        (mut key, mut value): (K, Option<V>),
         added: impl FnOnce(&(K, Slot<V, M>)) -> T,
-    ) -> Result<T, Pair<K, V>>
+    ) -> Result<T, Present<'a, K, V, M>>
     where
         K: Eq,
     {
         let (access, mut spot) = (Access::new(self.raw), Spot::default());
-        let operation = access.begin(hash, &key, &mut spot);
+        let (operation, stores) = (access.begin(hash, &key, &mut spot), value.is_some());
         let result = loop {
-            let present =
-                |entry: &EntryOf<Raw<K, V, M>>| entry.value().look() != Err(Refusal::Removed);
-            if access.entry(&spot).is_some_and(present) {
-                break Err((key, value));
+            match access.entry(&spot).map(|entry| self.try_hold(&entry.pair)) {
+                None | Some(Err(Refusal::Removed)) => {}
+                Some(held) => {
+                    break Err(Present {
+                        held: held.ok(),
+                        key,
+                        value,
+                    });
+                }
             }
-            let counted = value
-                .is_some()
-                .then(|| CountedIn::<Raw<K, V, M>>::new(&access.pin));
+            let counted = stores.then(|| CountedIn::<Raw<K, V, M>>::new(&access.pin));
             match access.put_as::<false>(&operation, &mut spot, hash, (key, Slot::new(value))) {
                 Ok(pair) => {
                     std::mem::forget(counted);
@@ -176,33 +187,34 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
             }
         };
         drop(operation);
-        drop(access);
+        match stores && result.is_ok() {
+            true => drop(access),
+            false => access.pin.end_without_collecting(),
+        }
         result
     }
 
     /// As `add`, for an entry with a value, which is not locked.
     #[inline(always)]
-    pub fn add_value(self, hash: u64, key: K, value: V) -> Result<(), (K, V)>
+    pub fn add_value(self, hash: u64, key: K, value: V) -> Result<(), Present<'a, K, V, M>>
     where
         K: Eq,
     {
-        (self.add(hash, (key, Some(value)), |_| {}))
-            .map_err(|(key, value)| (key, value.expect("the value comes back")))
+        self.add(hash, (key, Some(value)), |_| {})
     }
 
     /// As `add`, for an entry that is locked and has no value.
     #[inline(never)]
-    pub fn add_vacant(self, hash: u64, key: K) -> Result<Claim<'a, K, V, M>, K>
+    pub fn add_vacant(self, hash: u64, key: K) -> Result<Claim<'a, K, V, M>, Present<'a, K, V, M>>
     where
         K: Eq,
     {
-        let claim = |pair: &_| {
+        self.add(hash, (key, None), |pair| {
             self.raw.note_uncounted(hash, true);
             // SAFETY: this thread made the slot with no value, and so holds it.
             let held = unsafe { Held::new(pair, Taker::this_thread(), self.sleepers) };
             Claim::vacant(self, hash, held)
-        };
-        self.add(hash, (key, None), claim).map_err(|(key, _)| key)
+        })
     }
 
     /// Removes the key in two updates, where locking it first would take three.
@@ -274,6 +286,8 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
     #[inline(never)]
     pub fn count_filled(self, hash: u64) {
         self.raw.note_uncounted(hash, false);
-        Access::new(self.raw).pin.count(1);
+        let pin = self.raw.collector().pin();
+        pin.count(1);
+        pin.end_without_collecting();
     }
 }

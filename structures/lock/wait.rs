@@ -16,7 +16,8 @@ const YIELDS: u32 = 2;
 const PATIENCE: Duration = Duration::from_secs(1);
 
 const OWN_KEY: &str = "flowkeep: deadlock: this thread asks a `LockMap` for a key that it already holds \
-    a guard on; drop the guard first (this is checked in debug builds, and hangs otherwise)";
+    a guard on; drop the guard first (only debug builds check this, and they also count a guard that \
+    this thread took and sent to another, once it has been waited for for a second)";
 
 /// One call's waiting so far.
 #[derive(Default)]

@@ -135,12 +135,11 @@ impl<K: Clone, V> SortedBatches<K, V> {
                 limit,
                 items: &mut items,
             });
-            if let Some((last, _)) = items.last() {
-                match end {
-                    End::Front => self.unread.0 = Excluded(last.clone()),
-                    End::Back => self.unread.1 = Excluded(last.clone()),
-                }
-            }
+            // The old bound's destructor is user code, so it runs once the state is right.
+            let _passed = items.last().map(|(last, _)| match end {
+                End::Front => replace(&mut self.unread.0, Excluded(last.clone())),
+                End::Back => replace(&mut self.unread.1, Excluded(last.clone())),
+            });
             if end == End::Back {
                 items.reverse();
             }
@@ -156,16 +155,17 @@ impl<K: Clone, V> SortedBatches<K, V> {
     /// Gives `end` the entries that the other end has read, now that no others lie between them.
     /// `unread.1` stays true for `seek`: with `back` empty, it is how far the back has come.
     fn meet(&mut self, end: End) {
-        match (
+        let bound = match (
             end,
             self.back.as_slice().last(),
             self.front.as_slice().first(),
         ) {
-            (End::Front, Some((greatest, _)), _) => self.unread.1 = Included(greatest.clone()),
-            (End::Back, _, Some((least, _))) => self.unread.1 = Excluded(least.clone()),
+            (End::Front, Some((greatest, _)), _) => Included(greatest.clone()),
+            (End::Back, _, Some((least, _))) => Excluded(least.clone()),
             _ => return,
-        }
+        };
         swap(&mut self.front, &mut self.back);
+        self.unread.1 = bound;
     }
 
     /// Moves the front to `from`, and forgets all that was read ahead. The back stays where it is.

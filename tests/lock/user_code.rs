@@ -13,6 +13,8 @@ enum Mood {
     Honest,
     Lies,
     Panics,
+    /// Every other comparison is wrong.
+    Alternates(bool),
 }
 
 thread_local! {
@@ -24,7 +26,7 @@ thread_local! {
 struct Key(u32);
 
 fn whim() -> bool {
-    let whim = MOOD.get() != Mood::Honest && fastrand::u8(..4) == 0;
+    let whim = matches!(MOOD.get(), Mood::Lies | Mood::Panics) && fastrand::u8(..4) == 0;
     if whim && MOOD.get() == Mood::Panics {
         std::panic::resume_unwind(Box::new(()));
     }
@@ -39,6 +41,10 @@ impl Hash for Key {
 
 impl PartialEq for Key {
     fn eq(&self, other: &Self) -> bool {
+        if let Mood::Alternates(wrong) = MOOD.get() {
+            MOOD.set(Mood::Alternates(!wrong));
+            return (self.0 == other.0) != wrong;
+        }
         (self.0 == other.0) != whim()
     }
 }
@@ -115,4 +121,72 @@ fn a_destructor_may_ask_for_its_own_key() {
         map.clear();
         assert!(!insert() && map.remove(&1).is_some());
     });
+}
+
+#[test]
+fn a_key_that_only_every_other_search_finds_causes_no_hang() {
+    in_time(|| {
+        let map = LockMap::from([(Key(1), Arc::new(()))]);
+        MOOD.set(Mood::Alternates(true));
+        assert!(map.insert(Key(1), Arc::default()).is_some());
+        map.entry(Key(1)).or_default();
+        assert_eq!(map.len(), 1);
+    });
+}
+
+#[test]
+fn no_call_drops_an_old_key_while_it_holds_that_key() {
+    /// Only a stored key has a map, which its destructor asks for the key.
+    struct Asks(u32, Weak<LockMap<Asks, ()>>);
+    impl Hash for Asks {
+        fn hash<H: Hasher>(&self, state: &mut H) {
+            self.0.hash(state);
+        }
+    }
+    impl PartialEq for Asks {
+        fn eq(&self, other: &Self) -> bool {
+            self.0 == other.0
+        }
+    }
+    impl Eq for Asks {}
+    impl Clone for Asks {
+        fn clone(&self) -> Self {
+            Asks(self.0, Weak::new())
+        }
+    }
+    impl Drop for Asks {
+        fn drop(&mut self) {
+            self.1
+                .upgrade()
+                .inspect(|map| assert!(!map.try_get_mut(self).is_locked()));
+        }
+    }
+    let (map, key) = (Arc::new(LockMap::new()), Asks(1, Weak::new()));
+    for round in 0..20_000 {
+        map.entry(Asks(1, Arc::downgrade(&map))).or_default();
+        (0..round % 7).for_each(|_| assert!(map.get_mut(&key).is_some()));
+        assert!(map.remove(&key).is_some());
+    }
+}
+
+/// The scan drops a clone of a key at the end of each batch.
+#[test]
+fn a_cloning_scan_loses_nothing_to_a_destructor_that_panics() {
+    #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+    struct Brittle(u32);
+    impl Drop for Brittle {
+        fn drop(&mut self) {
+            if MOOD.replace(Mood::Honest) == Mood::Panics {
+                std::panic::resume_unwind(Box::new(()));
+            }
+        }
+    }
+    let map: flowkeep::ListMap<_, _> = (0..100).map(|n| (Brittle(n), ())).collect();
+    let (mut scan, mut keys, mut panicked) = (map.iter_cloned(), Vec::new(), 0);
+    for _ in 0..200 {
+        MOOD.set(Mood::Panics);
+        panicked += u32::from(panics(|| keys.extend(scan.next())));
+    }
+    MOOD.set(Mood::Honest);
+    assert!(panicked > 0 && keys.iter().map(|(key, ())| key.0).eq(0..100));
 }
