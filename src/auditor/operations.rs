@@ -203,7 +203,7 @@ impl Operations {
         added.iter().try_for_each(|item| self.add(item))
     }
 
-    fn since(&self, operation: u64) -> impl Iterator<Item = &Change> {
+    fn since(&self, operation: u64) -> impl DoubleEndedIterator<Item = &Change> {
         self.log
             .range(self.open[&operation].since - self.forgotten..)
     }
@@ -212,9 +212,10 @@ impl Operations {
     fn key_during(&self, operation: u64, entry: Address) -> Option<&Key> {
         self.footprints.leave(Use::Read, || Part::Contents);
         self.contents.key_of(entry).or_else(|| {
+            // The latest, since an address may have held other entries before this one.
             let change = self
                 .since(operation)
-                .find(|change| change.old == Some(entry))?;
+                .rfind(|change| change.old == Some(entry))?;
             Some(&change.key)
         })
     }
@@ -343,5 +344,32 @@ impl Operations {
             ),
             None => Ok(()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_that_was_used_again_stands_for_its_latest_entry() {
+        let mut operations = Operations {
+            stale_reads: true,
+            ..Operations::default()
+        };
+        let entry = Address::from(&0u8);
+        for key in [4, 8] {
+            let item = [Item {
+                entry,
+                key: Key::of(key),
+            }];
+            for (removed, added) in [(&[][..], &item[..]), (&item, &[])] {
+                let operation = operations.begin();
+                operations.change(Some(operation), removed, added).unwrap();
+                operations.end(operation);
+            }
+        }
+        let scan = operations.begin();
+        assert_eq!(operations.key_during(scan, entry), Some(&Key::of(8)));
     }
 }

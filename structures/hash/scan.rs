@@ -22,7 +22,8 @@ pub(crate) struct Scan<'a, K, V, M: Mode> {
     next: usize,
     end: usize,
     /// What the last bucket's slots held, and the sides of forks that are still to be opened.
-    links: [Link; 2 * MOST_SLOTS],
+    /// In a shrink, one bucket stands for up to four old ones.
+    links: [Link; 4 * MOST_SLOTS],
     count: usize,
     sides: Vec<Link>,
 }
@@ -41,7 +42,7 @@ impl<'a, K, V, M: Mode> Scan<'a, K, V, M> {
             first: 0,
             next: 0,
             end: table.len(),
-            links: [Link::UNWRITTEN; 2 * MOST_SLOTS],
+            links: [Link::UNWRITTEN; 4 * MOST_SLOTS],
             count: 0,
             sides: Vec::new(),
         }

@@ -21,6 +21,23 @@ const SIZE: u64 = 10_000;
 const COST: u64 = 2;
 
 #[test]
+fn a_scan_in_mid_shrink_reads_four_crowded_buckets_for_one() {
+    let mut map = Map::<u64, u64>::default();
+    map.extend((0..30_000).map(|key| (key, key)));
+    // The last keys of a scan are in neighbouring buckets, which are the last to be moved.
+    let keys: Vec<_> = map.pin().keys().copied().collect();
+    let (mut capacity, mut shrinks) = (map.capacity(), 0);
+    for key in &keys[..29_500] {
+        map.pin().remove(key);
+        if std::mem::replace(&mut capacity, map.capacity()) > capacity {
+            assert_eq!(map.pin().keys().count(), map.len());
+            shrinks += 1;
+        }
+    }
+    assert!(shrinks > 0);
+}
+
+#[test]
 fn bad_hashers_agree_with_std() {
     for (hashing, count) in Hashing::ALL
         .into_iter()
