@@ -216,6 +216,12 @@ impl Machine {
         self.lock_free = true;
     }
 
+    /// Whether it has gone on so long with no progress that a trace had better leave its steps out.
+    pub fn is_straying(&self) -> bool {
+        let steps = self.state.steps - self.progressed;
+        self.is_in_doubt() || self.idle > 500 || steps.max(self.alone) > MOST_STEPS / 10
+    }
+
     /// Starts a thread, which will run when it is told to.
     pub fn spawn(&mut self) -> usize {
         assert!(self.state.started < Machine::MOST_THREADS);

@@ -164,9 +164,6 @@ impl Runner {
                 return world.fail(violation);
             }
         };
-        if let (Stuck::Waiting(_), Some(events)) = (stuck, self.exact.doubted_at.get()) {
-            world.cut_trace(events);
-        }
         let name = world.name_of(thread);
         let prefix = match stuck {
             Stuck::Deadlock(_) => "deadlock: ",

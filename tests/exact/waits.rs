@@ -118,6 +118,20 @@ fn a_wait_that_cannot_end_is_a_violation() {
 }
 
 #[test]
+fn the_only_thread_cannot_wait() {
+    let violation = model::exhaust(|| {
+        let flag = Untracked::<bool, Model>::new(false);
+        while !flag.load(Acquire) {}
+    });
+    let violation = violation.unwrap_err();
+    assert!(
+        violation.message().contains("waits in a loop"),
+        "{violation}"
+    );
+    assert!(violation.events().len() < 1_000);
+}
+
+#[test]
 fn a_loop_may_wait_on_two_words_and_pass_other_values() {
     let seen = results(2, |Shared { words, .. }, thread| {
         if thread == 1 {

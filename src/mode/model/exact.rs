@@ -29,8 +29,6 @@ pub(crate) struct Exact {
     pub unborn: RefCell<VecDeque<Job>>,
     /// For each thread, where it last made a request, or `None` once it has finished.
     pub places: RefCell<Vec<Option<Place>>>,
-    /// How long the trace was when all threads first seemed to wait.
-    pub doubted_at: Cell<Option<usize>>,
     /// Accesses are made at once, as part of the open step.
     at_once: Cell<bool>,
     /// The open step has ended a pin.
@@ -45,7 +43,6 @@ impl Exact {
             next: Cell::new(None),
             unborn: RefCell::default(),
             places: RefCell::default(),
-            doubted_at: Cell::new(None),
             at_once: Cell::new(false),
             unpinned: Cell::new(false),
         }
@@ -58,7 +55,6 @@ impl Exact {
     /// Begins an execution, whose first thread will do `job`.
     pub fn begin(&self, job: Job) {
         self.machine().begin();
-        self.doubted_at.set(None);
         self.places.borrow_mut().clear();
         self.add_thread(job, Location::caller());
     }
@@ -100,9 +96,7 @@ impl Exact {
         self.unpinned.set(false);
         let (me, mut machine) = (self.current.get(), self.machine());
         let next = machine.request(request);
-        if machine.is_in_doubt() && self.doubted_at.get().is_none() {
-            self.doubted_at.set(Some(world.event_count()));
-        }
+        world.is_muted.set(machine.is_straying());
         drop(machine);
         if next != Next::Run(me) {
             self.places.borrow_mut()[me] = Some(location);

@@ -29,7 +29,7 @@ use crate::auditor::{Context, Handle};
 use crate::exact::Machine;
 use crate::ghost::Address;
 use crate::mode::Format;
-use crate::report::{Event, Summary, Violation};
+use crate::report::{Event, EventKind, Summary, Violation};
 
 type Place = &'static Location<'static>;
 
@@ -116,6 +116,8 @@ pub(crate) struct World {
     pub(super) recorder: RefCell<Recorder>,
     /// The set-up's accesses are logged, but are no events.
     in_set_up: Cell<bool>,
+    /// A thread seems to be going round for ever, so only calls and returns are traced.
+    pub(super) is_muted: Cell<bool>,
     objects: Cell<Object>,
     pub(super) budget: Budget,
     /// What each thread that is blocked waits for, by its id.
@@ -167,6 +169,7 @@ impl World {
             events: RefCell::default(),
             recorder: RefCell::default(),
             in_set_up: Cell::new(false),
+            is_muted: Cell::new(false),
             objects: Cell::new(0),
             budget: Budget::default(),
             waits: RefCell::default(),
@@ -181,6 +184,7 @@ impl World {
     }
 
     /// The execution that is running on this thread, or that last did in a user's own loom test.
+    #[inline]
     pub fn current() -> Option<Rc<World>> {
         CURRENT.try_with(|world| world.borrow().clone()).ok()?
     }
@@ -201,15 +205,6 @@ impl World {
     /// The number in reports of the thread with this id.
     pub fn name_of(&self, thread: usize) -> usize {
         (self.threads.borrow().get(thread)).map_or(thread + 1, |context| context.name.get())
-    }
-
-    pub(super) fn event_count(&self) -> usize {
-        self.events.borrow().len()
-    }
-
-    /// Drops the events past the first so many.
-    pub fn cut_trace(&self, events: usize) {
-        self.events.borrow_mut().truncate(events);
     }
 
     pub fn time_left(&self) -> Option<Duration> {
@@ -245,7 +240,8 @@ impl World {
     }
 
     pub(super) fn push_event(&self, event: Event) {
-        if !self.is_over() {
+        let is_call = matches!(event.kind, EventKind::Call | EventKind::Return);
+        if !self.is_over() && (is_call || !self.is_muted.get()) {
             self.events.borrow_mut().push(event);
             LOG.with_borrow_mut(|log| log.events += 1);
         }
@@ -257,6 +253,9 @@ impl World {
     }
 
     pub(super) fn log(&self, thread: usize, deed: Deed, location: Place) {
+        if self.is_muted.get() {
+            return;
+        }
         let node_name = |address| {
             let auditors = self.auditors.borrow();
             (auditors.iter()).find_map(|auditor| auditor.note(|audit| audit.name(Address(address))))
