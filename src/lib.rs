@@ -5,6 +5,8 @@
 //! | [`HashMap`], [`HashSet`] | a hash table | lock-free | lock-free |
 //! | [`TreeMap`], [`TreeSet`] | a B+ tree | lock-free | lock single nodes |
 //! | [`ListMap`] | a Harris list, O(n) | lock-free | lock-free |
+//! | [`WordHashMap`] | a hash table with [words](AsWord) inline | lock-free | lock-free |
+//! | [`WordTreeMap`] | the B+ tree, with words inline | lock-free | lock single nodes |
 //! | [`LockMap`] | the hash table, with dashmap's API | lock one key | lock one key |
 //!
 //! A map other than `LockMap` is used through a *pin*. References from it stay valid until the pin is
@@ -79,6 +81,7 @@ pub use lock_map::LockMap;
 #[cfg(feature = "audit")]
 pub use report::{Summary, Violation};
 pub use structures::sets::{hash as hash_set, tree as tree_set};
+pub use structures::{AsWord, WordInteger, word_hash as word_hash_map, word_tree as word_tree_map};
 pub use structures::{
     Change, Occupied, Op, hash as hash_map, list as list_map, lock as lock_map, tree as tree_map,
 };
@@ -89,6 +92,8 @@ pub use sync::Threads;
 pub use sync::{Mode, Plain};
 pub use tree_map::{NotSorted, TreeMap};
 pub use tree_set::TreeSet;
+pub use word_hash_map::WordHashMap;
+pub use word_tree_map::WordTreeMap;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -6,6 +6,8 @@
 
 #[macro_use]
 mod shared;
+#[macro_use]
+mod words;
 
 pub mod hash;
 pub mod list;
@@ -14,8 +16,11 @@ pub mod lock;
 mod serde;
 pub mod sets;
 pub mod tree;
+pub mod word_hash;
+pub mod word_tree;
 
 pub use shared::{Change, Occupied, Op};
+pub use words::{AsWord, WordInteger};
 
 #[cfg(doctest)]
 #[doc = include_str!("compile_fail.md")]

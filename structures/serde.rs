@@ -13,7 +13,9 @@ use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::sets::{hash as hash_set, tree as tree_set};
-use super::{hash, list, tree};
+use super::word_hash::WordHashMap;
+use super::word_tree::WordTreeMap;
+use super::{AsWord, hash, list, tree};
 use crate::sync::Mode;
 
 /// Reads a map's entries into a `C`.
@@ -89,3 +91,28 @@ serde_traits!(tree::TreeMap<K, V>, key: [Ord + Clone], collect_map, deserialize_
 serde_traits!(list::ListMap<K, V>, key: [Ord], collect_map, deserialize_map, Entries);
 serde_traits!(hash_set::HashSet<K; S>, key: [Hash + Eq], collect_seq, deserialize_seq, Elements);
 serde_traits!(tree_set::TreeSet<K>, key: [Ord + Clone], collect_seq, deserialize_seq, Elements);
+
+macro_rules! word_traits {
+    ($Map:ident, key: $Key:ident) => {
+        impl<K: AsWord + $Key + Serialize, V: AsWord + Serialize, M: Mode> Serialize
+            for $Map<K, V, M>
+        {
+            /// Writes what one scan finds, which is a valid document whatever other threads do.
+            fn serialize<T: Serializer>(&self, serializer: T) -> Result<T::Ok, T::Error> {
+                serializer.collect_map(Vec::from_iter(self))
+            }
+        }
+
+        impl<'de, K: AsWord + $Key + Deserialize<'de>, V: AsWord + Deserialize<'de>>
+            Deserialize<'de> for $Map<K, V>
+        {
+            /// Of equal keys, the last stays.
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                deserializer.deserialize_map(Entries::<Self, K, V>(PhantomData))
+            }
+        }
+    };
+}
+
+word_traits!(WordHashMap, key: Eq);
+word_traits!(WordTreeMap, key: Ord);

@@ -58,7 +58,7 @@ pub(crate) struct Ledger {
     /// The time at which each open pin began, oldest first. That time is also the pin's token.
     pins: Vec<u64>,
     /// The bitwise or of every allocation's address, which tells how closely they can lie.
-    address_bits: usize,
+    address_bits: u64,
     /// Remember what was freed. Only a short run can afford to.
     pub remembers: bool,
     pub(super) footprints: Footprints,
@@ -251,12 +251,12 @@ impl Ledger {
 
     /// A range of memory goes back to the allocator, so all that was made in it must be freed.
     pub fn release_range(&self, start: Address, bytes: usize) -> Checked {
-        let range = start.0..start.0.saturating_add(bytes);
+        let range = start.0..start.0.saturating_add(bytes as u64);
         let in_use = |it: &&Allocation| matches!(it.stage, Stage::Live | Stage::Retired);
         let stride = 1 << self.address_bits.trailing_zeros().min(12);
         // Look at each address in the range or at each allocation, whichever are fewer.
         let oldest = if bytes / stride < self.allocations.len() {
-            (range.start.next_multiple_of(stride)..range.end)
+            (range.start.next_multiple_of(stride as u64)..range.end)
                 .step_by(stride)
                 .filter_map(|address| self.allocations.get(&Address(address)))
                 .filter(in_use)
@@ -294,7 +294,7 @@ impl Ledger {
 mod tests {
     use super::*;
 
-    fn ledger_of(addresses: impl IntoIterator<Item = usize>) -> Ledger {
+    fn ledger_of(addresses: impl IntoIterator<Item = u64>) -> Ledger {
         let mut ledger = Ledger::default();
         for address in addresses {
             ledger.made(Address(address), "Entry", Location::caller());

@@ -6,12 +6,12 @@
 use super::ByAddress;
 use crate::ghost::Address;
 
-const WORD: usize = size_of::<u64>();
-const WORDS_IN_A_PAGE: usize = 512;
+const WORD: u64 = 8;
+const WORDS_IN_A_PAGE: u64 = 512;
 
 /// It holds only addresses that are multiples of eight, and never contains any other.
 #[derive(Default)]
-pub(super) struct LiveSet(ByAddress<[u64; WORDS_IN_A_PAGE / 64]>);
+pub(super) struct LiveSet(ByAddress<[u64; WORDS_IN_A_PAGE as usize / 64]>);
 
 /// The page of an address, and its word and its bit there.
 fn place(Address(address): Address) -> Option<(Address, usize, u64)> {
@@ -19,7 +19,7 @@ fn place(Address(address): Address) -> Option<(Address, usize, u64)> {
         address / WORD / WORDS_IN_A_PAGE,
         address / WORD % WORDS_IN_A_PAGE,
     );
-    (address.is_multiple_of(WORD)).then_some((Address(page), word / 64, 1 << (word % 64)))
+    (address.is_multiple_of(WORD)).then_some((Address(page), word as usize / 64, 1 << (word % 64)))
 }
 
 impl LiveSet {
@@ -58,7 +58,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(3);
         let (mut live, mut all) = (LiveSet::default(), HashSet::new());
         for _ in 0..100_000 {
-            let address = Address(4 * random.usize(..3_000));
+            let address = Address(4 * random.u64(..3_000));
             let expected = all.contains(&address) && address.0.is_multiple_of(8);
             assert_eq!(live.contains(address), expected);
             if random.bool() {

@@ -20,6 +20,7 @@ mod key;
 mod node;
 
 pub use address::Address;
+pub(crate) use address::fold_pair;
 pub(crate) use key::Item;
 pub use key::Key;
 #[cfg(feature = "audit")]

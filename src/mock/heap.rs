@@ -83,13 +83,13 @@ impl Heap {
         self.blocks.borrow_mut().insert(start, block);
         let ledger = &mut self.ledger.borrow_mut();
         ledger.remembers = true;
-        ledger.made(Address(start), what, at);
+        ledger.made(Address(start as u64), what, at);
     }
 
     fn touch(&self, here: &Here, address: usize, how: Plain, at: Place) {
         if let Some(block) = self.around(address) {
             // Garbage is freed as early as it may be, so the ledger need not know of pins.
-            let verdict = self.ledger.borrow().read(Address(block.start), 0);
+            let verdict = self.ledger.borrow().read(Address(block.start as u64), 0);
             if verdict.is_err() {
                 block.note(here, EventKind::Read, "reads", at);
             }
@@ -112,7 +112,7 @@ impl Heap {
     pub fn retire(&self, here: &Here, start: usize, at: Place) {
         if let Some(block) = self.around(start) {
             block.note(here, EventKind::Memory, "retires", at);
-            let verdict = self.ledger.borrow_mut().retire(Address(start));
+            let verdict = self.ledger.borrow_mut().retire(Address(start as u64));
             here.running.require(verdict, at);
         }
     }
@@ -120,9 +120,10 @@ impl Heap {
     /// Whether an allocation may be freed now. If not, the execution fails. This comes before its
     /// destructor, which must not run twice.
     pub fn may_free(&self, here: &Here, start: usize, at: Place) -> bool {
-        let is_freed = self.knows(start) && self.ledger.borrow().read(Address(start), 0).is_err();
+        let is_freed =
+            self.knows(start) && self.ledger.borrow().read(Address(start as u64), 0).is_err();
         if is_freed || !self.knows(start) {
-            let verdict = self.ledger.borrow_mut().free(Address(start), None);
+            let verdict = self.ledger.borrow_mut().free(Address(start as u64), None);
             here.running.require(verdict, at);
         }
         !here.world().is_over()
@@ -136,7 +137,10 @@ impl Heap {
     pub unsafe fn free(&self, here: &Here, memory: *mut u8, layout: Layout, at: Place) {
         let block = self.around(memory.addr());
         block.inspect(|block| block.note(here, EventKind::Memory, "frees", at));
-        let mut verdict = self.ledger.borrow_mut().free(Address(memory.addr()), None);
+        let mut verdict = self
+            .ledger
+            .borrow_mut()
+            .free(Address(memory.addr() as u64), None);
         if let Some(Block { layout: made, .. }) = block.filter(|it| it.layout != layout) {
             let message = format!("memory that was allocated as {made:?} is freed as {layout:?}");
             verdict = verdict.and(Err(Violation::new(Kind::Misuse, message)));

@@ -17,6 +17,7 @@ mod cell;
 mod ghost;
 mod lock;
 mod operation;
+mod pair;
 mod rw_lock;
 #[doc(hidden)]
 pub mod unstable;

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use parking_lot_core::{DEFAULT_UNPARK_TOKEN, FilterOp, ParkToken};
 
+pub use super::pair::AtomicPair;
 use super::{Atomic, Mode, Untracked};
 #[cfg(not(debug_assertions))]
 use crate::mode::Maybe;

@@ -1,26 +1,21 @@
-//! The hash map's invariant.
+//! The hash map's invariant: that of `shared/hash_flows.rs`, with buckets as its nodes.
 //!
-//! The root, the tables and the buckets are nodes, and edgesets are ranges of hashes. The root sends
-//! every hash to its table, and a table sends each bucket its range, by edges that never change.
-//! A bucket that is not ready forwards its range to the old table's buckets, so an old bucket's
-//! inset is the hashes whose heirs are not ready, and its path count is the number of those heirs.
-//!
-//! A ready bucket contains the entries whose hashes are in its inset. If that is less than its whole
-//! range, the bucket must be frozen, or a write to it could be lost.
+//! Beside it, each entry lies in the slot that its hash leads to, and no slot is written before its
+//! tag is claimed.
 
-use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::marker::PhantomData;
 
 use super::bucket::{Bucket, Control, Entry, Link};
 use super::fork;
 use super::raw::Raw;
 use super::resize::MOST_HEIRS;
 use super::table::Table;
-use crate::flow::{KeySet, PathCount};
+use crate::flow::PathCount;
 use crate::ghost::{Edges, Fault, Inspection, Key, Node};
+pub(super) use crate::structures::shared::hash_flows::Flow;
+use crate::structures::shared::hash_flows::{self, TableView};
 use crate::structures::shared::{Erase, cpu};
-use crate::sync::{AtomicPtr, Ghost, Mode};
-
-pub(super) type Flow = (KeySet<Key>, PathCount);
+use crate::sync::{Ghost, Mode};
 
 pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
     Ghost::dictionary(|flow: &Flow| &flow.0)
@@ -28,83 +23,11 @@ pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
         .with_borrows()
 }
 
-fn everything() -> Flow {
-    (KeySet::all(), PathCount::ONE)
-}
-
-fn range<M: Mode>(table: &Table<M>, index: usize) -> KeySet<Key> {
-    let start = table
-        .start_of(index)
-        .filter(|&start| start > 0)
-        .map(Key::at_rank);
-    let end = table.start_of(index + 1).map(Key::at_rank);
-    KeySet::from_bounds(
-        start.map_or(Unbounded, Included),
-        end.map_or(Unbounded, Excluded),
-    )
-}
-
-#[cfg_attr(not(feature = "audit"), allow(dead_code))]
-struct Root<'a, M: Mode>(&'a AtomicPtr<Table<M>, M>);
-
-impl<M: Mode> Node<Flow> for Root<'_, M> {
-    fn kind(&self) -> &'static str {
-        "root"
-    }
-
-    fn edges(&self, edges: &mut Edges<Flow>) {
-        edges.to(self.0.peek(), everything());
-    }
-
-    fn check(&self, at: &mut Inspection<'_, Flow>) -> Result<(), Fault> {
-        if at.edges().is_empty() {
-            Err("it has no table".into())
-        } else {
-            Ok(())
-        }
-    }
-}
-
-impl<M: Mode> Node<Flow> for Table<M> {
-    fn kind(&self) -> &'static str {
-        "table"
-    }
-
-    fn edges(&self, edges: &mut Edges<Flow>) {
-        for (index, bucket) in self.buckets().iter().enumerate() {
-            edges.to(bucket, (range(self, index), PathCount::ONE));
-        }
-    }
-
-    /// An old table has no flow: its buckets get theirs from their heirs.
-    fn may_be_unreached(&self) -> bool {
-        true
-    }
-
-    fn check(&self, at: &mut Inspection<'_, Flow>) -> Result<(), Fault> {
-        let old = self.old.peek();
-        at.label(|| {
-            if old.is_null() {
-                String::new()
-            } else {
-                "migrating".into()
-            }
-        });
-        at.points_to(old);
-        if !old.is_null() && at.flow().1 != PathCount::ONE {
-            return Err(
-                "it was replaced before it had all the entries of the table before it".into(),
-            );
-        }
-        Ok(())
-    }
-}
-
 struct BucketView<'a, K, V, M: Mode> {
     table: &'a Table<M>,
     index: usize,
     erase: Erase<K>,
-    entries: std::marker::PhantomData<*const Entry<K, V>>,
+    entries: PhantomData<*const Entry<K, V>>,
 }
 
 impl<K, V, M: Mode> BucketView<'_, K, V, M> {
@@ -156,15 +79,8 @@ impl<K, V, M: Mode> Node<Flow> for BucketView<'_, K, V, M> {
     }
 
     fn edges(&self, edges: &mut Edges<Flow>) {
-        // SAFETY: a table is not retired while another points to it.
-        let Some(old) =
-            (unsafe { self.table.old.peek().as_ref() }).filter(|_| !self.bucket().1.is_ready())
-        else {
-            return;
-        };
-        for index in self.table.counterparts(self.index, old) {
-            let forwarded = range(self.table, self.index).intersection(&range(old, index));
-            edges.to(&old.buckets()[index], (forwarded, PathCount::ONE));
+        if !self.bucket().1.is_ready() {
+            hash_flows::forward(self.table, self.index, edges);
         }
     }
 
@@ -175,12 +91,7 @@ impl<K, V, M: Mode> Node<Flow> for BucketView<'_, K, V, M> {
     fn check(&self, at: &mut Inspection<'_, Flow>) -> Result<(), Fault> {
         let ((bucket, control), (inset, paths)) = (self.bucket(), at.flow());
         if !control.is_ready() {
-            at.label(|| "not ready".into());
-            return if at.edges().is_empty() {
-                Err("it is not ready, and has no old table to forward to".into())
-            } else {
-                Ok(())
-            };
+            return hash_flows::check_unready(at);
         }
         let links = || bucket.in_use(control).iter().map(|slot| Link(slot.peek()));
         links().for_each(|link| cpu::prefetch(link.target()));
@@ -195,8 +106,8 @@ impl<K, V, M: Mode> Node<Flow> for BucketView<'_, K, V, M> {
             }
             .into()
         });
-        if !frozen && !range(self.table, self.index).is_subset(inset) {
-            return Err("its keys have gone to an heir although it is not frozen, so a write to it would be lost".into());
+        if !frozen {
+            hash_flows::check_writable(self.table, self.index, inset)?;
         }
         if *paths > PathCount::new(MOST_HEIRS as u64) {
             return Err(
@@ -233,13 +144,13 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         };
         // SAFETY: the caller's promise.
         unsafe {
-            ghost.mark(table);
+            ghost.mark_as(table, || TableView(&*table, PhantomData));
             for (index, bucket) in (*table).buckets().iter().enumerate() {
                 ghost.mark_as(bucket, || BucketView::<K, V, M> {
                     table: &*table,
                     index,
                     erase,
-                    entries: std::marker::PhantomData,
+                    entries: PhantomData,
                 });
             }
         }
@@ -260,7 +171,7 @@ pub(super) unsafe fn erase<K: Eq + Clone + std::fmt::Debug>(hash: u64, key: &K) 
 #[cfg(feature = "audit")]
 impl<K: std::hash::Hash + Eq + Clone + std::fmt::Debug, V, M: Mode> Raw<K, V, M> {
     fn roots(&self) -> [(crate::ghost::Address, Flow); 1] {
-        [((&self.root).into(), everything())]
+        [((&self.root).into(), hash_flows::everything())]
     }
 
     /// Marks every node of a map at rest, each before those that it points to.
@@ -271,14 +182,9 @@ impl<K: std::hash::Hash + Eq + Clone + std::fmt::Debug, V, M: Mode> Raw<K, V, M>
     unsafe fn mark_all<G: Mode>(&self, ghost: &Ghost<Flow, G>) {
         // SAFETY: the caller's promise.
         unsafe {
-            ghost.mark_as(&self.root, || Root(&self.root));
-            let table = self.root.peek();
-            for table in [table, (*table).old.peek()]
-                .into_iter()
-                .filter(|table| !table.is_null())
-            {
-                self.mark_table(ghost, table, Some(erase::<K>));
-            }
+            hash_flows::mark_all(ghost, &self.root, |table| {
+                self.mark_table(ghost, table, Some(erase::<K>))
+            });
         }
     }
 

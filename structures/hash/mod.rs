@@ -43,7 +43,7 @@ pub use many::GetMany;
 pub use owned::{OwnedIter, OwnedPinned};
 #[cfg(feature = "rayon")]
 pub use parallel::ParIter;
-pub(crate) use raw::Raw;
+pub(crate) use raw::{Raw, TOO_LARGE};
 pub use reserve::TryReserveError;
 pub(crate) use scan::Scan;
 

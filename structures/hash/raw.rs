@@ -15,12 +15,13 @@ use super::flows::{self, Flow};
 use super::fork::{self, Forks};
 use super::table::Table;
 use crate::ghost::Key;
+use crate::structures::shared::migration::HashTable;
 use crate::structures::shared::{
     Erase, Exchange, OperationOf, PinOf, Search, Structure, cpu, unerase,
 };
 use crate::sync::{Atomic, AtomicPtr, Collector, Ghost, Mode, Untracked};
 
-pub(super) const TOO_LARGE: &str =
+pub(crate) const TOO_LARGE: &str =
     "capacity overflow: a table for so many entries cannot be allocated";
 
 pub(crate) struct Raw<K, V, M: Mode> {

@@ -19,19 +19,11 @@ use super::bucket::{Bucket, Control, Link, MOST_SLOTS};
 use super::fork::Forks;
 use super::raw::Raw;
 use super::table::Table;
-use crate::ghost::Address;
+use crate::structures::shared::migration::{Groups, HashTable, Migration};
 use crate::structures::shared::{PinOf, cpu};
 use crate::sync::Mode;
 
 pub(super) const MOST_HEIRS: usize = 4;
-
-/// One table taking over from another.
-struct Migration<'p, 'a, K, V, M: Mode> {
-    raw: &'p Raw<K, V, M>,
-    pin: &'p PinOf<'a, Raw<K, V, M>>,
-    table: &'p Table<M>,
-    old: &'p Table<M>,
-}
 
 /// What an heir is to hold.
 #[derive(Clone, Copy)]
@@ -40,23 +32,12 @@ struct Plan {
     links: [Link; MOST_SLOTS],
 }
 
-impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
-    /// How many groups a write moves beside its own.
+impl<K, V, M: Mode> Groups for Migration<'_, '_, Raw<K, V, M>, Table<M>> {
     const SHARE: usize = if M::TINY { 1 } else { 16 };
-
-    /// How many it looks at in the second pass.
     const CHECKS: usize = if M::TINY { 1 } else { 64 };
 
-    fn smaller(&self) -> &Table<M> {
-        if self.old.bits < self.table.bits {
-            self.old
-        } else {
-            self.table
-        }
-    }
-
-    fn members<'t>(&self, group: usize, of: &'t Table<M>) -> &'t [Bucket<M>] {
-        &of.buckets()[self.smaller().counterparts(group, of)]
+    fn groups(&self) -> usize {
+        self.smaller().len()
     }
 
     fn is_moved(&self, group: usize) -> bool {
@@ -66,23 +47,14 @@ impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
             .is_some_and(|last| Control(last.control.load(Acquire)).is_ready())
     }
 
-    fn move_groups(&self, groups: Range<usize>) {
-        for start in groups.clone().step_by(Self::SHARE) {
-            let share = start..groups.end.min(start + Self::SHARE);
-            // Each entry's hash is a cache miss, and the swaps to come would keep them from overlapping.
-            let sources = share
-                .clone()
-                .flat_map(|group| self.members(group, self.old));
-            sources
-                .flat_map(|bucket| &bucket.slots)
-                .for_each(|slot| cpu::prefetch(slot.peek()));
-            share
-                .filter(|&group| !self.is_moved(group))
-                .for_each(|group| self.move_group(group));
-        }
+    /// Each entry's hash is a cache miss, and the swaps to come would keep them from overlapping.
+    fn prefetch(&self, share: Range<usize>) {
+        share
+            .flat_map(|group| self.members(group, self.old))
+            .flat_map(|bucket| &bucket.slots)
+            .for_each(|slot| cpu::prefetch(slot.peek()));
     }
 
-    /// The caller has seen, under its pin, that the group is not moved.
     fn move_group(&self, group: usize) {
         let (ghost, pin) = (&self.raw.ghost, self.pin);
         // SAFETY: the group was not moved when the pin had begun, so nothing in it was retired.
@@ -135,6 +107,20 @@ impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
             }
         }
     }
+}
+
+impl<K, V, M: Mode> Migration<'_, '_, Raw<K, V, M>, Table<M>> {
+    fn smaller(&self) -> &Table<M> {
+        if self.old.bits < self.table.bits {
+            self.old
+        } else {
+            self.table
+        }
+    }
+
+    fn members<'t>(&self, group: usize, of: &'t Table<M>) -> &'t [Bucket<M>] {
+        &of.buckets()[self.smaller().counterparts(group, of)]
+    }
 
     /// Says whether it was this thread that marked the heir ready.
     #[inline(always)]
@@ -167,50 +153,6 @@ impl<K, V, M: Mode> Migration<'_, '_, K, V, M> {
             })
             .is_ok()
     }
-
-    /// Every share has been taken, but a helper may have stalled in its own. A second pass gets past
-    /// that, a little with each write.
-    fn check_on(&self) {
-        let (checked, groups) = (&self.table.progress.checked, self.smaller().len());
-        // Acquire pairs with the Release below, so whoever checks the last groups has seen all moved.
-        let start = checked.load(Acquire);
-        let end = groups.min(start + Self::CHECKS);
-        (start..end)
-            .filter(|&group| !self.is_moved(group))
-            .for_each(|group| self.move_group(group));
-        if end == groups {
-            self.raw.ghost.reached("finish for a stalled helper");
-            self.finish();
-        } else {
-            _ = checked.compare_exchange(start, end, Release, Relaxed);
-        }
-    }
-
-    /// Lets go of the old table. Every group is moved.
-    fn finish(&self) {
-        let (ghost, expected) = (&self.raw.ghost, std::ptr::from_ref(self.old).cast_mut());
-        let leaving = self
-            .old
-            .buckets()
-            .iter()
-            .map(Address::from)
-            .chain([expected.into()]);
-        // Release: whoever finds null here finds every bucket ready.
-        let write = || {
-            self.table
-                .old
-                .compare_exchange(expected, null_mut(), Release, Relaxed)
-        };
-        if let Ok(old) = ghost.detach("finish", [self.table], leaving, write) {
-            self.old
-                .buckets()
-                .iter()
-                .for_each(|bucket| ghost.retire(bucket));
-            // SAFETY: this thread's swap removed the last pointer to it.
-            unsafe { self.pin.retire_box(old) };
-            self.pin.hurry();
-        }
-    }
 }
 
 impl<K, V, M: Mode> Raw<K, V, M> {
@@ -223,42 +165,19 @@ impl<K, V, M: Mode> Raw<K, V, M> {
             table,
             old,
         };
-        let (progress, groups) = (&table.progress, migration.smaller().len());
-        if progress.cursor.load(Relaxed) < groups {
-            let start = progress
-                .cursor
-                .fetch_add(Migration::<K, V, M>::SHARE, Relaxed)
-                .min(groups);
-            let share = start..groups.min(start + Migration::<K, V, M>::SHARE);
-            migration.move_groups(share.clone());
-            // With AcqRel, the helper that counts the last share has seen all the others' work.
-            if !share.is_empty()
-                && progress.moved.fetch_add(share.len(), AcqRel) + share.len() == groups
-            {
-                migration.finish();
-            }
-        } else {
-            migration.check_on();
-        }
-        let group = migration.smaller().index_of(hash);
-        if !migration.is_moved(group) {
-            self.ghost.reached("help own bucket");
-            migration.move_group(group);
-        }
+        migration.help(migration.smaller().index_of(hash));
     }
 
     /// Moves all that is left to move into `table`, a stalled helper's share too.
     pub(super) fn settle(&self, pin: &PinOf<'_, Self>, table: &Table<M>) {
         if let Some(old) = Self::old_table(table, pin) {
-            self.ghost.reached("take over migration");
             let migration = Migration {
                 raw: self,
                 pin,
                 table,
                 old,
             };
-            migration.move_groups(0..migration.smaller().len());
-            migration.finish();
+            migration.settle();
         }
     }
 }

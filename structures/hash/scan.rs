@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering::Acquire;
 use super::bucket::{Bucket, Control, Entry, Link, MOST_SLOTS};
 use super::raw::Raw;
 use super::table::Table;
+use crate::structures::shared::migration::HashTable;
 use crate::structures::shared::{Access, OperationOf, cpu};
 use crate::sync::Mode;
 

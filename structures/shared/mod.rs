@@ -33,11 +33,14 @@ mod traits;
 mod access;
 pub(crate) mod batches;
 pub(crate) mod cpu;
+pub(crate) mod hash_flows;
 mod lazy;
+pub(crate) mod migration;
 pub(crate) mod ordered;
 mod outcome;
 mod owned;
 mod upsert;
+pub(crate) mod zeroed;
 
 use std::cmp::Ordering;
 use std::ptr::NonNull;

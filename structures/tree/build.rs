@@ -1,14 +1,17 @@
 //! Building a node from pieces of others. It runs before any lock is taken, since it clones keys.
 
+use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::ptr::{null, null_mut};
 use std::slice;
 
 use super::keys::{self, Style};
-use super::node::{Entry, Fill, Header, Inner, InnerRef, Leaf, LeafRef, MOST_CHILDREN, Node};
+use super::node::{
+    Entry, Fill, Header, Inner, InnerRef, Leaf, LeafRef, MOST_CHILDREN, Node, Slots, is_inline,
+};
 use super::order::{MOST_SLOTS, Order, State};
 use super::piece::{self, Piece, Source};
-use crate::sync::{Atomic, AtomicPtr, Mode, Mutex, Pin, UnsafeCell};
+use crate::sync::{Atomic, AtomicPtr, AtomicU64, Mode, Mutex, Pin, UnsafeCell};
 
 pub(super) fn header<K, M: Mode>(level: u8, low: *const K, high: *const K) -> Header<K, M> {
     Header {
@@ -28,7 +31,7 @@ pub(super) fn blank_leaf<K, V, M: Mode>(
     header: Header<K, M>,
     len: usize,
 ) -> *mut Leaf<K, M> {
-    let words = LeafRef::<K, V, M>::WORDS;
+    let (words, most) = (LeafRef::<K, V, M>::WORDS, Fill::of::<M>(0).most);
     let mut orders = [Atomic::array(words, 0), Atomic::array(words, 0)];
     orders[0]
         .iter_mut()
@@ -40,7 +43,14 @@ pub(super) fn blank_leaf<K, V, M: Mode>(
         state: Atomic::new(State::filled(len).0),
         fingerprints: Atomic::array(words, 0),
         orders,
-        entries: Atomic::array(Fill::of::<M>(0).most, null_mut()),
+        slots: match is_inline::<V>() {
+            true => Slots {
+                values: ManuallyDrop::new(Atomic::array(most, 0)),
+            },
+            false => Slots {
+                entries: ManuallyDrop::new(Atomic::array(most, null_mut())),
+            },
+        },
         race_cells: std::array::from_fn(|_| UnsafeCell::new(())),
     };
     pin.alloc_sized(leaf, Node::<K, V, M>::layout(0))
@@ -200,7 +210,7 @@ pub(super) unsafe fn write_inner_keys<K: Clone, V, M: Mode>(
     }
 }
 
-/// Gives a node from `allocate` its entries or children.
+/// Gives a node from `allocate` its entries, values or children.
 ///
 /// # Safety
 ///
@@ -212,9 +222,17 @@ pub(super) unsafe fn write_pointers<K, V, M: Mode>(
     // SAFETY: the node is this thread's alone, and has room for the parts.
     unsafe {
         let words: *mut AtomicPtr<(), M> = match node.header().level {
-            0 => (&raw mut (*node.pointer().cast::<Leaf<K, M>>()).entries).cast(),
+            0 => (&raw mut (*node.pointer().cast::<Leaf<K, M>>()).slots).cast(),
             _ => (&raw mut (*node.pointer().cast::<Inner<K, M>>()).children).cast(),
         };
+        if is_inline::<V>() && node.header().level == 0 {
+            let values = words.cast::<AtomicU64<M>>();
+            return piece::each(
+                pieces,
+                #[inline(always)]
+                |index, part| (*values.add(index)).set(part.value()),
+            );
+        }
         piece::each(
             pieces,
             #[inline(always)]

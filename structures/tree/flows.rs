@@ -15,11 +15,11 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use super::keys::{self, Style};
-use super::node::{Entry, Fill, InnerRef, LeafRef, Node, Opened};
+use super::node::{Entry, Fill, InnerRef, LeafRef, Node, Opened, is_inline};
 use super::order::{Order, State};
 use super::raw::Raw;
 use crate::flow::{KeySet, PathCount, good};
-use crate::ghost::{self, Edges, Fault, Holder, Inspection, Key};
+use crate::ghost::{self, Address, Edges, Fault, Holder, Inspection, Key};
 use crate::structures::shared::{Erase, cpu};
 use crate::sync::{AtomicPtr, Ghost, Mode};
 
@@ -109,6 +109,20 @@ impl<K: Ord, V, M: Mode> View<'_, K, V, M> {
         )
     }
 
+    /// The key in a live slot, and the name of its value.
+    fn item<'p>(leaf: LeafRef<'p, K, V, M>, slot: usize) -> Result<(Address, &'p K), Fault> {
+        if is_inline::<V>() {
+            // SAFETY: such a tree's keys are their own search keys, and a live slot has been written.
+            let (key, word) = unsafe { (&*leaf.search_key(slot), *leaf.search_key::<u64>(slot)) };
+            return Ok((Address::of_pair(word, leaf.held(slot).peek()), key));
+        }
+        // SAFETY: nothing is retired while a live node points to it, or the audit would have failed.
+        let entry = unsafe { leaf.slot(slot).peek().cast::<Entry<K, V>>().as_ref() };
+        let entry =
+            entry.ok_or("a live slot has no entry: the leaf can be seen before it is filled")?;
+        Ok((entry.into(), entry.key()))
+    }
+
     fn check_leaf(
         &self,
         leaf: LeafRef<'_, K, V, M>,
@@ -126,33 +140,26 @@ impl<K: Ord, V, M: Mode> View<'_, K, V, M> {
             slots().all(|slot| slot < state.written()),
             "a slot is live that has not been written",
         )?;
-        slots().for_each(|slot| cpu::prefetch(leaf.slot(slot).peek()));
+        if !is_inline::<V>() {
+            slots().for_each(|slot| cpu::prefetch(leaf.slot(slot).peek()));
+        }
         let mut before = None;
         for slot in slots() {
-            // SAFETY: nothing is retired while a live node points to it, or the audit would have
-            // failed.
-            let entry = unsafe { leaf.slot(slot).peek().cast::<Entry<K, V>>().as_ref() };
-            let entry = entry
-                .ok_or("a live slot has no entry: the leaf can be seen before it is filled")?;
-            at.contains(entry, || self.key(entry.key()));
-            if let Some(before) = before
-                .replace(entry.key())
-                .filter(|&before| before >= entry.key())
-            {
+            let (name, key) = Self::item(leaf, slot)?;
+            at.contains(name, || self.key(key));
+            if let Some(before) = before.replace(key).filter(|&before| before >= key) {
                 return Err(format!(
                     "its keys do not strictly rise: {:?} comes before {:?}",
                     self.key(before),
-                    self.key(entry.key())
+                    self.key(key)
                 )
                 .into());
             }
             // SAFETY: the slot has been written.
-            unsafe {
-                self.check_search_key(leaf.search_key(slot * keys::stride::<K>()), entry.key())
-            }?;
+            unsafe { self.check_search_key(leaf.search_key(slot * keys::stride::<K>()), key) }?;
             let stored = leaf.fields().fingerprints[slot / 8].peek().to_le_bytes()[slot % 8];
             require(
-                keys::fingerprint::<K, K>(entry.key()).is_none_or(|real| real == stored),
+                keys::fingerprint::<K, K>(key).is_none_or(|real| real == stored),
                 "a fingerprint does not agree with its key",
             )?;
         }

@@ -17,15 +17,39 @@ use equivalent::Comparable;
 
 use super::keys::{self, Style};
 use super::lanes;
-use super::node::{Entry, Fill, LeafRef};
+use super::node::{Entry, Fill, Held, Inline, LeafRef, is_inline};
 use super::order::{self, MOST_SLOTS, Order, State, WORDS};
-use crate::sync::{AtomicPtr, Mode, Pin, Untracked};
+use crate::sync::{Atomic, AtomicPtr, Mode, Pin, Untracked};
 
 /// A search key that has been made outside the lock, to be moved into a slot under it.
 pub(super) struct Prepared<K> {
     digest: Option<u64>,
     fingerprint: Option<u8>,
     clone: Option<K>,
+}
+
+/// The value that an entry carries to an inline leaf.
+#[inline(always)]
+pub(super) fn inline_value<K, V>(entry: &Entry<K, V>) -> u64 {
+    assert!(is_inline::<V>());
+    // SAFETY: `V` is `Inline`.
+    unsafe { (*std::ptr::from_ref(entry.value()).cast::<Inline>()).0 }
+}
+
+impl<M: Mode> LeafRef<'_, u64, Inline, M> {
+    #[inline(always)]
+    pub fn value(self, slot: usize) -> u64 {
+        self.held::<u64>(slot).load(Acquire)
+    }
+
+    /// # Safety
+    ///
+    /// As for `entry`.
+    #[inline(always)]
+    pub unsafe fn pair(self, slot: usize) -> (u64, u64) {
+        // SAFETY: the caller's promise.
+        (*unsafe { self.stored(slot) }, self.value(slot))
+    }
 }
 
 impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
@@ -61,8 +85,29 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     }
 
     #[inline(always)]
+    pub fn held<T: Held>(self, slot: usize) -> &'p Atomic<T, M> {
+        &self.fields().slots.of::<V, T>()[slot % MOST_SLOTS]
+    }
+
+    #[inline(always)]
     pub fn slot(self, slot: usize) -> &'p AtomicPtr<(), M> {
-        &self.fields().entries[slot % MOST_SLOTS]
+        self.held(slot)
+    }
+
+    /// Puts an entry, or its value, into an unwritten slot. Relaxed: the state publishes it.
+    ///
+    /// # Safety
+    ///
+    /// The entry is this thread's own.
+    #[inline(always)]
+    pub unsafe fn fill(self, slot: usize, entry: NonNull<Entry<K, V>>) {
+        match is_inline::<V>() {
+            // SAFETY: the caller's promise.
+            true => self
+                .held(slot)
+                .store(inline_value(unsafe { entry.as_ref() }), Relaxed),
+            false => self.slot(slot).store(entry.as_ptr().cast(), Relaxed),
+        }
     }
 
     /// The entry in a slot.

@@ -36,6 +36,8 @@ mod raw;
 mod replace;
 mod retain;
 mod scan;
+mod word_scan;
+mod words;
 mod write;
 
 use std::borrow::Borrow;
@@ -47,6 +49,8 @@ use equivalent::Comparable;
 pub use parallel::ParIter;
 use raw::Raw;
 use scan::{BATCH_SHARE, Scan};
+pub(crate) use word_scan::WordScan;
+pub(crate) use words::WordRaw;
 
 use super::shared::{Access, Lazy, Structure};
 use crate::sync::{End, Mode, Plain};

@@ -10,14 +10,54 @@
 
 use std::alloc::Layout;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use super::keys;
 use super::order::{MOST_SLOTS, WORDS};
 use crate::structures::shared;
-use crate::sync::{AtomicPtr, AtomicU64, Mode, Mutex, Pin, UnsafeCell, Untracked};
+use crate::sync::{Atomic, AtomicPtr, AtomicU64, Mode, Mutex, Pin, UnsafeCell, Untracked, Word};
 
 pub(super) type Entry<K, V> = shared::Entry<K, V, ()>;
+
+/// The `V` of the tree whose leaves hold their values, and whose keys are `u64`s. It has no entries but
+/// the one that carries a new pair to its leaf.
+pub(crate) struct Inline(pub u64);
+
+#[inline(always)]
+pub(super) fn is_inline<V>() -> bool {
+    typeid::of::<V>() == typeid::of::<Inline>()
+}
+
+/// What a leaf's slots hold, which [`is_inline`] tells.
+#[repr(C)]
+pub(super) union Slots<M: Mode> {
+    pub entries: ManuallyDrop<[AtomicPtr<(), M>; MOST_SLOTS]>,
+    pub values: ManuallyDrop<[AtomicU64<M>; MOST_SLOTS]>,
+}
+
+/// The address of an entry, or an inline value.
+pub(super) trait Held: Word + PartialEq {
+    const IS_INLINE: bool;
+}
+
+impl Held for *mut () {
+    const IS_INLINE: bool = false;
+}
+
+impl Held for u64 {
+    const IS_INLINE: bool = true;
+}
+
+impl<M: Mode> Slots<M> {
+    /// The slots of a tree whose values are `V`s.
+    #[inline(always)]
+    pub fn of<V, T: Held>(&self) -> &[Atomic<T, M>; MOST_SLOTS] {
+        assert!(T::IS_INLINE == is_inline::<V>());
+        // SAFETY: both fields start where the union does, and such a tree's leaves are made with this one.
+        unsafe { &*std::ptr::from_ref(self).cast() }
+    }
+}
 
 /// The most children that an inner node has in any mode.
 pub(super) const MOST_CHILDREN: usize = 64;
@@ -106,8 +146,8 @@ pub(super) struct Leaf<K, M: Mode> {
     pub fingerprints: [Untracked<u64, M>; WORDS],
     /// The order in force, and the one that a writer may be preparing.
     pub orders: [[Untracked<u64, M>; WORDS]; 2],
-    /// A slot is bound to one key for the leaf's life. An overwrite swaps its entry.
-    pub entries: [AtomicPtr<(), M>; MOST_SLOTS],
+    /// A slot is bound to one key for the leaf's life. An overwrite swaps what it holds.
+    pub slots: Slots<M>,
     /// Stand for the search keys of a tiny leaf, so that loom checks their plain accesses.
     pub race_cells: [UnsafeCell<(), M>; 3],
 }

@@ -8,7 +8,8 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::keys::{self, Style};
-use super::node::{Entry, InnerRef, LeafRef, MOST_CHILDREN, Node};
+use super::leaf::inline_value;
+use super::node::{Entry, InnerRef, LeafRef, MOST_CHILDREN, Node, is_inline};
 use super::order::Order;
 use crate::sync::Mode;
 
@@ -96,6 +97,9 @@ impl<K, V, M: Mode> Part<'_, '_, K, V, M> {
         // SAFETY: the place has a live slot, whose entry the pin keeps alive.
         unsafe {
             match self.0 {
+                Source::Leaf(leaf, order) if is_inline::<V>() => {
+                    leaf.search_key(order.slot(self.1))
+                }
                 Source::Leaf(leaf, order) => {
                     &raw const (*leaf.entry(order.slot(self.1)).as_ptr()).pair.0
                 }
@@ -158,6 +162,18 @@ impl<K, V, M: Mode> Part<'_, '_, K, V, M> {
                 // SAFETY: the entry is this thread's own.
                 keys::fingerprint::<K, K>(unsafe { entry.as_ref() }.key()).unwrap_or(0)
             }
+            Source::Inner(_) | Source::Node(_) => 0,
+        }
+    }
+
+    /// The value of a part of an inline leaf. It may change until its source is locked.
+    #[inline(always)]
+    pub fn value(&self) -> u64 {
+        match self.0 {
+            // Relaxed: as in `pointer`.
+            Source::Leaf(leaf, order) => leaf.held::<u64>(order.slot(self.1)).load(Relaxed),
+            // SAFETY: the entry is this thread's own.
+            Source::Entry(entry) => inline_value(unsafe { entry.as_ref() }),
             Source::Inner(_) | Source::Node(_) => 0,
         }
     }

@@ -8,7 +8,7 @@ use equivalent::Comparable;
 
 use super::flows::{self, Flow};
 use super::inner::Lines;
-use super::node::{Entry, InnerRef, LARGE, LeafRef, Node, Opened, allocation};
+use super::node::{Entry, InnerRef, LARGE, LeafRef, Node, Opened, allocation, is_inline};
 use super::order::{Order, State};
 use super::path::Path;
 use super::{build, keys};
@@ -30,7 +30,9 @@ pub(crate) struct Spot<K, V> {
     pub(super) leaf: *mut (),
     pub(super) state: State,
     pub(super) entry: Option<NonNull<Entry<K, V>>>,
-    /// The entry's slot.
+    /// The value, in a tree that has them inline.
+    pub(super) word: Option<u64>,
+    /// The slot of either.
     pub(super) slot: usize,
     /// Where the key goes if it is absent, if the search found that out.
     pub(super) rank: Option<usize>,
@@ -44,6 +46,7 @@ impl<K, V> Default for Spot<K, V> {
             leaf: null_mut(),
             state: State(0),
             entry: None,
+            word: None,
             slot: 0,
             rank: None,
         }
@@ -184,7 +187,69 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         (state, found.then(|| order.slot(rank)), Some(rank))
     }
 
-    pub(super) fn reclaim(&self) -> usize {
+    /// The leaf and the live slot that have `key`.
+    #[inline(always)]
+    pub(super) fn find_slot<'p, Q: Comparable<K> + ?Sized>(
+        &self,
+        pin: &'p PinOf<'_, Self>,
+        key: &Q,
+    ) -> Option<(LeafRef<'p, K, V, M>, usize)> {
+        // A fingerprint finds the slot, whose search key can then come along with its entry.
+        let lines = match keys::fingerprint::<K, Q>(key) {
+            Some(_) if !is_inline::<V>() => Lines::Entries,
+            _ => Lines::All,
+        };
+        // SAFETY: `route` gives a child that the node has.
+        let leaf = unsafe {
+            Self::descend(
+                pin,
+                self.root(pin),
+                Some(lines),
+                #[inline(always)]
+                |_, inner| inner.route(pin, key),
+            )
+        };
+        Some((leaf, self.search_leaf(pin, leaf, key).1?))
+    }
+
+    /// Fills `spot` but for what its slot holds, and returns the leaf if that has `key`.
+    #[inline(always)]
+    pub(super) fn locate_slot<'p, Q: Comparable<K> + ?Sized>(
+        &self,
+        pin: &'p PinOf<'_, Self>,
+        key: &Q,
+        spot: &mut Spot<K, V>,
+    ) -> Option<LeafRef<'p, K, V, M>> {
+        // A thread whose last write was to the last leaf is likely to be appending.
+        let leaf = self.leaf_for(pin, key, pin.hunch().get(), &mut spot.path);
+        pin.hunch().set(leaf.fields().header.high.is_null());
+        let (state, slot, rank) = self.search_leaf(pin, leaf, key);
+        (spot.leaf, spot.state, spot.slot, spot.rank) =
+            (leaf.node().pointer(), state, slot.unwrap_or(0), rank);
+        slot.map(|_| leaf)
+    }
+
+    /// The same, for the key at one end of the map. No leaf but the root is ever empty, so that is in the
+    /// leaf at that end.
+    #[inline(always)]
+    pub(super) fn locate_end_slot<'p>(
+        &self,
+        pin: &'p PinOf<'_, Self>,
+        end: End,
+        spot: &mut Spot<K, V>,
+    ) -> Option<LeafRef<'p, K, V, M>> {
+        let leaf = self.leaf_at(pin, end, &mut spot.path);
+        let (state, order) = self.snapshot(leaf);
+        let slot = order.slot(if end == End::Front {
+            0
+        } else {
+            state.len().saturating_sub(1)
+        });
+        (spot.leaf, spot.state, spot.slot, spot.rank) = (leaf.node().pointer(), state, slot, None);
+        (state.len() > 0).then_some(leaf)
+    }
+
+    pub(crate) fn reclaim(&self) -> usize {
         self.collector.reclaim()
     }
 }
@@ -247,7 +312,11 @@ impl<K, V, M: Mode> Structure for Raw<K, V, M> {
                     }
                     Opened::Leaf(leaf) => {
                         let (state, order) = flows::peek(leaf);
-                        let len = if skip_entries { 0 } else { state.len() };
+                        let len = if skip_entries || is_inline::<V>() {
+                            0
+                        } else {
+                            state.len()
+                        };
                         (0..len).for_each(|rank| {
                             each(collector, leaf.slot(order.slot(rank)).peek().cast())
                         });
@@ -287,8 +356,10 @@ impl<K: Ord + Clone, V, M: Mode> Exchange for Raw<K, V, M> {
             return new.is_some_and(|new| self.insert(pin, operation, spot, leaf, new));
         };
         let unlinked = match new {
-            Some(new) => self.overwrite(operation, spot, leaf, old.cast(), new.as_ptr().cast()),
-            None => self.remove(pin, operation, spot, leaf, old.cast()),
+            Some(new) => {
+                self.overwrite(operation, spot, leaf, old.cast::<()>(), new.as_ptr().cast())
+            }
+            None => self.remove(pin, operation, spot, leaf, old.cast::<()>()),
         };
         if unlinked {
             // SAFETY: this thread's write unlinked it.
@@ -301,37 +372,16 @@ impl<K: Ord + Clone, V, M: Mode> Exchange for Raw<K, V, M> {
 impl<K: Ord + Clone, V, M: Mode, Q: Comparable<K> + ?Sized> Search<Q> for Raw<K, V, M> {
     #[inline]
     fn find<'p>(&self, pin: &'p PinOf<'_, Self>, (): (), key: &Q) -> Option<&'p Entry<K, V>> {
-        // SAFETY: `route` gives a child that the node has, and the slot was live under this pin.
-        unsafe {
-            // With a fingerprint, the search reads only the one slot's search key, at the same time
-            // as its entry. So the search keys are not worth prefetching.
-            let lines = match keys::fingerprint::<K, Q>(key) {
-                Some(_) => Lines::Entries,
-                None => Lines::All,
-            };
-            let leaf = Self::descend(
-                pin,
-                self.root(pin),
-                Some(lines),
-                #[inline(always)]
-                |_, inner| inner.route(pin, key),
-            );
-            self.search_leaf(pin, leaf, key)
-                .1
-                .map(|slot| pin.read(leaf.entry(slot).as_ptr()))
-        }
+        let (leaf, slot) = self.find_slot(pin, key)?;
+        // SAFETY: the slot was live under this pin.
+        Some(unsafe { pin.read(leaf.entry(slot).as_ptr()) })
     }
 
     #[inline]
     fn locate(&self, pin: &PinOf<'_, Self>, (): (), key: &Q, spot: &mut Spot<K, V>) {
-        // A thread whose last write was to the last leaf is likely to be appending.
-        let leaf = self.leaf_for(pin, key, pin.hunch().get(), &mut spot.path);
-        pin.hunch().set(leaf.fields().header.high.is_null());
-        let (state, slot, rank) = self.search_leaf(pin, leaf, key);
-        (spot.leaf, spot.state, spot.slot, spot.rank) =
-            (leaf.node().pointer(), state, slot.unwrap_or(0), rank);
-        // SAFETY: the slot is live in that state.
-        spot.entry = slot.map(|slot| unsafe { leaf.entry(slot) });
+        let found = self.locate_slot(pin, key, spot);
+        // SAFETY: the slot is live in the spot's state.
+        spot.entry = found.map(|leaf| unsafe { leaf.entry(spot.slot) });
     }
 
     fn probe((): (), key: &Q, other: &Key) -> Option<Ordering> {
@@ -340,18 +390,10 @@ impl<K: Ord + Clone, V, M: Mode, Q: Comparable<K> + ?Sized> Search<Q> for Raw<K,
 }
 
 impl<K: Ord + Clone, V, M: Mode> Ordered for Raw<K, V, M> {
-    /// No leaf but the root is ever empty, so the entry at an end is in the leaf at that end.
     #[inline]
     fn locate_end(&self, pin: &PinOf<'_, Self>, end: End, spot: &mut Spot<K, V>) {
-        let leaf = self.leaf_at(pin, end, &mut spot.path);
-        let (state, order) = self.snapshot(leaf);
-        let slot = order.slot(if end == End::Front {
-            0
-        } else {
-            state.len().saturating_sub(1)
-        });
-        (spot.leaf, spot.state, spot.slot, spot.rank) = (leaf.node().pointer(), state, slot, None);
-        // SAFETY: the slot is live in that state.
-        spot.entry = (state.len() > 0).then(|| unsafe { leaf.entry(slot) });
+        let found = self.locate_end_slot(pin, end, spot);
+        // SAFETY: the slot is live in the spot's state.
+        spot.entry = found.map(|leaf| unsafe { leaf.entry(spot.slot) });
     }
 }

@@ -17,7 +17,9 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use arrayvec::ArrayVec;
 
 use super::build;
-use super::node::{Entry, Fill, InnerRef, LeafRef, MOST_LEVELS, Node, Opened, allocation};
+use super::node::{
+    Entry, Fill, InnerRef, LeafRef, MOST_LEVELS, Node, Opened, allocation, is_inline,
+};
 use super::order::{Order, State};
 use super::piece::{self, Piece, Source};
 use super::raw::{Raw, Spot};
@@ -311,10 +313,12 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         let leaf = unsafe { LeafRef::<K, V, M>::new(Node::new(spot.leaf)) };
         // An overwrite does not change the leaf's state, so the entry is checked by itself. The load
         // can be Relaxed, since this thread holds the leaf's lock.
-        if spot
-            .entry
-            .is_some_and(|entry| leaf.slot(spot.slot).load(Relaxed) != entry.as_ptr().cast())
-        {
+        let is_overwritten = match is_inline::<V>() {
+            true => (spot.word).is_some_and(|old| leaf.held::<u64>(spot.slot).load(Relaxed) != old),
+            false => (spot.entry)
+                .is_some_and(|entry| leaf.slot(spot.slot).load(Relaxed) != entry.as_ptr().cast()),
+        };
+        if is_overwritten {
             return false;
         }
         for (node, pieces) in &self.built {

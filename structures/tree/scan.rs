@@ -29,13 +29,13 @@ type Tree<'a, K, V, M> = &'a Access<'a, Raw<K, V, M>>;
 type Seek<'a, K, V, M, R> = fn(Tree<'a, K, V, M>, &R, End, &mut Cursor<'a, K, V, M>);
 
 /// One end of a scan.
-struct Cursor<'a, K, V, M: Mode> {
-    path: Path,
+pub(super) struct Cursor<'a, K, V, M: Mode> {
+    pub path: Path,
     /// `None` until this end is first asked for an entry.
-    leaf: Option<LeafRef<'a, K, V, M>>,
-    order: Order,
+    pub leaf: Option<LeafRef<'a, K, V, M>>,
+    pub order: Order,
     /// The ranks of the leaf's entries that are still to be given, unless they are in `window`.
-    ranks: Range<usize>,
+    pub ranks: Range<usize>,
     /// The same, while the other end is not in use, so that they can be given with no comparison.
     window: Range<usize>,
     /// Whether `window` is in use. If so, the rank just before it was the last to be given.
@@ -60,7 +60,7 @@ pub(crate) struct Scan<'a, K, V, M: Mode, R = RangeFull> {
 }
 
 #[inline(always)]
-fn next_rank(ranks: &mut Range<usize>, end: End) -> Option<usize> {
+pub(super) fn next_rank(ranks: &mut Range<usize>, end: End) -> Option<usize> {
     match end {
         End::Front => ranks.next(),
         End::Back => ranks.next_back(),
@@ -68,7 +68,7 @@ fn next_rank(ranks: &mut Range<usize>, end: End) -> Option<usize> {
 }
 
 /// Puts a cursor on the leaf where the range starts for `end`, with the ranks from there on.
-fn seek<'a, K, V, M: Mode, Q: Comparable<K> + ?Sized, R: RangeBounds<Q>>(
+pub(super) fn seek<'a, K, V, M: Mode, Q: Comparable<K> + ?Sized, R: RangeBounds<Q>>(
     tree: Tree<'a, K, V, M>,
     range: &R,
     end: End,
@@ -100,7 +100,7 @@ fn seek<'a, K, V, M: Mode, Q: Comparable<K> + ?Sized, R: RangeBounds<Q>>(
 
 impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
     #[inline(always)]
-    fn new() -> Self {
+    pub fn new() -> Self {
         Cursor {
             path: Path::new(),
             leaf: None,
@@ -125,7 +125,7 @@ impl<'a, K, V, M: Mode> Cursor<'a, K, V, M> {
 
     /// Moves to the next leaf, if there is one.
     #[inline(always)]
-    fn advance(&mut self, tree: Tree<'a, K, V, M>, end: End) -> Option<()> {
+    pub fn advance(&mut self, tree: Tree<'a, K, V, M>, end: End) -> Option<()> {
         let (level, node, child) = (0..self.path.height()).find_map(|level| {
             // SAFETY: the path was recorded under the pin that the scan borrows.
             let (node, child) = unsafe { self.path.above(level) }?;

@@ -3,7 +3,7 @@
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::node::{Entry, Fill, LeafRef};
+use super::node::{Entry, Fill, Held, LeafRef};
 use super::order::State;
 use super::raw::{Raw, Spot};
 use super::replace::Edit;
@@ -68,11 +68,8 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
             || {
                 // SAFETY: the lock is held, and the state says that this slot is the next.
                 unsafe { leaf.write_key(slot, prepared) };
-                // Relaxed is enough, since readers look at the slot only after the state's store
-                // below.
-                self.ghost.commit("fill slot", region, || {
-                    leaf.slot(slot).store(new.as_ptr().cast(), Relaxed)
-                });
+                // SAFETY: the entry is this thread's own.
+                (self.ghost).commit("fill slot", region, || unsafe { leaf.fill(slot, new) });
                 leaf.write_order(next, order);
                 // Release pairs with the readers' Acquire loads of the state.
                 operation.commit("insert", region, || {
@@ -83,15 +80,15 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
     }
 
     #[inline(always)]
-    pub(super) fn overwrite(
+    pub(super) fn overwrite<T: Held>(
         &self,
         operation: &OperationOf<'_, Self>,
         spot: &Spot<K, V>,
         leaf: LeafRef<'_, K, V, M>,
-        old: *mut (),
-        new: *mut (),
+        old: T,
+        new: T,
     ) -> bool {
-        let slot = leaf.slot(spot.slot);
+        let slot = leaf.held(spot.slot);
         // Relaxed is enough, since only the lock's holder writes to the leaf, and this thread holds
         // it.
         let unchanged =
@@ -105,13 +102,13 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
     }
 
     #[inline]
-    pub(super) fn remove(
+    pub(super) fn remove<T: Held>(
         &self,
         pin: &PinOf<'_, Self>,
         operation: &OperationOf<'_, Self>,
         spot: &Spot<K, V>,
         leaf: LeafRef<'_, K, V, M>,
-        old: *mut (),
+        old: T,
     ) -> bool {
         let Some(order) = leaf.order_in(spot.state) else {
             return false;
@@ -123,7 +120,8 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
         let (next, order) = (spot.state.removing(spot.slot), order.removing(rank));
         // Relaxed is enough, since only the lock's holder writes to the leaf, and this thread holds
         // it.
-        let unchanged = |state| state == spot.state && leaf.slot(spot.slot).load(Relaxed) == old;
+        let unchanged =
+            |state| state == spot.state && leaf.held::<T>(spot.slot).load(Relaxed) == old;
         self.if_valid(leaf, unchanged, || {
             leaf.write_order(next, order);
             // Release pairs with the readers' Acquire loads of the state.

@@ -14,3 +14,4 @@ mod list;
 mod support;
 mod tree;
 mod untyped;
+mod words;

@@ -258,7 +258,8 @@ impl World {
         }
         let node_name = |address| {
             let auditors = self.auditors.borrow();
-            (auditors.iter()).find_map(|auditor| auditor.note(|audit| audit.name(Address(address))))
+            (auditors.iter())
+                .find_map(|auditor| auditor.note(|audit| audit.name(Address(address as u64))))
         };
         let slot = (!self.in_set_up.get()).then(|| self.events.borrow().len());
         let event = (self.recorder.borrow_mut()).log((thread, deed, location), slot, &node_name);

@@ -1,0 +1,70 @@
+//! A 128-bit atomic in x86-64 instructions. It needs `cmpxchg16b`, but no atomic 16-byte load.
+//!
+//! Rust forbids atomic accesses of mixed sizes, and the processor allows them. So every access is
+//! assembly, and stands for what `portable.rs` does to all 128 bits. No block is `readonly` or
+//! `nomem`, so the compiler moves no access across one, and x86 makes each load an Acquire and each
+//! locked instruction an AcqRel.
+
+use std::arch::asm;
+use std::cell::UnsafeCell;
+
+#[repr(C, align(16))]
+pub(super) struct Real(UnsafeCell<[u64; 2]>);
+
+// SAFETY: the words are touched by atomic instructions alone.
+unsafe impl Sync for Real {}
+
+impl Real {
+    pub fn new(pair: [u64; 2]) -> Real {
+        Real(UnsafeCell::new(pair))
+    }
+
+    pub fn is_supported() -> bool {
+        is_x86_feature_detected!("cmpxchg16b")
+    }
+
+    #[inline(always)]
+    pub fn load<const HALF: usize>(&self) -> u64 {
+        const { assert!(HALF < 2) };
+        let half;
+        // SAFETY: it reads one aligned word of the cell, which x86 does in one piece.
+        unsafe {
+            asm!(
+                "mov {half}, [{pair} + {offset}]",
+                half = lateout(reg) half,
+                pair = in(reg) self.0.get(),
+                offset = const 8 * HALF,
+                options(nostack, preserves_flags),
+            );
+        }
+        half
+    }
+
+    #[inline(always)]
+    pub fn compare_and_swap(&self, old: [u64; 2], new: [u64; 2]) -> bool {
+        let (first, second): (u64, u64);
+        // SAFETY: the cell is aligned to 16 bytes, and a processor that lacks the instruction traps.
+        // `rbx` cannot be an operand, so it is borrowed and put back. Every operand has a named
+        // register, since the compiler might otherwise choose `rbx` for one.
+        unsafe {
+            asm!(
+                "xchg rbx, r8",
+                "lock cmpxchg16b [rdi]",
+                "mov rbx, r8",
+                in("rdi") self.0.get(),
+                inout("rax") old[0] => first,
+                inout("rdx") old[1] => second,
+                inout("r8") new[0] => _,
+                in("rcx") new[1],
+                options(nostack),
+            );
+        }
+        (first ^ old[0]) | (second ^ old[1]) == 0
+    }
+
+    #[inline(always)]
+    pub fn mark(&self) {
+        // SAFETY: it changes one aligned word of the cell, and is atomic with each `cmpxchg16b`.
+        unsafe { asm!("lock or qword ptr [{}], 1", in(reg) self.0.get(), options(nostack)) };
+    }
+}

@@ -1,0 +1,175 @@
+//! A scan of the tree whose leaves hold words. It walks the leaves as `scan.rs` does, and its two ends
+//! meet by narrowing one range of keys.
+
+use std::cmp::Ordering;
+use std::ops::RangeInclusive;
+
+use super::inner::Lines;
+use super::node::{Inline, InnerRef, LARGE};
+use super::scan::{Cursor, next_rank, seek};
+use super::words::WordRaw;
+use crate::ghost::Address;
+use crate::structures::shared::ordered::{place, place_so_far};
+use crate::structures::shared::{Access, OperationOf};
+use crate::sync::{End, Mode};
+
+pub(crate) struct WordScan<'a, M: Mode> {
+    operation: OperationOf<'a, WordRaw<M>>,
+    /// Their nodes live as long as the pin in `access`, and no reference to one leaves the scan.
+    cursors: [Cursor<'a, u64, Inline, M>; 2],
+    /// The least and the greatest key that may still be given, unless the scan is over.
+    limits: [u64; 2],
+    is_over: bool,
+    /// What the scan was asked for.
+    keys: RangeInclusive<u64>,
+    access: Access<'a, WordRaw<M>>,
+}
+
+impl<'a, M: Mode> WordScan<'a, M> {
+    #[inline(always)]
+    pub fn new(raw: &'a WordRaw<M>, keys: RangeInclusive<u64>) -> Self {
+        let access = Access::new(raw);
+        WordScan {
+            operation: raw.ghost.operation(),
+            cursors: [Cursor::new(), Cursor::new()],
+            limits: [*keys.start(), *keys.end()],
+            is_over: false,
+            keys,
+            access,
+        }
+    }
+
+    /// Moves an end on until it has ranks to give, and takes the first.
+    #[inline(never)]
+    fn refill(&mut self, end: End) -> Option<usize> {
+        // SAFETY: a cursor keeps no pointer to the access itself, only to nodes that its pin keeps alive.
+        let tree = unsafe { &*std::ptr::from_ref(&self.access) };
+        let cursor = &mut self.cursors[end as usize];
+        if self.is_over {
+            return None;
+        }
+        loop {
+            let is_first = cursor.leaf.is_none();
+            if is_first {
+                seek::<_, _, M, u64, _>(tree, &(self.limits[0]..=self.limits[1]), end, cursor);
+            } else if cursor.advance(tree, end).is_none() {
+                break;
+            }
+            // A scan that has gone past one leaf is likely to go past more.
+            if cursor.path.height() >= LARGE {
+                Self::prefetch(cursor, end, if is_first { 1..=2 } else { 3..=3 });
+            }
+            if let Some(rank) = next_rank(&mut cursor.ranks, end) {
+                return Some(rank);
+            }
+        }
+        self.finish();
+        None
+    }
+
+    /// Asks for the leaves that lie so far ahead under the same parent.
+    #[inline(always)]
+    fn prefetch(cursor: &Cursor<'a, u64, Inline, M>, end: End, ahead: RangeInclusive<usize>) {
+        // SAFETY: the path was recorded under the scan's pin.
+        let Some((parent, child)) = (unsafe { cursor.path.above::<u64, Inline, M>(0) }) else {
+            return;
+        };
+        for steps in ahead {
+            let index = match end {
+                End::Front => child + steps,
+                End::Back => child.wrapping_sub(steps),
+            };
+            if index < parent.len() {
+                InnerRef::<u64, Inline, M>::prefetch_leaf(parent.slot(index).peek(), Lines::All);
+            }
+        }
+    }
+
+    /// Ends the scan at both ends, for good.
+    #[inline(always)]
+    fn finish(&mut self) {
+        self.is_over = true;
+        (self.cursors.iter_mut()).for_each(|cursor| cursor.ranks = 0..0);
+        self.covered(End::Front, None);
+    }
+
+    #[inline(always)]
+    fn covered(&self, end: End, up_to: Option<&u64>) {
+        let within = |key: &u64| place::<u64, u64, _>(&self.keys, key);
+        (self.operation).covered(|key| place_so_far(within, end, up_to, key));
+    }
+
+    #[inline(always)]
+    pub fn step(&mut self, end: End) -> Option<(u64, u64)> {
+        let rank = match next_rank(&mut self.cursors[end as usize].ranks, end) {
+            Some(rank) => rank,
+            None => self.refill(end)?,
+        };
+        let cursor = &self.cursors[end as usize];
+        // SAFETY: a cursor with ranks has a leaf, in which they were live under the scan's pin.
+        let (key, value) =
+            unsafe { (cursor.leaf.unwrap_unchecked()).pair(cursor.order.slot_unchecked(rank)) };
+        let (side, next) = match end {
+            End::Front => (key.cmp(&self.limits[1]), key.wrapping_add(1)),
+            End::Back => (self.limits[0].cmp(&key), key.wrapping_sub(1)),
+        };
+        if side != Ordering::Greater {
+            self.limits[end as usize] = next;
+            (self.operation).yielded(Address::of_pair(key, value), Some(end));
+        }
+        if side != Ordering::Less {
+            crate::structures::shared::cpu::cold_path();
+            self.finish();
+            return (side == Ordering::Equal).then_some((key, value));
+        }
+        Some((key, value))
+    }
+
+    /// The pair at one end, of a scan that goes no further.
+    #[inline]
+    pub fn only(mut self, end: End) -> Option<(u64, u64)> {
+        let pair = self.step(end);
+        self.covered(end, pair.as_ref().map(|(key, _)| key));
+        pair
+    }
+}
+
+impl<M: Mode> Iterator for WordScan<'_, M> {
+    type Item = (u64, u64);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<(u64, u64)> {
+        self.step(End::Front)
+    }
+}
+
+impl<M: Mode> WordRaw<M> {
+    /// Removes the pairs among `keys` that `keep` refuses, and counts them. It takes a fresh pin now
+    /// and then, so that the leaves which it replaces go as it does.
+    pub fn retain_among(
+        &self,
+        keys: RangeInclusive<u64>,
+        keep: &mut dyn FnMut(u64, u64) -> bool,
+    ) -> usize {
+        let (mut scan, mut removed) = (WordScan::new(self, keys), 0);
+        loop {
+            for _ in 0..if M::TINY { 2 } else { 512 } {
+                let Some(pair) = scan.next() else {
+                    return removed;
+                };
+                removed += usize::from(scan.access.retain_word(pair, keep));
+            }
+            if scan.is_over {
+                return removed;
+            }
+            let rest = scan.limits[0]..=scan.limits[1];
+            scan.covered(End::Front, Some(&(rest.start() - 1)));
+            drop(scan);
+            scan = WordScan::new(self, rest);
+        }
+    }
+
+    pub fn retain_words(&self, keep: &mut dyn FnMut(u64, u64) -> bool) {
+        self.retain_among(0..=u64::MAX, keep);
+    }
+}
