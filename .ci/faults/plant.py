@@ -25,7 +25,7 @@ from typing import Any
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 SCRATCH = ROOT / "target/planted"
-MAPS = ("hash", "list", "tree", "lock")
+MAPS = ("hash", "list", "tree", "lock", "word-hash", "word-tree")
 
 # An ordering, or a fence that has only one half to lose. The first branch passes over other text.
 ORDERING = re.compile(

@@ -8,10 +8,11 @@ use super::op::{Op, Structure, Verb};
 use super::perform::Outcome;
 use super::unpinned::Setting;
 use super::value::{Id, Value};
+use super::words::Words;
 use crate::adapter::End::{Back, Front};
 use crate::adapter::{AnyMap, AnyPin};
 use crate::mode::Model;
-use crate::{HashMap, ListMap, TreeMap};
+use crate::{HashMap, ListMap, TreeMap, WordHashMap, WordTreeMap};
 
 pub(super) type Item = (u32, Id);
 /// A closure of the scenario's, which the map asks whether to keep or take an entry.
@@ -98,6 +99,8 @@ pub(super) fn build(structure: Structure, setup: &[Op]) -> Box<dyn Map> {
             u32::of,
         )),
         (Structure::Lock, _) => Box::new(Locked::new()),
+        (Structure::WordHash, _) => Box::new(Words::new(WordHashMap::audited())),
+        (Structure::WordTree, _) => Box::new(Words::new(WordTreeMap::audited())),
         (Structure::Tree, Some(Verb::StringKeys)) => tree(String::of),
         (Structure::Tree, Some(Verb::LongKeys)) => tree(long_key),
         (Structure::Tree, Some(Verb::PairKeys)) => tree(<(u16, u16)>::of),
@@ -119,6 +122,17 @@ fn item<K: Key>((key, value): (&K, &Value)) -> Item {
 
 fn items<'a, K: Key>(entries: impl IntoIterator<Item = (&'a K, &'a Value)>) -> Vec<Item> {
     entries.into_iter().map(item).collect()
+}
+
+/// Takes from each end of a scan in turn, and gives all in the order of the front.
+pub(super) fn from_both_ends<T>(mut both: impl DoubleEndedIterator<Item = T>) -> Vec<T> {
+    let (mut front, mut back) = (Vec::new(), Vec::new());
+    while let Some(entry) = both.next() {
+        front.push(entry);
+        back.extend(both.next_back());
+    }
+    front.extend(back.into_iter().rev());
+    front
 }
 
 impl<M: AnyMap<Key: Key, Value = Value>> Map for Keyed<M, M::Key> {
@@ -233,14 +247,7 @@ impl<P: AnyPin<K, Value>, K: Key> Pin for Keyed<P, K> {
             Verb::Range => items(pin.range((Included(low), Included(high)))),
             Verb::RangeBack => items(pin.range((Included(low), Included(high))).rev()),
             Verb::ScanBack => items(pin.iter().rev()),
-            Verb::ScanEnds => {
-                let (mut both, mut front, mut back) = (pin.iter(), Vec::new(), Vec::new());
-                while let Some(entry) = both.next() {
-                    front.push(entry);
-                    back.extend(both.next_back());
-                }
-                items(front.into_iter().chain(back.into_iter().rev()))
-            }
+            Verb::ScanEnds => items(from_both_ends(pin.iter())),
             Verb::First => items(pin.nearest(Front, None)),
             Verb::Last => items(pin.nearest(Back, None)),
             Verb::LowerBound => items(pin.nearest(Front, Some(Included(low)))),

@@ -15,6 +15,7 @@ mod run;
 mod suite;
 mod unpinned;
 mod value;
+mod words;
 
 pub use crate::exact::{Dealer, Ticket};
 pub use crate::model::execution::{Method, Plan};

@@ -13,15 +13,21 @@ pub enum Structure {
     Tree,
     /// `LockMap`.
     Lock,
+    /// `WordHashMap`.
+    WordHash,
+    /// `WordTreeMap`.
+    WordTree,
 }
 
 impl Structure {
     /// All of them.
-    pub const ALL: [Structure; 4] = [
+    pub const ALL: [Structure; 6] = [
         Structure::List,
         Structure::Hash,
         Structure::Tree,
         Structure::Lock,
+        Structure::WordHash,
+        Structure::WordTree,
     ];
 
     /// Its name on the command line.
@@ -31,12 +37,22 @@ impl Structure {
             Structure::Hash => "hash",
             Structure::Tree => "tree",
             Structure::Lock => "lock",
+            Structure::WordHash => "word-hash",
+            Structure::WordTree => "word-tree",
         }
     }
 
     /// Whether its keys are hashed, and so come in no order.
     pub fn is_hashed(self) -> bool {
-        matches!(self, Structure::Hash | Structure::Lock)
+        matches!(
+            self,
+            Structure::Hash | Structure::Lock | Structure::WordHash
+        )
+    }
+
+    /// Whether it gives copies of its values, and keeps none to drop.
+    pub(super) fn keeps_words(self) -> bool {
+        matches!(self, Structure::WordHash | Structure::WordTree)
     }
 
     /// The map of that name.
@@ -75,10 +91,12 @@ pub(super) struct Entry {
 
 const ANY: &[Structure] = &Structure::ALL;
 const PINNED: &[Structure] = &[Structure::List, Structure::Hash, Structure::Tree];
-const HASHED: &[Structure] = &[Structure::Hash, Structure::Lock];
+const HASHED: &[Structure] = &[Structure::Hash, Structure::Lock, Structure::WordHash];
+const SORTED: &[Structure] = &[Structure::List, Structure::Tree, Structure::WordTree];
+const TREES: &[Structure] = &[Structure::Tree, Structure::WordTree];
 const ORDERED: &[Structure] = &[Structure::List, Structure::Tree];
 const LIST: &[Structure] = &[Structure::List];
-const HASH: &[Structure] = &[Structure::Hash];
+const BATCHED: &[Structure] = &[Structure::Hash, Structure::WordHash];
 const TREE: &[Structure] = &[Structure::Tree];
 const LOCK: &[Structure] = &[Structure::Lock];
 
@@ -123,27 +141,27 @@ verbs! {
     IterMut "iter_mut" 0 PINNED,
     Take "take" 1 PINNED,
     DrainAll "drain_all" 0 PINNED,
-    GetMany "get_many" 2 HASH,
+    GetMany "get_many" 2 BATCHED,
     Reserve "reserve" 1 HASHED,
     Shrink "shrink_to_fit" 0 HASHED,
     Drain "drain" 0 LIST,
-    Range "range" 2 ORDERED,
-    First "first" 0 ORDERED,
-    LowerBound "lower_bound" 1 ORDERED,
-    PopFirst "pop_first" 0 ORDERED,
-    PopFirstIf "pop_first_if" 1 ORDERED,
-    RemoveRange "remove_range" 2 ORDERED,
+    Range "range" 2 SORTED,
+    First "first" 0 SORTED,
+    LowerBound "lower_bound" 1 SORTED,
+    PopFirst "pop_first" 0 SORTED,
+    PopFirstIf "pop_first_if" 1 SORTED,
+    RemoveRange "remove_range" 2 SORTED,
     RangeBy "range_by" 2 ORDERED,
     LowerBoundBy "lower_bound_by" 1 ORDERED,
     RangeCloned "range_cloned" 2 ORDERED,
     Seek "seek" 1 ORDERED,
-    ScanBack "scan_back" 0 TREE,
-    ScanEnds "scan_ends" 0 TREE,
-    RangeBack "range_back" 2 TREE,
-    Last "last" 0 TREE,
-    UpperBound "upper_bound" 1 TREE,
-    PopLast "pop_last" 0 TREE,
-    PopLastIf "pop_last_if" 1 TREE,
+    ScanBack "scan_back" 0 TREES,
+    ScanEnds "scan_ends" 0 TREES,
+    RangeBack "range_back" 2 TREES,
+    Last "last" 0 TREES,
+    UpperBound "upper_bound" 1 TREES,
+    PopLast "pop_last" 0 TREES,
+    PopLastIf "pop_last_if" 1 TREES,
     UpperBoundBy "upper_bound_by" 1 TREE,
     RangeClonedBack "range_cloned_back" 2 TREE,
     StringKeys "string_keys" 0 TREE,

@@ -147,7 +147,10 @@ impl<'a> Parser<'a> {
             Some(entry) if entry.maps.contains(&self.structure) => Ok(entry),
             Some(entry) => {
                 let maps: Vec<_> = entry.maps.iter().map(|map| map.name()).collect();
-                let maps = maps.join(" and ");
+                let maps = match maps.split_last() {
+                    Some((last, rest @ [_, ..])) => format!("{} and {last}", rest.join(", ")),
+                    _ => maps.concat(),
+                };
                 Err(self.error(format!("`{word}` is an operation of {maps}, not of {name}")))
             }
             None if word.starts_with(char::is_alphabetic) => {

@@ -138,8 +138,8 @@ impl<'a> Caller<'a> {
                 } = &*self.run.script;
                 outcome = perform(*structure, &**pin, op, keys);
                 if *structure != Structure::Lock {
-                    self.borrowed
-                        .extend(outcome.facts.iter().filter_map(|fact| fact.1?));
+                    let given = outcome.facts.iter().filter_map(|fact| fact.1?);
+                    (self.borrowed).extend(given.filter(|_| !structure.keeps_words()));
                 } else if let Some(value) = outcome.outlived() {
                     let message = format!("`{op:?}` leaves value {value:?} to be dropped later");
                     self.fail(Kind::Leak, message);

@@ -12,6 +12,8 @@ pub fn suite(structure: Structure) -> Vec<Scenario<Op>> {
         Structure::Hash => include_str!("scenarios/hash.txt"),
         Structure::Lock => include_str!("scenarios/lock.txt"),
         Structure::Tree => include_str!("scenarios/tree.txt"),
+        Structure::WordHash => include_str!("scenarios/word-hash.txt"),
+        Structure::WordTree => include_str!("scenarios/word-tree.txt"),
     };
     let lines = text
         .lines()
@@ -44,10 +46,10 @@ pub fn made_up(
         .cycle();
     verbs.extend(writes.take(verbs.len()));
 
+    let is_tree = matches!(structure, Structure::Tree | Structure::WordTree);
     let mut rng = Rng(seed);
     std::iter::repeat_with(move || {
-        let span =
-            (3 + threads * ops / 2).min(24) * if structure == Structure::Tree { 2 } else { 1 };
+        let span = (3 + threads * ops / 2).min(24) * if is_tree { 2 } else { 1 };
         let span = 2 + rng.below(span - 1);
         let mut scenario = Scenario::new([]);
         if !key_types.is_empty() && rng.below(2) == 0 {
@@ -58,7 +60,7 @@ pub fn made_up(
         }
         for _ in 0..rng.below(span + 2) {
             let verb = match rng.below(12) {
-                0 if structure != Structure::Lock => Verb::Take,
+                0 if Verb::Take.entry().maps.contains(&structure) => Verb::Take,
                 0 | 1 => Verb::Remove,
                 _ => Verb::Insert,
             };

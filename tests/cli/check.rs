@@ -34,7 +34,7 @@ fn a_scenario_runs_on_every_map_that_has_its_operations() {
     let lines = json(&["check", "--scenario", "INSERT 1|insert2"]);
     assert_eq!(
         Vec::from_iter(lines.iter().map(|line| &line["structure"])),
-        ["list", "hash", "tree", "lock"]
+        ["list", "hash", "tree", "lock", "word-hash", "word-tree"]
     );
     for line in &lines {
         assert!(

@@ -26,12 +26,14 @@ fn stress(flags: &str) -> Vec<Value> {
 #[test]
 fn each_map_gets_a_line_with_its_histories_and_latencies() {
     let lines = stress("--seconds 0.2");
-    assert!(
-        lines
-            .iter()
-            .map(|line| &line["structure"])
-            .eq(["list", "hash", "tree", "lock"])
-    );
+    assert!(lines.iter().map(|line| &line["structure"]).eq([
+        "list",
+        "hash",
+        "tree",
+        "lock",
+        "word-hash",
+        "word-tree"
+    ]));
     for line in lines {
         assert!(
             line["seconds"].as_f64() >= Some(0.2) && line["recorded"].as_u64() > Some(0),
@@ -57,7 +59,7 @@ fn an_audited_run_counts_its_syncs() {
 
 #[test]
 fn one_key_and_more_threads_than_cores_are_fine() {
-    assert_eq!(stress("--seconds 0.02 --keys 1 --threads 1").len(), 4);
+    assert_eq!(stress("--seconds 0.02 --keys 1 --threads 1").len(), 6);
     let lines = stress("TREE hash tree --seconds 0.05 --keys 500 --threads 40 --seed 7");
     assert!(
         lines

@@ -34,7 +34,10 @@ fn each_mistake_is_named() {
         ("get 1 : scan : scan", "found `:`"),
         ("get 1 :", "expected an operation"),
         ("gét 1", "unknown operation `gét`"),
-        ("reserve 1", "operation of hash and lock, not of tree"),
+        (
+            "reserve 1",
+            "operation of hash, lock and word-hash, not of tree",
+        ),
         ("take 1 | scan", "belongs in the set-up"),
         ("string_keys | scan", "belongs in the set-up"),
     ] {

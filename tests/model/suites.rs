@@ -29,6 +29,10 @@ const LIST: &str = "link, mark, overwrite, append, advance tail, unlink, flag, d
 const TREE: &str = "fill slot, insert, overwrite, remove, replace, compact leaf, split leaf, \
     split inner, split root, merge leaves, merge inners, share leaves, \
     share inners, collapse root, give up, plan again, read again";
+const WORD_HASH: &str = "insert, overwrite, remove, publish, freeze, fill, ready, finish, \
+    compact, grow, rebuild, widen, block full, compact again, read forwarded, scan forwarded, \
+    write meets frozen, help own bucket, lose fill, lose publish, take over migration, \
+    finish for a stalled helper";
 
 /// Runs the suite at bound 1, and then at bound 2 until every name has come up. Returns the
 /// largest region of each step.
@@ -82,8 +86,17 @@ fn the_tree_suite_reaches_every_step_and_path_with_small_regions() {
 }
 
 #[test]
+fn the_word_suites_reach_every_step_and_path() {
+    let mut regions = reach_everything(Structure::WordHash, WORD_HASH);
+    // These take a whole table in or out.
+    regions.retain(|&step, _| !matches!(step, "publish" | "finish" | "compact"));
+    assert!(regions.values().all(|&size| size <= 3), "{regions:?}");
+    reach_everything(Structure::WordTree, TREE);
+}
+
+#[test]
 fn no_stopped_thread_stops_a_hash_or_list_operation() {
-    for structure in [Structure::Hash, Structure::List] {
+    for structure in [Structure::Hash, Structure::List, Structure::WordHash] {
         for scenario in maps::suite(structure)
             .into_iter()
             .chain(maps::made_up(structure, 3, 3, 1).take(20))
@@ -106,8 +119,11 @@ fn no_stopped_writer_stops_a_read_of_the_tree() {
         "insert 1..10 : remove 10",
         "long_keys; insert 1..4 : pop_last; reclaim",
     ] {
-        let scenario = maps::parse(Structure::Tree, &format!("{writer} | {reads}")).unwrap();
-        assert!(passes(Structure::Tree, &scenario, Method::Stall).executions > 30);
+        let trees = [Structure::Tree, Structure::WordTree];
+        for &tree in &trees[..2 - usize::from(writer.starts_with("long_keys"))] {
+            let scenario = maps::parse(tree, &format!("{writer} | {reads}")).unwrap();
+            assert!(passes(tree, &scenario, Method::Stall).executions > 30);
+        }
     }
 }
 

@@ -6,6 +6,7 @@ mod locked;
 mod memory;
 mod run;
 mod target;
+mod words;
 mod worker;
 
 use std::time::Duration;

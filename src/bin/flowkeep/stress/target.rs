@@ -5,7 +5,9 @@ use std::ops::{Range, RangeBounds};
 
 use flowkeep::adapter::{AnyMap, AnyPin, End, Order};
 use flowkeep::model::maps::Structure;
-use flowkeep::{HashMap, ListMap, LockMap, Op, Summary, Threads, TreeMap, Violation};
+use flowkeep::{
+    HashMap, ListMap, LockMap, Op, Summary, Threads, TreeMap, Violation, WordHashMap, WordTreeMap,
+};
 
 /// A call on one key. A number is the value to store.
 #[derive(Clone, Copy, Debug)]
@@ -44,6 +46,10 @@ pub fn new(structure: Structure, audited: bool) -> Box<dyn Target> {
         (Structure::Tree, false) => Box::new(Adapted(TreeMap::new())),
         (Structure::Lock, false) => Box::new(LockMap::new()),
         (Structure::Lock, true) => Box::new(LockMap::<_, _, RandomState, Threads>::audited()),
+        (Structure::WordHash, false) => Box::new(WordHashMap::new()),
+        (Structure::WordHash, true) => Box::new(WordHashMap::<_, _, Threads>::audited()),
+        (Structure::WordTree, false) => Box::new(WordTreeMap::new()),
+        (Structure::WordTree, true) => Box::new(WordTreeMap::<_, _, Threads>::audited()),
         (Structure::List, true) => Box::new(Adapted(ListMap::<_, _, Threads>::audited())),
         (Structure::Hash, true) => {
             Box::new(Adapted(HashMap::<_, _, RandomState, Threads>::audited()))

@@ -136,8 +136,8 @@ impl Worker<'_> {
         let key = among.start + (((dice >> 32) * (among.end - among.start)) >> 32);
         let value = (number + 1) << KEY_BITS | key;
         let call = match (dice % 1_024, settings.structure) {
-            (0..4, Structure::List | Structure::Tree) => return self.scan(key..key + SPAN),
-            (4..8, Structure::List | Structure::Tree) => return self.pop(rising),
+            (0..4, structure) if !structure.is_hashed() => return self.scan(key..key + SPAN),
+            (4..8, structure) if !structure.is_hashed() => return self.pop(rising),
             (..400, _) => Call::Get,
             (400..450, _) => Call::Update(value),
             (450..470, _) => Call::Toggle(value),

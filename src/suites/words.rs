@@ -1,0 +1,219 @@
+//! The word maps in a scenario's terms. They have no pin, so the calls of one go to the map.
+//!
+//! A value's word is a number, and stands for some plain memory that is written when the value is made
+//! and read whenever the map gives it back. So a value that is not published is a data race.
+
+use std::cell::RefCell;
+use std::ops::Bound::Included;
+use std::rc::Rc;
+
+use super::calls::{Ask, Item, Map, Pin, from_both_ends};
+use super::op::{Op, Verb};
+use super::perform::Outcome;
+use super::unpinned::Setting;
+use super::value::{Id, Value};
+use crate::mode::Model;
+use crate::sync::UnsafeCell;
+use crate::{WordHashMap, WordTreeMap};
+
+type Payload = Rc<UnsafeCell<Id, Model>>;
+
+pub(super) struct Words<T> {
+    map: T,
+    payloads: RefCell<Vec<Payload>>,
+}
+
+impl<T> Words<T> {
+    pub fn new(map: T) -> Self {
+        Words {
+            map,
+            payloads: RefCell::default(),
+        }
+    }
+
+    fn word(&self, value: Value) -> usize {
+        let payload = Rc::new(UnsafeCell::new(value.0));
+        payload.with_mut(|_| ());
+        let mut payloads = self.payloads.borrow_mut();
+        payloads.push(payload);
+        payloads.len() - 1
+    }
+
+    fn id(&self, word: usize) -> Id {
+        let payload = self.payloads.borrow().get(word).cloned();
+        // SAFETY: a payload never changes.
+        (payload.expect("the map gives the values that it was given")).with(|id| unsafe { *id })
+    }
+
+    fn items(&self, pairs: impl IntoIterator<Item = (u32, usize)>) -> Vec<Item> {
+        let item = |(key, word)| (key, self.id(word));
+        pairs.into_iter().map(item).collect()
+    }
+}
+
+/// Writes the calls that both maps have, beside those that are given.
+macro_rules! calls {
+    ($Map:ident, map: { $($of_map:tt)* }, pin: { $($of_pin:tt)* }) => {
+        impl Map for Words<$Map<u32, usize, Model>> {
+            $($of_map)*
+
+            #[inline]
+            fn pin(&self, _owned: bool) -> Box<dyn Pin + '_> {
+                Box::new(self)
+            }
+
+            #[inline]
+            fn len(&self) -> usize {
+                self.map.len()
+            }
+
+            #[inline]
+            fn reclaim(&self) -> usize {
+                self.map.reclaim()
+            }
+
+            fn unpinned(&self, op: Op, _: &Setting<'_>) -> Outcome {
+                unreachable!("the parser refuses `{op:?}` for this map")
+            }
+
+            fn exclusive(&mut self, op: Op, setting: &Setting<'_>) -> Outcome {
+                self.unpinned(op, setting)
+            }
+        }
+
+        impl Pin for &Words<$Map<u32, usize, Model>> {
+            $($of_pin)*
+
+            #[inline]
+            fn get(&self, key: u32) -> Option<Id> {
+                self.map.get(key).map(|word| self.id(word))
+            }
+
+            #[inline]
+            fn contains(&self, key: u32) -> bool {
+                self.map.contains_key(key)
+            }
+
+            #[inline]
+            fn insert(&self, key: u32, value: Value) -> Option<Id> {
+                self.map.insert(key, self.word(value)).map(|word| self.id(word))
+            }
+
+            #[inline]
+            fn try_insert(&self, key: u32, value: Value) -> Result<Id, Id> {
+                let new = value.0;
+                match self.map.compare_exchange(key, None, Some(self.word(value))) {
+                    Err(Some(word)) => Err(self.id(word)),
+                    _ => Ok(new),
+                }
+            }
+
+            #[inline]
+            fn get_or_insert(&self, key: u32, make: &mut dyn FnMut() -> Value) -> Id {
+                let found = self.get(key).ok_or(());
+                found.unwrap_or_else(|()| self.try_insert(key, make()).unwrap_or_else(|old| old))
+            }
+
+            #[inline]
+            fn update(&self, key: u32, f: &mut dyn FnMut(Id) -> Value) -> Option<Id> {
+                let put = &mut |old: Option<Id>| old.map_or(crate::Op::Keep, |old| crate::Op::Put(f(old)));
+                self.compute(key, put)[1]
+            }
+
+            #[inline]
+            fn compute(&self, key: u32, f: &mut dyn FnMut(Option<Id>) -> crate::Op<Value>) -> [Option<Id>; 2] {
+                let mut new = None;
+                let old = self.map.compute(key, |old| {
+                    new = match f(old.map(|word| self.id(word))) {
+                        crate::Op::Keep => old,
+                        crate::Op::Put(value) => Some(self.word(value)),
+                        crate::Op::Remove => None,
+                    };
+                    new
+                });
+                [old, new].map(|word| word.map(|word| self.id(word)))
+            }
+
+            #[inline]
+            fn remove(&self, key: u32) -> Option<Id> {
+                self.map.remove(key).map(|word| self.id(word))
+            }
+
+            #[inline]
+            fn remove_if(&self, key: u32, ask: Ask<'_>) -> Option<Id> {
+                let mut seen = self.map.get(key);
+                loop {
+                    let id = Some(self.id(seen?)).filter(|&id| ask((key, id)))?;
+                    match self.map.compare_exchange(key, seen, None) {
+                        Ok(()) => return Some(id),
+                        Err(now) => seen = now,
+                    }
+                }
+            }
+
+            #[inline]
+            fn retain(&self, ask: Ask<'_>) {
+                self.map.retain(|key, word| ask((key, self.id(word))));
+            }
+
+            #[inline]
+            fn clear(&self) {
+                self.map.clear();
+            }
+
+            #[inline]
+            fn scan(&self) -> Vec<Item> {
+                self.items(&self.map)
+            }
+        }
+    };
+}
+
+calls!(WordHashMap, map: {
+    #[inline]
+    fn resize(&self, op: Op) {
+        match op.verb {
+            Verb::Reserve => self.map.reserve(op.args[0] as usize),
+            _ => self.map.shrink_to_fit(),
+        }
+    }
+}, pin: {
+    #[inline]
+    fn entries(&self, Op { args, .. }: Op, _: Ask<'_>) -> Vec<Item> {
+        let keys = &args[..1 + usize::from(args[0] != args[1])];
+        let found = keys.iter().zip(self.map.get_many(keys));
+        self.items(found.filter_map(|(&key, word)| Some((key, word?))))
+    }
+});
+
+calls!(WordTreeMap, map: {
+    fn resize(&self, op: Op) {
+        unreachable!("the parser refuses `{op:?}` for this map")
+    }
+}, pin: {
+    #[inline]
+    fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item> {
+        let (map, [low, high]) = (&self.map, op.args);
+        let ask = |key, word| ask((key, self.id(word)));
+        match op.verb {
+            Verb::Range => self.items(map.range(low..=high)),
+            Verb::RangeBack => self.items(map.range(low..=high).rev()),
+            Verb::ScanBack => self.items(map.iter().rev()),
+            Verb::ScanEnds => self.items(from_both_ends(map.iter())),
+            Verb::First => self.items(map.first()),
+            Verb::Last => self.items(map.last()),
+            Verb::LowerBound => self.items(map.lower_bound(Included(low))),
+            Verb::UpperBound => self.items(map.upper_bound(Included(low))),
+            Verb::PopFirst => self.items(map.pop_first()),
+            Verb::PopLast => self.items(map.pop_last()),
+            Verb::PopFirstIf => self.items(map.pop_first_if(ask)),
+            Verb::PopLastIf => self.items(map.pop_last_if(ask)),
+            _ => unreachable!("`{op:?}` gives no entries"),
+        }
+    }
+
+    #[inline]
+    fn remove_range(&self, low: u32, high: u32) -> usize {
+        self.map.remove_range(low..=high)
+    }
+});
