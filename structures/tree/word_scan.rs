@@ -10,7 +10,7 @@ use super::scan::{Cursor, next_rank, seek};
 use super::words::WordRaw;
 use crate::ghost::Address;
 use crate::structures::shared::ordered::{place, place_so_far};
-use crate::structures::shared::{Access, OperationOf};
+use crate::structures::shared::{Access, OperationOf, cpu};
 use crate::sync::{End, Mode};
 
 pub(crate) struct WordScan<'a, M: Mode> {
@@ -20,6 +20,8 @@ pub(crate) struct WordScan<'a, M: Mode> {
     /// The least and the greatest key that may still be given, unless the scan is over.
     limits: [u64; 2],
     is_over: bool,
+    /// Only one pair is wanted, so nothing is worth prefetching.
+    single: bool,
     /// What the scan was asked for.
     keys: RangeInclusive<u64>,
     access: Access<'a, WordRaw<M>>,
@@ -34,6 +36,7 @@ impl<'a, M: Mode> WordScan<'a, M> {
             cursors: [Cursor::new(), Cursor::new()],
             limits: [*keys.start(), *keys.end()],
             is_over: false,
+            single: false,
             keys,
             access,
         }
@@ -55,9 +58,8 @@ impl<'a, M: Mode> WordScan<'a, M> {
             } else if cursor.advance(tree, end).is_none() {
                 break;
             }
-            // A scan that has gone past one leaf is likely to go past more.
-            if cursor.path.height() >= LARGE {
-                Self::prefetch(cursor, end, if is_first { 1..=2 } else { 3..=3 });
+            if cursor.path.height() >= LARGE && !self.single {
+                Self::prefetch(cursor, end, if is_first { 1..=3 } else { 3..=3 });
             }
             if let Some(rank) = next_rank(&mut cursor.ranks, end) {
                 return Some(rank);
@@ -118,7 +120,7 @@ impl<'a, M: Mode> WordScan<'a, M> {
             (self.operation).yielded(Address::of_pair(key, value), Some(end));
         }
         if side != Ordering::Less {
-            crate::structures::shared::cpu::cold_path();
+            cpu::cold_path();
             self.finish();
             return (side == Ordering::Equal).then_some((key, value));
         }
@@ -128,6 +130,7 @@ impl<'a, M: Mode> WordScan<'a, M> {
     /// The pair at one end, of a scan that goes no further.
     #[inline]
     pub fn only(mut self, end: End) -> Option<(u64, u64)> {
+        self.single = true;
         let pair = self.step(end);
         self.covered(end, pair.as_ref().map(|(key, _)| key));
         pair
