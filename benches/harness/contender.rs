@@ -27,6 +27,8 @@ pub enum Workload {
     ReadHeavy,
     /// The same at 50/25/25.
     Mixed,
+    /// Reads by `get_many`, in a map that has it.
+    Many,
 }
 
 impl Workload {
@@ -38,12 +40,13 @@ impl Workload {
             "overwrite",
             "read-heavy",
             "mixed",
+            "many",
         ][self as usize]
     }
 
     pub fn stream<K: Key>(self, size: usize) -> Vec<K> {
         match self {
-            Workload::Read | Workload::Scan => keys::uniform(size),
+            Workload::Read | Workload::Scan | Workload::Many => keys::uniform(size),
             Workload::SkewedRead | Workload::SkewedOverwrite => keys::skewed(size),
             Workload::ReadHeavy | Workload::Mixed => keys::uniform(2 * size),
         }
@@ -52,7 +55,7 @@ impl Workload {
     /// Of 1,024 operations, how many read and how many write. The rest remove.
     fn shares(self) -> (u64, u64) {
         match self {
-            Workload::Read | Workload::Scan | Workload::SkewedRead => (1024, 0),
+            Workload::Read | Workload::Scan | Workload::SkewedRead | Workload::Many => (1024, 0),
             Workload::SkewedOverwrite => (205, 819),
             Workload::ReadHeavy => (1004, 10),
             Workload::Mixed => (512, 256),
@@ -78,6 +81,8 @@ pub trait Subject<K> {
     fn clear(&mut self);
     /// Inserts the keys into a new map, the threads taking them in turn.
     fn fill(&mut self, keys: &[K], threads: usize) -> Run;
+    /// In a map that has the first `size` keys, inserts each later one and removes the oldest.
+    fn slide(&self, keys: &[K], size: usize, threads: usize) -> Run;
     /// Runs through a stream once, so that a map's size has settled before it is timed.
     fn settle(&self, workload: Workload, stream: &[K]);
     /// Runs a workload for about `time`, after a short warm-up.
@@ -168,6 +173,8 @@ fn burst<K: Key, M: Map<K>>(map: &M, workload: Workload, keys: &[K], mut random:
     let (map, (reads, writes), mut sum) = (&mut map.handle(), workload.shares(), 0u64);
     if workload == Workload::Scan {
         keys.iter().for_each(|key| sum ^= M::scan(map, key));
+    } else if workload == Workload::Many {
+        sum = M::get_many(map, keys);
     } else if reads == 1024 {
         keys.iter()
             .for_each(|key| sum ^= M::get(map, key).unwrap_or(1));
@@ -202,6 +209,18 @@ impl<K: Key, M: Map<K>> Subject<K> for M {
             let count = own.len() as u64;
             put_all(self, own);
             (count, start)
+        })
+    }
+
+    fn slide(&self, keys: &[K], size: usize, threads: usize) -> Run {
+        team(threads, &|thread| {
+            let (start, map) = (Instant::now(), &mut self.handle());
+            let own = (size + thread..keys.len()).step_by(threads);
+            for index in own.clone() {
+                M::put(map, keys[index].clone(), 1);
+                M::remove(map, &keys[index - size]);
+            }
+            (2 * own.len() as u64, start)
         })
     }
 

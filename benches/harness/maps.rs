@@ -18,6 +18,11 @@ pub trait Map<K>: Sync + 'static {
     fn get(map: &mut Self::Handle<'_>, key: &K) -> Option<u64>;
     fn put(map: &mut Self::Handle<'_>, key: K, value: u64);
     fn remove(map: &mut Self::Handle<'_>, key: &K);
+    /// The values of the keys, folded into one word.
+    #[inline(always)]
+    fn get_many(map: &mut Self::Handle<'_>, keys: &[K]) -> u64 {
+        fold(keys.iter().map(|key| Self::get(map, key)))
+    }
     /// The sum of the values of `SCAN` entries from `key` on. Hash maps are never asked.
     fn scan(_map: &mut Self::Handle<'_>, _key: &K) -> u64 {
         unreachable!("only ordered maps are scanned")
@@ -30,12 +35,17 @@ fn total(values: impl Iterator<Item = u64>) -> u64 {
     values.take(SCAN).fold(0, u64::wrapping_add)
 }
 
+#[inline(always)]
+fn fold(values: impl Iterator<Item = Option<u64>>) -> u64 {
+    values.fold(0, |sum, value| sum ^ value.unwrap_or(1))
+}
+
 macro_rules! map {
     ($Map:ty $(where K: $bound:path)?, $new:expr, |$map:ident, $key:ident, $value:ident| $($calls:tt)*) => {
         map!($Map $(where K: $bound)?, $new, &'a Self, |map| map, |$map, $key, $value| $($calls)*);
     };
     ($Map:ty $(where K: $bound:path)?, $new:expr, $Handle:ty, |$own:ident| $handle:expr, |$map:ident, $key:ident, $value:ident|
-     get $get:expr; put $put:expr; remove $remove:expr; $(scan $scan:expr;)?) => {
+     get $get:expr; put $put:expr; remove $remove:expr; $(scan $scan:expr;)? $(many $many:expr;)?) => {
         impl<K: Key $(+ $bound)?> Map<K> for $Map {
             type Handle<'a> = $Handle;
             fn new() -> Self {
@@ -61,6 +71,9 @@ macro_rules! map {
             $(fn scan($map: &mut Self::Handle<'_>, $key: &K) -> u64 {
                 $scan
             })?
+            $(fn get_many($map: &mut Self::Handle<'_>, $key: &[K]) -> u64 {
+                $many
+            })?
         }
     };
 }
@@ -74,7 +87,8 @@ macro_rules! cursor_total {
 }
 
 map!(flowkeep::HashMap<K, u64, Hasher>, Self::default(), |map, key, value|
-    get map.pin().get(key).copied(); put map.pin().insert(key, value); remove map.pin().remove(key););
+    get map.pin().get(key).copied(); put map.pin().insert(key, value); remove map.pin().remove(key);
+    many fold(map.pin().get_many(key).map(|value| value.copied())););
 map!(papaya::HashMap<K, u64, Hasher>, Self::default(), |map, key, value|
     get map.pin().get(key).copied(); put map.pin().insert(key, value); remove map.pin().remove(key););
 map!(dashmap::DashMap<K, u64, Hasher>, Self::default(), |map, key, value|
@@ -117,6 +131,83 @@ map!(RwLock<BTreeMap<K, u64>>, Self::default(), |map, key, value|
 map!(Mutex<BTreeMap<K, u64>>, Self::default(), MutexGuard<'a, BTreeMap<K, u64>>, |map| map.lock(), |map, key, value|
     get map.get(key).copied(); put map.insert(key, value); remove map.remove(key);
     scan total(map.range(key..).map(|entry| *entry.1)););
+
+/// The key of the maps that take only integers.
+pub trait Number: Copy {
+    fn get(self) -> u64;
+}
+
+impl Number for u64 {
+    #[inline(always)]
+    fn get(self) -> u64 {
+        self
+    }
+}
+
+map!(flowkeep::WordHashMap<u64, u64> where K: Number, Self::new(), |map, key, value|
+    get map.get(key.get()); put map.insert(key.get(), value); remove map.remove(key.get());
+    many fold(map.get_many(key.iter().map(|key| key.get()))););
+map!(clashmap::ClashMap<K, u64, Hasher>, Self::default(), |map, key, value|
+    get map.get(key).map(|value| *value); put map.insert(key, value); remove map.remove(key););
+// It reserves the two largest values.
+map!(leapfrog::LeapMap<u64, u64, Hasher> where K: Number, Self::with_capacity_and_hasher(8, Hasher::default()), |map, key, value|
+    get map.get(&key.get()).and_then(|mut found| found.value());
+    put map.insert(key.get(), value >> 1); remove map.remove(&key.get()););
+
+map!(flowkeep::WordTreeMap<u64, u64> where K: Number, Self::new(), |map, key, value|
+    get map.get(key.get()); put map.insert(key.get(), value); remove map.remove(key.get());
+    scan total(map.range(key.get()..).map(|pair| pair.1)););
+map!(arctic::ConcurrentMap<u64, u64> where K: Number, Self::new(), |map, key, value|
+    get map.get(&key.get()).map(|value| *value); put map.upsert(key.get(), value); remove map.remove(&key.get());
+    scan total(map.range(key.get()..).values(arctic::Order::Ascend)););
+map!(congee::Congee<usize, usize> where K: Number, Self::default(), |map, key, value|
+    get map.get(&(key.get() as usize), &map.pin()).map(|value| value as u64);
+    put map.insert(key.get() as usize, value as usize >> 2, &map.pin());
+    remove map.remove(&(key.get() as usize), &map.pin());
+    scan {
+        let mut pairs = [(0, 0); SCAN];
+        let count = map.range(&(key.get() as usize), &usize::MAX, &mut pairs, &map.pin());
+        total(pairs[..count].iter().map(|pair| pair.1 as u64))
+    };);
+map!(masstree::MassTree<u64> where K: Number, Self::new(), |map, key, value|
+    get map.get(&key.get().to_be_bytes());
+    put map.insert(&key.get().to_be_bytes(), value); remove map.remove(&key.get().to_be_bytes());
+    scan {
+        use masstree::RangeBound::{Included, Unbounded};
+        let (mut sum, mut count, from) = (0u64, 0, key.get().to_be_bytes());
+        let add = |value| {
+            (sum, count) = (sum.wrapping_add(value), count + 1);
+            count < SCAN
+        };
+        map.scan_values(Included(&from), Unbounded, add, &map.guard());
+        sum
+    };);
+
+/// `WordHashMap` and `HashMap`, beside each peer that is the fastest in some cell with `u64` keys.
+pub fn word_hash_maps() -> Vec<Contender<u64>> {
+    vec![
+        contender::<u64, flowkeep::WordHashMap<u64, u64>>("WordHashMap", Role::Ours),
+        contender::<u64, flowkeep::HashMap<u64, u64, Hasher>>("HashMap", Role::Ours),
+        contender::<u64, dashmap::DashMap<u64, u64, Hasher>>("dashmap", Role::Peer),
+        contender::<u64, clashmap::ClashMap<u64, u64, Hasher>>("clashmap", Role::Peer),
+        contender::<u64, leapfrog::LeapMap<u64, u64, Hasher>>("leapfrog", Role::Peer),
+        contender::<u64, scc::HashMap<u64, u64, Hasher>>("scc HashMap", Role::Peer),
+        contender::<u64, scc::HashIndex<u64, u64, Hasher>>("scc HashIndex", Role::Peer),
+    ]
+}
+
+/// The same for `WordTreeMap` and `TreeMap`.
+pub fn word_trees() -> Vec<Contender<u64>> {
+    vec![
+        contender::<u64, flowkeep::WordTreeMap<u64, u64>>("WordTreeMap", Role::Ours),
+        contender::<u64, flowkeep::TreeMap<u64, u64>>("TreeMap", Role::Ours),
+        contender::<u64, bplustree::BPlusTree<u64, u64>>("bplustree", Role::Peer),
+        contender::<u64, arctic::ConcurrentMap<u64, u64>>("arctic-map", Role::Peer),
+        contender::<u64, congee::Congee<usize, usize>>("congee", Role::Peer),
+        contender::<u64, masstree::MassTree<u64>>("masstree", Role::Peer),
+        contender::<u64, RwLock<BTreeMap<u64, u64>>>("RwLock<BTreeMap>", Role::Peer),
+    ]
+}
 
 #[path = "../../examples/give_up/tree.rs"]
 mod give_up;

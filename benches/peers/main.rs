@@ -16,6 +16,7 @@ mod harness;
 mod switching;
 mod table;
 mod uses;
+mod words;
 
 use std::process::ExitCode;
 
@@ -65,6 +66,7 @@ fn run() -> Result<(), String> {
     }
     grid::full(&mut tree, 200_000, maps::trees::<String>());
     let tree = tree.finish();
+    let [word_hash, word_tree] = words::all(options);
 
     let mut list = Table::new("list", options);
     [64, 1024]
@@ -86,8 +88,11 @@ fn run() -> Result<(), String> {
     let Some(file) = &options.chart else {
         return Ok(());
     };
-    std::fs::write(file, chart::draw(&[("HashMap", hash), ("TreeMap", tree)]))
-        .map_err(|error| format!("cannot write {file}: {error}"))
+    std::fs::write(
+        file,
+        chart::draw(&[("HashMap", hash), ("TreeMap", tree), word_hash, word_tree]),
+    )
+    .map_err(|error| format!("cannot write {file}: {error}"))
 }
 
 fn main() -> ExitCode {

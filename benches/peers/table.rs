@@ -25,6 +25,8 @@ pub struct Table<'a> {
     columns: Vec<(&'static str, Role)>,
     /// For each column, flowkeep's ratio to it in every cell so far.
     ratios: Vec<Vec<f64>>,
+    /// Its ratio to the best peer of each.
+    to_best: Vec<f64>,
 }
 
 fn median(values: impl Iterator<Item = f64>) -> f64 {
@@ -40,6 +42,7 @@ impl<'a> Table<'a> {
             options,
             columns: Vec::new(),
             ratios: Vec::new(),
+            to_best: Vec::new(),
         }
     }
 
@@ -48,7 +51,7 @@ impl<'a> Table<'a> {
     }
 
     pub fn is_for_trees(&self) -> bool {
-        self.family == "tree"
+        self.family.ends_with("tree")
     }
 
     /// Measures and prints one cell. flowkeep is the first column. `measure` gives a column's rate
@@ -105,6 +108,7 @@ impl<'a> Table<'a> {
                 worst
             };
         }
+        self.to_best.push(worst);
         println!("{row} {worst:.2} |");
     }
 
@@ -125,7 +129,10 @@ impl<'a> Table<'a> {
                     }
                 })
                 .collect();
-            println!("| **flowkeep's ratio, geometric mean** | |{shown} |");
+            println!(
+                "| **flowkeep's ratio, geometric mean** | |{shown} **{:.2}x** |",
+                mean(&self.to_best)
+            );
         }
         self.columns
             .into_iter()
