@@ -38,7 +38,7 @@ impl Subject for Structure {
             keys,
         });
         Box::new(move |stage| {
-            if let (Structure::List | Structure::Hash, Some(exact)) =
+            if let (Structure::List | Structure::Hash | Structure::WordHash, Some(exact)) =
                 (script.structure, stage.world.exact())
             {
                 exact.machine().require_lock_freedom();
