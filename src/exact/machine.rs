@@ -212,6 +212,7 @@ impl Machine {
     }
 
     /// From now to the end of this execution, a wait loop makes it stuck.
+    #[cfg(feature = "cli")]
     pub fn require_lock_freedom(&mut self) {
         self.lock_free = true;
     }

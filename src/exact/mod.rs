@@ -15,6 +15,8 @@ mod memory;
 mod node;
 mod script;
 mod seq_cst;
+// Only the command line has workers.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 mod share;
 mod state;
 mod steps;
@@ -29,5 +31,6 @@ pub use guide::{Decision, Guide};
 pub use machine::{Machine, Next, Stuck};
 pub use memory::{Channel, Pick};
 pub use script::Script;
+#[cfg_attr(not(feature = "cli"), allow(unused_imports))]
 pub use share::{Dealer, Ticket};
 pub use state::{Move, State};

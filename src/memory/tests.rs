@@ -247,9 +247,8 @@ fn one_of_two_first_allocations_is_kept() {
     unsafe impl Send for Once {}
     fn free(once: &mut OnceBox<Slot, Model>) -> usize {
         // SAFETY: it is a box, which `take` hands over.
-        once.take().map_or(0, |slot| {
-            (drop(unsafe { Box::from_raw(slot.as_ptr()) }), 1).1
-        })
+        let owned = |slot: std::ptr::NonNull<Slot>| unsafe { Box::from_raw(slot.as_ptr()) };
+        usize::from(once.take().map(owned).is_some())
     }
     let first_use = |once: Once| {
         let mut own = OnceBox::new(once.0.get().is_none().then(Slot::new));
