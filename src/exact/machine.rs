@@ -304,7 +304,9 @@ impl Machine {
             guide.found_loop(period, &rounds);
             self.found = rounds.last().map(|&step| (period, step as usize + period));
         }
-        if let Some((period, _)) = self.found.take_if(|found| found.1 == state.steps) {
+        if let Some((period, _)) = self.found.take_if(|found| found.1 == state.steps)
+            && trail.has_repeated(period)
+        {
             trail.enter_loop(period);
         }
     }

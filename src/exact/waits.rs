@@ -102,6 +102,14 @@ impl Trail {
         self.inside = None;
     }
 
+    /// Whether its last `period` steps went as those before them did. A loop that has been found
+    /// may end before its next round, as when its weak swap at last succeeds.
+    pub fn has_repeated(&self, period: usize) -> bool {
+        let latest = self.visits.iter().rev();
+        let mut pairs = latest.clone().skip(period).zip(latest).take(period);
+        pairs.all(|(before, visit)| before.repeats_as(visit))
+    }
+
     /// Its last `period` steps were a round of a wait loop. False if it has taken too few.
     pub fn enter_loop(&mut self, period: usize) -> bool {
         let start = self.visits.len().checked_sub(period);

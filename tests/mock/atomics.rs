@@ -137,3 +137,24 @@ fn plain_reads_of_an_atomic_or_an_open_cell_race() {
 fn an_atomic_needs_a_model() {
     AtomicU32::new(0).load(Relaxed);
 }
+
+#[test]
+fn a_loop_of_weak_swaps_is_searched_to_the_end_wherever_it_begins() {
+    for before in 0..4 {
+        mock::model(move || {
+            let (word, other) = (AtomicU32::new(0), AtomicU32::new(0));
+            let add = || {
+                (0..before).for_each(|_| _ = other.load(Relaxed));
+                let mut seen = word.load(Relaxed);
+                other.load(Relaxed);
+                while let Err(found) = word.compare_exchange_weak(seen, seen + 1, SeqCst, Relaxed) {
+                    seen = found;
+                    other.load(Relaxed);
+                }
+                other.store(0, Relaxed);
+            };
+            race(add, add);
+            assert_eq!(word.into_inner(), 2);
+        });
+    }
+}
