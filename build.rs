@@ -10,9 +10,9 @@ fn main() {
         println!("cargo::rustc-cfg=address_sanitizer");
     }
     let target = ["OS", "ARCH", "POINTER_WIDTH"].map(|part| cfg(&format!("TARGET_{part}")));
-    // Miri and the thread sanitizer cannot see into assembly.
-    let is_watched =
-        cfg("MIRI").is_some() || cfg("SANITIZE").is_some_and(|kinds| kinds.contains("thread"));
+    // Miri and the sanitizers cannot see into assembly.
+    let watches = |kinds: String| kinds.contains("thread") || kinds.contains("address");
+    let is_watched = cfg("MIRI").is_some() || cfg("SANITIZE").is_some_and(watches);
     if target[1..] == ["x86_64", "64"].map(|part| Some(part.into())) && !is_watched {
         println!("cargo::rustc-cfg=pair_in_assembly");
     }

@@ -11,6 +11,7 @@ use super::WordHashMap;
 use super::raw::Raw;
 use crate::structures::shared::Access;
 use crate::structures::words::AsWord;
+use crate::structures::words::Types;
 use crate::sync::{Mode, Plain};
 
 /// How many keys are in flight.
@@ -25,7 +26,7 @@ pub struct GetMany<'a, K, V, I, M: Mode = Plain> {
     /// How many keys have entered the window, and how many have left it.
     taken: usize,
     answered: usize,
-    types: PhantomData<fn() -> (K, V)>,
+    types: Types<K, V>,
 }
 
 impl<K: AsWord + Eq, V: AsWord, M: Mode> WordHashMap<K, V, M> {

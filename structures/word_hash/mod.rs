@@ -37,6 +37,7 @@ use super::hash::{TOO_LARGE, TryReserveError};
 use super::shared::{Access, Lazy, Op};
 pub use super::words::IntoIter;
 use super::words::{AsWord, WordInteger};
+use crate::structures::words::Types;
 use crate::sync::{Mode, Plain};
 
 /// A lock-free hash map for keys and values of up to 64 bits, such as ids, offsets and counters.
@@ -68,14 +69,14 @@ use crate::sync::{Mode, Plain};
 /// each access to a slot takes one of that crate's locks.
 pub struct WordHashMap<K, V, M: Mode = Plain> {
     raw: Lazy<Raw<M>>,
-    types: PhantomData<fn() -> (K, V)>,
+    types: Types<K, V>,
 }
 
 /// The pairs of a [`WordHashMap`], from [`iter`](WordHashMap::iter).
 #[must_use = "an iterator does nothing until it is used"]
 pub struct Iter<'a, K, V, M: Mode = Plain> {
     scan: Option<Scan<'a, M>>,
-    types: PhantomData<fn() -> (K, V)>,
+    types: Types<K, V>,
 }
 
 word_api!(WordHashMap, key: Eq, Iterator);

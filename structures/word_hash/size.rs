@@ -100,6 +100,8 @@ impl<M: Mode> Raw<M> {
             && self.collector.count() <= table.capacity() / 32 + 1
             && let bits = self.roomy_bits()
             && bits + 2 <= table.shape.bits
+            // The removal has taken effect, so with no memory for a shrink the old table goes on.
+            && std::hint::black_box(Table::<M>::new(Table::<M>::shape(bits, 0))).is_some()
         {
             self.compact(pin, table, bits);
         }

@@ -12,6 +12,7 @@ use super::shared::{Access, Lazy, Op};
 use super::tree::{WordRaw as Raw, WordScan};
 pub use super::words::IntoIter;
 use super::words::{AsWord, WordInteger};
+use crate::structures::words::Types;
 use crate::sync::{End, Mode, Plain};
 
 /// A concurrent sorted map for keys and values of up to 64 bits, such as timestamps and offsets.
@@ -32,14 +33,14 @@ use crate::sync::{End, Mode, Plain};
 /// Keys are sorted by their words, so a key's [`to_word`](AsWord::to_word) must keep its order.
 pub struct WordTreeMap<K, V, M: Mode = Plain> {
     raw: Lazy<Raw<M>>,
-    types: PhantomData<fn() -> (K, V)>,
+    types: Types<K, V>,
 }
 
 /// Pairs of a [`WordTreeMap`] in order, from [`iter`](WordTreeMap::iter) or [`range`](WordTreeMap::range).
 #[must_use = "an iterator does nothing until it is used"]
 pub struct Iter<'a, K, V, M: Mode = Plain> {
     scan: Option<WordScan<'a, M>>,
-    types: PhantomData<fn() -> (K, V)>,
+    types: Types<K, V>,
 }
 
 word_api!(WordTreeMap, key: Ord, DoubleEndedIterator);

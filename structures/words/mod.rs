@@ -12,7 +12,7 @@ use std::cmp::Ordering;
 pub use api::IntoIter;
 pub use as_word::{AsWord, WordInteger};
 
-use super::shared::{Access, Op, OperationOf, PinOf, Structure, cpu};
+use super::shared::{Access, CountedIn, Op, OperationOf, PinOf, Structure, cpu};
 use crate::ghost::{Address, Key};
 
 /// A map that keeps words in its nodes.
@@ -91,15 +91,15 @@ impl<R: Words> Access<'_, R> {
         (old, new): (Option<u64>, Option<u64>),
     ) -> bool {
         // A key is counted in before anyone can count it out, so `len` never misses one that stays.
-        self.pin.count(old.is_none().into());
+        let counted = old.is_none().then(|| CountedIn::<R>::new(&self.pin));
         // SAFETY: the caller's promise.
         if !unsafe { self.raw.exchange_word(&self.pin, operation, spot, key, new) }
             && !self.retry_word(operation, key, old, new)
         {
             cpu::cold_path();
-            self.pin.count(-isize::from(old.is_none()));
             return false;
         }
+        std::mem::forget(counted);
         self.pin.count(-isize::from(new.is_none()));
         operation.wrote(name(key, old), name(key, new));
         true
@@ -164,3 +164,6 @@ impl<R: Words> Access<'_, R> {
         removes
     }
 }
+
+/// A word may stand for a pointer, so a map must vary and cross threads as a lock around its pairs would.
+pub(crate) type Types<K, V> = std::marker::PhantomData<std::sync::Mutex<(K, V)>>;
