@@ -40,6 +40,13 @@ fn each_map_gets_a_line_with_its_histories_and_latencies() {
             "{line}"
         );
         assert_eq!(line["syncs"], 0);
+        let gives_references = !line["structure"].as_str().unwrap().starts_with("word");
+        assert!(line["programs"]["maps"].as_u64() >= Some(4), "{line}");
+        assert_eq!(
+            line["programs"]["held"].as_u64() > Some(0),
+            gives_references,
+            "{line}"
+        );
         assert!(line["peak_memory_bytes"].as_u64() > Some(1 << 20), "{line}");
         let latencies =
             ["p50", "p99", "p99.9", "max"].map(|name| line["latency_ns"][name].as_u64().unwrap());

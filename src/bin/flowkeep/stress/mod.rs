@@ -1,9 +1,11 @@
 //! `flowkeep stress`: its arguments, and its report.
 
+mod data;
 mod history;
 mod latency;
 mod locked;
 mod memory;
+mod programs;
 mod run;
 mod target;
 mod words;
@@ -17,7 +19,7 @@ use flowkeep::model::maps::Structure;
 
 use crate::check::{chosen, structure_parser};
 use crate::output::{self, Colour, Outcome, Verdict, count};
-use run::Tally;
+use run::{Stop, Tally};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -112,7 +114,10 @@ pub fn run(args: &Args) -> Outcome {
             seed: args.seed,
             audit: args.audit,
         };
-        let tally = run::stress(target::new(structure, args.audit), settings)?;
+        let mut tally = run::stress(target::new(structure, args.audit), settings)?;
+        if tally.violation.is_none() {
+            tally.violation = as_programs_do(settings, &mut tally.programs)?;
+        }
         output::print(if args.json {
             json(settings, &tally)
         } else {
@@ -123,6 +128,22 @@ pub fn run(args: &Args) -> Outcome {
         }
     }
     Ok(verdict)
+}
+
+/// The second part of a run, which takes a quarter as long as the first.
+fn as_programs_do(
+    settings: Settings,
+    usage: &mut programs::Usage,
+) -> Result<Option<Violation>, String> {
+    // A value that a faulty map drops late must still find its ledger.
+    let ledger: &data::Ledger = Box::leak(Box::default());
+    let make = || target::owning(settings.structure, ledger);
+    let time = settings.time / 4;
+    match programs::run(&make, Settings { time, ..settings }, usage) {
+        Ok(()) => Ok(None),
+        Err(Stop::Violated(violation)) => Ok(Some(violation)),
+        Err(Stop::Refused(message)) => Err(message),
+    }
 }
 
 /// The percentiles that are reported, each with its thousandths.
@@ -142,12 +163,13 @@ fn json(
         operations,
         recorded,
         undecided,
+        programs,
         ..
     } = tally;
     let latencies =
         PERCENTILES.map(|(name, share)| format!(r#""{name}":{}"#, tally.latencies.within(share)));
     format!(
-        r#"{{"structure":"{}","operations":{operations},"seconds":{:.4},"syncs":{},"violation":{},"threads":{threads},"keys":{keys},"seed":{seed},"recorded":{recorded},"undecided":{undecided},"latency_ns":{{{}}},"peak_memory_bytes":{}}}"#,
+        r#"{{"structure":"{}","operations":{operations},"seconds":{:.4},"syncs":{},"violation":{},"threads":{threads},"keys":{keys},"seed":{seed},"recorded":{recorded},"undecided":{undecided},"latency_ns":{{{}}},"peak_memory_bytes":{},"programs":{}}}"#,
         structure.name(),
         tally.time.as_secs_f64(),
         tally.summary.syncs.values().sum::<u64>(),
@@ -157,6 +179,12 @@ fn json(
             .map_or("null".into(), Violation::to_json),
         latencies.join(","),
         (tally.memory.peak()).map_or("null".into(), |bytes| bytes.to_string()),
+        serde_json::json!({
+            "maps": programs.maps,
+            "threads": programs.threads,
+            "operations": programs.operations,
+            "held": programs.held,
+        }),
     )
 }
 
@@ -195,7 +223,7 @@ fn text(
         ),
     };
     format!(
-        "{name}: {}, {done} (threads: {threads}, keys: {})\n  throughput  {} operations a second\n  latency     {}\n  slowest     {} ns for one call\n  memory      {}\n  checked     {checked}, and audit() of the {} entries at the end",
+        "{name}: {}, {done} (threads: {threads}, keys: {})\n  throughput  {} operations a second\n  latency     {}\n  slowest     {} ns for one call\n  memory      {}\n  checked     {checked}, and audit() of the {} entries at the end\n  programs    {} new maps, {} threads, {} operations, {} references held across writes",
         Colour::Green.paint("ok"),
         count(keys),
         count((tally.operations as f64 / seconds) as u64),
@@ -206,5 +234,9 @@ fn text(
             count(bytes >> 20)
         )),
         count(tally.summary.entries as u64),
+        count(tally.programs.maps),
+        count(tally.programs.threads),
+        count(tally.programs.operations),
+        count(tally.programs.held),
     )
 }

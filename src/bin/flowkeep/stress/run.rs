@@ -14,6 +14,7 @@ use super::Settings;
 use super::history::{self, Record};
 use super::latency::Latencies;
 use super::memory::{self, Samples};
+use super::programs::Usage;
 use super::target::{Call, Target};
 use super::worker::{Balance, Log, Round, Worker};
 use crate::output;
@@ -22,7 +23,7 @@ const ROUND: Duration = Duration::from_millis(100);
 /// How many neighbouring keys a round watches.
 const WATCHED: u64 = 32;
 /// After this many seconds in which no thread has left a round that is over, the map is stuck.
-const PATIENCE: u32 = 30;
+pub const PATIENCE: u32 = 30;
 
 #[derive(Default)]
 pub struct Tally {
@@ -36,10 +37,11 @@ pub struct Tally {
     /// Histories, each of one key in one round, on which the search gave up.
     pub undecided: u64,
     pub summary: Summary,
+    pub programs: Usage,
     pub violation: Option<Violation>,
 }
 
-enum Stop {
+pub enum Stop {
     Violated(Violation),
     /// The system refused a thread.
     Refused(String),
@@ -87,7 +89,7 @@ pub fn stress(map: Box<dyn Target>, settings: Settings) -> Result<Tally, String>
     Ok(run.tally)
 }
 
-fn catching<T, E: From<Violation>>(work: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+pub fn catching<T, E: From<Violation>>(work: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let text = text
@@ -264,7 +266,7 @@ impl Run {
     }
 }
 
-fn at_rest(map: &mut Arc<dyn Target>) -> &mut dyn Target {
+pub fn at_rest(map: &mut Arc<dyn Target>) -> &mut dyn Target {
     Arc::get_mut(map).expect("every thread has been joined")
 }
 

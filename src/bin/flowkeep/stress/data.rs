@@ -1,0 +1,139 @@
+//! What `stress` stores for its numbers: the numbers themselves, or strings and values with destructors.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+
+use flowkeep::Violation;
+use flowkeep::report::Kind;
+
+use super::worker::{Balance, KEY_BITS};
+
+/// Keys and values that stand for numbers. Keys are in the order of theirs.
+pub trait Data: Send + Sync {
+    type Key;
+    type Value;
+
+    fn key(number: u64) -> Self::Key;
+    fn number(key: &Self::Key) -> u64;
+    fn value(&self, number: u64) -> Self::Value;
+    fn read(value: &Self::Value) -> u64;
+}
+
+pub struct Numbers;
+
+impl Data for Numbers {
+    type Key = u64;
+    type Value = u64;
+
+    fn key(number: u64) -> u64 {
+        number
+    }
+
+    fn number(&key: &u64) -> u64 {
+        key
+    }
+
+    fn value(&self, number: u64) -> u64 {
+        number
+    }
+
+    fn read(&value: &u64) -> u64 {
+        value
+    }
+}
+
+/// What a value reads as once it has been dropped.
+pub const DROPPED: u64 = u64::MAX;
+
+/// The values that have been made and not dropped. Relaxed: it is read once the threads are joined.
+#[derive(Default)]
+pub struct Ledger {
+    alive: AtomicI64,
+    /// Their wrapping sum, so that a leak cannot hide a second drop of another value.
+    sum: AtomicU64,
+    dropped_twice: AtomicBool,
+}
+
+impl Ledger {
+    /// Checks that just the values of `due` are alive.
+    pub fn check(&self, due: Balance, when: &str) -> Result<(), Violation> {
+        let extra = self.alive.load(Relaxed) - due.entries;
+        let (kind, fault) = if self.dropped_twice.load(Relaxed) || extra < 0 {
+            (
+                Kind::DoubleFree,
+                "a value has been dropped once too often".to_owned(),
+            )
+        } else if extra > 0 {
+            (
+                Kind::Leak,
+                format!("{extra} values that should be gone have not been dropped"),
+            )
+        } else if self.sum.load(Relaxed) != due.sum {
+            (
+                Kind::DoubleFree,
+                "one value has been dropped in place of another".to_owned(),
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Violation::new(kind, format!("{when}, {fault}")))
+    }
+}
+
+/// A value that counts its drops. It owns no memory, so a second drop is reported and corrupts nothing.
+pub struct Counted {
+    /// An atomic, so that each read through a held reference goes to memory.
+    number: AtomicU64,
+    ledger: &'static Ledger,
+}
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        match self.number.swap(DROPPED, Relaxed) {
+            DROPPED => self.ledger.dropped_twice.store(true, Relaxed),
+            number => {
+                self.ledger.alive.fetch_sub(1, Relaxed);
+                self.ledger.sum.fetch_sub(number, Relaxed);
+            }
+        }
+    }
+}
+
+impl Data for &'static Ledger {
+    type Key = String;
+    type Value = Counted;
+
+    /// The least key is empty. In every other run of 16, keys differ only after a long prefix.
+    fn key(number: u64) -> String {
+        let (run, last) = (number / 16, number % 16);
+        match number {
+            0 => String::new(),
+            // Only a scan's bound is so great.
+            _ if number >> KEY_BITS > 0 => char::MAX.to_string(),
+            _ if run % 2 == 0 => format!("{run:06x}{last:x}"),
+            _ => format!("{run:06x}/a/long/shared/prefix/{last:x}"),
+        }
+    }
+
+    fn number(key: &String) -> u64 {
+        let digits =
+            |text| u64::from_str_radix(text, 16).expect("the map gives the keys that it got");
+        match key.len() {
+            0 => 0,
+            length => digits(&key[..6]) * 16 + digits(&key[length - 1..]),
+        }
+    }
+
+    fn value(&self, number: u64) -> Counted {
+        self.alive.fetch_add(1, Relaxed);
+        self.sum.fetch_add(number, Relaxed);
+        Counted {
+            number: AtomicU64::new(number),
+            ledger: self,
+        }
+    }
+
+    fn read(value: &Counted) -> u64 {
+        value.number.load(Relaxed)
+    }
+}
