@@ -1,7 +1,5 @@
 //! The maps' calls in a scenario's terms: numbered keys and values.
 
-use std::ops::Bound::Included;
-
 use super::keys::{Key, Placed, long_key};
 use super::locked::Locked;
 use super::op::{Op, Structure, Verb};
@@ -69,7 +67,7 @@ pub(super) trait Pin {
     fn entries(&self, _op: Op, _ask: Ask<'_>) -> Vec<Item> {
         lacks("ordered calls")
     }
-    fn remove_range(&self, _low: u32, _high: u32) -> usize {
+    fn remove_range(&self, _op: Op) -> usize {
         lacks("remove_range")
     }
     /// Locks the key until this ends or holds another, and gives its value.
@@ -242,19 +240,21 @@ impl<P: AnyPin<K, Value>, K: Key> Pin for Keyed<P, K> {
 
     fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item> {
         let (pin, [low, high]) = (&self.0, &op.args.map(self.1));
+        let bounds = op.bounds(self.1);
+        let (from, to) = (bounds.0.as_ref(), bounds.1.as_ref());
         let ask = &mut |k: &K, v: &Value| ask(item((k, v)));
         match op.verb {
-            Verb::Range => items(pin.range((Included(low), Included(high)))),
-            Verb::RangeBack => items(pin.range((Included(low), Included(high))).rev()),
+            Verb::Range => items(pin.range((from, to))),
+            Verb::RangeBack => items(pin.range((from, to)).rev()),
             Verb::ScanBack => items(pin.iter().rev()),
             Verb::ScanEnds => items(from_both_ends(pin.iter())),
             Verb::First => items(pin.nearest(Front, None)),
             Verb::Last => items(pin.nearest(Back, None)),
-            Verb::LowerBound => items(pin.nearest(Front, Some(Included(low)))),
-            Verb::UpperBound => items(pin.nearest(Back, Some(Included(low)))),
-            Verb::RangeBy => items(pin.range_by((Included(low), Included(high)))),
-            Verb::LowerBoundBy => items(pin.nearest_by(Front, Included(low))),
-            Verb::UpperBoundBy => items(pin.nearest_by(Back, Included(low))),
+            Verb::LowerBound => items(pin.nearest(Front, Some(from))),
+            Verb::UpperBound => items(pin.nearest(Back, Some(to))),
+            Verb::RangeBy => items(pin.range_by((from, to))),
+            Verb::LowerBoundBy => items(pin.nearest_by(Front, from)),
+            Verb::UpperBoundBy => items(pin.nearest_by(Back, to)),
             Verb::PopFirst => items(pin.pop(Front, None)),
             Verb::PopLast => items(pin.pop(Back, None)),
             Verb::PopFirstIf => items(pin.pop(Front, Some(ask))),
@@ -272,8 +272,8 @@ impl<P: AnyPin<K, Value>, K: Key> Pin for Keyed<P, K> {
         }
     }
 
-    fn remove_range(&self, low: u32, high: u32) -> usize {
-        self.0
-            .remove_range((Included(&self.1(low)), Included(&self.1(high))))
+    fn remove_range(&self, op: Op) -> usize {
+        let (from, to) = op.bounds(self.1);
+        self.0.remove_range((from.as_ref(), to.as_ref()))
     }
 }

@@ -5,7 +5,9 @@
 //! Every function on the way to `calls::build` is `#[inline]`. The maps are then compiled in `Model`
 //! mode by the crate that checks them, and not by everyone who turns the feature on.
 
+mod bounds;
 mod calls;
+mod generate;
 mod keys;
 mod locked;
 mod op;
@@ -20,6 +22,7 @@ mod words;
 pub use crate::exact::{Dealer, Ticket};
 pub use crate::model::execution::{Method, Plan};
 pub use crate::model::rng::Rng;
+pub use generate::generate;
 pub use op::{Op, Structure};
 pub use parse::{ParseError, parse};
 pub use suite::{made_up, suite};

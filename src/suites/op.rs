@@ -69,15 +69,30 @@ pub struct Op {
     pub(super) verb: Verb,
     /// As many as the verb takes, then zeroes.
     pub(super) args: [u32; 2],
+    /// Whether each argument is a bound that the map is given as an excluded one, or as none.
+    pub(super) open: [bool; 2],
+}
+
+impl Op {
+    pub(super) fn new(verb: Verb, args: [u32; 2]) -> Op {
+        let open = [false; 2];
+        Op { verb, args, open }
+    }
 }
 
 impl fmt::Debug for Op {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let entry = self.verb.entry();
         f.write_str(entry.word)?;
-        self.args[..entry.arity]
-            .iter()
-            .try_for_each(|arg| write!(f, " {arg}"))
+        for (index, &arg) in self.args[..entry.arity].iter().enumerate() {
+            let side = self.verb.sides().get(index).filter(|_| self.open[index]);
+            match side.map(|side| (side.mark(), side.outside(arg))) {
+                Some((mark, Some(key))) => write!(f, " {mark}{key}")?,
+                Some((_, None)) => f.write_str(" *")?,
+                None => write!(f, " {arg}")?,
+            }
+        }
+        Ok(())
     }
 }
 
@@ -127,6 +142,7 @@ verbs! {
     Scan "scan" 0 ANY,
     Len "len" 0 ANY,
     Reclaim "reclaim" 0 ANY,
+    NoReclaim "no_reclaim" 0 ANY,
     Pin "pin" 0 PINNED,
     PinOwned "pin_owned" 0 PINNED,
     Repin "repin" 0 PINNED,
@@ -210,6 +226,11 @@ impl Verb {
     pub fn is_exclusive(self) -> bool {
         use Verb::*;
         matches!(self, GetMut | IterMut | Take | DrainAll)
+    }
+
+    /// Whether it is no call, but says how the scenario is run.
+    pub fn is_directive(self) -> bool {
+        self.chooses_keys() || self == Verb::NoReclaim
     }
 
     /// Whether it is no call, but chooses the type of a tree's keys.

@@ -3,12 +3,14 @@
 //! ```text
 //! scenario = [ops ":"] ops {"|" ops}
 //! ops      = op {";" op}
-//! op       = verb {number} | verb number ".." number      (a run of keys, both ends included)
+//! op       = verb {number | bound} | verb number ".." number      (a run of keys, both ends included)
+//! bound    = ">" number | "<" number | "*"
 //! ```
 
 use std::fmt;
 use std::ops::Range;
 
+use super::bounds::Side;
 use super::op::{Entry, Op, Structure, VERBS, Verb};
 use crate::model::Scenario;
 
@@ -99,7 +101,7 @@ impl<'a> Parser<'a> {
         let &Entry {
             verb, word, arity, ..
         } = self.verb()?;
-        if (verb.chooses_keys() || verb.is_exclusive()) && !in_setup {
+        if (verb.is_directive() || verb.is_exclusive()) && !in_setup {
             return Err(self.error(format!("`{word}` belongs in the set-up, before a `:`")));
         }
         self.advance();
@@ -108,12 +110,16 @@ impl<'a> Parser<'a> {
         } else {
             u32::MAX
         };
-        let mut args = [0; 2];
-        for arg in &mut args[..arity] {
-            *arg = self.number(word, most)?;
+        let (mut args, mut open) = ([0; 2], [false; 2]);
+        for index in 0..arity {
+            (args[index], open[index]) = match verb.sides().get(index) {
+                Some(side) if self.eat("*") => (side.extreme(), true),
+                Some(&side) if self.eat(side.mark()) => (self.excluded(side)?, true),
+                _ => (self.number(word, most)?, false),
+            };
         }
         let mut last = args[0];
-        if arity == 1 && self.eat("..") {
+        if arity == 1 && !open[0] && self.eat("..") {
             last = self.number("..", most)?;
         }
         let count = args[0].abs_diff(last) as usize;
@@ -131,6 +137,7 @@ impl<'a> Parser<'a> {
         ops.extend((0..=count as u32).map(|step| Op {
             verb,
             args: [key(step), args[1]],
+            open,
         }));
         Ok(())
     }
@@ -160,6 +167,13 @@ impl<'a> Parser<'a> {
             }
             None => Err(self.expected("an operation")),
         }
+    }
+
+    /// Reads an excluded key, and gives the first that it admits.
+    fn excluded(&mut self, side: Side) -> Result<u32, ParseError> {
+        let beyond = self.error(format!("no key is {}{}", side.mark(), self.peek()));
+        side.inside(self.number(side.mark(), u32::MAX)?)
+            .ok_or(beyond)
     }
 
     fn number(&mut self, after: &str, most: u32) -> Result<u32, ParseError> {

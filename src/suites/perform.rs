@@ -210,7 +210,7 @@ impl Outcome {
                 self.facts.extend(keys.iter().map(removal));
             }
             Verb::RemoveRange => {
-                let count = pin.remove_range(low, high);
+                let count = pin.remove_range(op);
                 self.facts.extend(
                     keys.iter()
                         .filter(|key| (low..=high).contains(key))

@@ -203,7 +203,14 @@ impl<'a> Caller<'a> {
             );
         }
         // The unfenced search leaves its garbage for the map's `Drop`, so that both ends are tried.
-        if self.stage.plan.flows && self.stage.plan.fences {
+        // So does a scenario that asks to.
+        let reclaims = !self
+            .run
+            .script
+            .scenario
+            .setup
+            .contains(&bare(Verb::NoReclaim, 0));
+        if self.stage.plan.flows && self.stage.plan.fences && reclaims {
             let waiting = self.call(bare(Verb::Reclaim, 0));
             let alive = Id::all().filter(|value| value.drops() == 0).count();
             if alive > left || !matches!(waiting, Answer::Count(0)) {
@@ -225,10 +232,7 @@ fn fail(thread: usize, kind: Kind, message: String) -> ! {
 }
 
 fn bare(verb: Verb, key: u32) -> Op {
-    Op {
-        verb,
-        args: [key, 0],
-    }
+    Op::new(verb, [key, 0])
 }
 
 impl Run {
@@ -326,7 +330,7 @@ impl Instance for Run {
                 continue;
             }
             self.with_caller(stage, thread, |caller| {
-                for &op in ops.iter().filter(|op| !op.verb.chooses_keys()) {
+                for &op in ops.iter().filter(|op| !op.verb.is_directive()) {
                     // Under a held pin nothing else lets another thread's call come between two.
                     if caller.held.is_some() {
                         stage.world.tick();

@@ -39,7 +39,9 @@ pub fn made_up(
         .map(|entry| entry.verb)
         .partition(|verb| verb.chooses_keys());
     // Guards that are held at random would deadlock.
-    verbs.retain(|&verb| !verb.is_exclusive() && !matches!(verb, Verb::Hold | Verb::Release));
+    verbs.retain(|&verb| {
+        !verb.is_exclusive() && !verb.is_directive() && !matches!(verb, Verb::Hold | Verb::Release)
+    });
     // Half of all calls are these, which make the structure change its shape.
     let writes = [Verb::Insert, Verb::Insert, Verb::Remove]
         .into_iter()
@@ -53,10 +55,7 @@ pub fn made_up(
         let span = 2 + rng.below(span - 1);
         let mut scenario = Scenario::new([]);
         if !key_types.is_empty() && rng.below(2) == 0 {
-            scenario.setup.push(Op {
-                verb: *rng.pick(&key_types),
-                args: [0; 2],
-            });
+            scenario.setup.push(Op::new(*rng.pick(&key_types), [0; 2]));
         }
         for _ in 0..rng.below(span + 2) {
             let verb = match rng.below(12) {
@@ -84,5 +83,5 @@ fn op(structure: Structure, verb: Verb, span: usize, rng: &mut Rng) -> Op {
         }
     }
     args[..arity].sort_unstable();
-    Op { verb, args }
+    Op::new(verb, args)
 }

@@ -1,6 +1,6 @@
 //! The calls that are on a map and not on a pin, and what each shows of its keys.
 
-use std::ops::Bound::{Included, Unbounded};
+use std::ops::Bound::Unbounded;
 
 use super::calls::{Item, Keyed};
 use super::keys::Key;
@@ -23,7 +23,7 @@ pub(super) struct Setting<'a> {
 impl<M: AnyMap<Key: Key, Value = Value>> Keyed<M, M::Key> {
     /// Makes a call that leaves no pin behind.
     pub fn unpinned(&self, op: Op, setting: &Setting<'_>) -> Outcome {
-        let (map, number, [low, high]) = (&self.0, op.args[0], op.args.map(self.1));
+        let (map, number, low) = (&self.0, op.args[0], self.1(op.args[0]));
         let mut outcome = Outcome::default();
         outcome.answer = match op.verb {
             Verb::MapInsert => {
@@ -54,7 +54,8 @@ impl<M: AnyMap<Key: Key, Value = Value>> Keyed<M, M::Key> {
                 outcome.saw(MapOp::Get(number), value)
             }
             _ => {
-                let range = (Included(&low), Included(&high));
+                let (from, to) = op.bounds(self.1);
+                let range = (from.as_ref(), to.as_ref());
                 let entries = match op.verb {
                     Verb::ScanCloned => items(map.iter_cloned()),
                     Verb::RangeCloned => items(map.range_cloned(range)),
@@ -62,7 +63,7 @@ impl<M: AnyMap<Key: Key, Value = Value>> Keyed<M, M::Key> {
                     _ => {
                         let mut cursor = map.range_cloned((Unbounded, Unbounded));
                         cursor.nth(1);
-                        cursor.seek(Included(low));
+                        cursor.seek(from);
                         items(cursor)
                     }
                 };

@@ -4,7 +4,6 @@
 //! and read whenever the map gives it back. So a value that is not published is a data race.
 
 use std::cell::RefCell;
-use std::ops::Bound::Included;
 use std::rc::Rc;
 
 use super::calls::{Ask, Item, Map, Pin, from_both_ends};
@@ -193,17 +192,17 @@ calls!(WordTreeMap, map: {
 }, pin: {
     #[inline]
     fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item> {
-        let (map, [low, high]) = (&self.map, op.args);
+        let (map, (from, to)) = (&self.map, op.bounds(|key| key));
         let ask = |key, word| ask((key, self.id(word)));
         match op.verb {
-            Verb::Range => self.items(map.range(low..=high)),
-            Verb::RangeBack => self.items(map.range(low..=high).rev()),
+            Verb::Range => self.items(map.range((from, to))),
+            Verb::RangeBack => self.items(map.range((from, to)).rev()),
             Verb::ScanBack => self.items(map.iter().rev()),
             Verb::ScanEnds => self.items(from_both_ends(map.iter())),
             Verb::First => self.items(map.first()),
             Verb::Last => self.items(map.last()),
-            Verb::LowerBound => self.items(map.lower_bound(Included(low))),
-            Verb::UpperBound => self.items(map.upper_bound(Included(low))),
+            Verb::LowerBound => self.items(map.lower_bound(from)),
+            Verb::UpperBound => self.items(map.upper_bound(to)),
             Verb::PopFirst => self.items(map.pop_first()),
             Verb::PopLast => self.items(map.pop_last()),
             Verb::PopFirstIf => self.items(map.pop_first_if(ask)),
@@ -213,7 +212,7 @@ calls!(WordTreeMap, map: {
     }
 
     #[inline]
-    fn remove_range(&self, low: u32, high: u32) -> usize {
-        self.map.remove_range(low..=high)
+    fn remove_range(&self, op: Op) -> usize {
+        self.map.remove_range(op.bounds(|key| key))
     }
 });

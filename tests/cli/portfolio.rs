@@ -85,3 +85,43 @@ fn loom_alone_has_the_written_suite_and_no_other_search() {
     );
     assert_eq!(run(&["check", "--loom", "--exhaustive"]).status, 2);
 }
+
+#[test]
+fn the_generated_scenarios_vary_their_inputs_and_thorough_has_them_all() {
+    let [usual, thorough] = ["tree --list", "tree --list --thorough"].map(check);
+    assert!(thorough.lines().count() > usual.lines().count());
+    let written = check("tree --list --loom").lines().count();
+    let first = Vec::from_iter(usual.lines().skip(written).take(100)).join("\n");
+    for input in [
+        "insert 0",
+        "insert 4294967295",
+        " >",
+        " <",
+        " *",
+        "long_keys",
+        "no_reclaim",
+    ] {
+        assert!(first.contains(input), "{input}");
+    }
+    assert_eq!(run(&["check", "--thorough", "--loom"]).status, 2);
+}
+
+#[test]
+fn generating_finds_states_and_repeats() {
+    let arguments = [
+        "generate", "tree", "--depth", "5", "--width", "2", "--tries", "20",
+    ];
+    let [once, again] = [(); 2].map(|()| run(&arguments).out);
+    assert_eq!(once, again);
+    let mut longest = 0;
+    for line in once.lines().skip(1) {
+        let text = line.strip_prefix("tree\t").unwrap();
+        let scenario = maps::parse(Structure::Tree, text).unwrap();
+        assert!(
+            scenario.threads().len() >= 2 && scenario.to_string() == text,
+            "{text}"
+        );
+        longest = longest.max(text.split(':').next().unwrap().matches("insert").count());
+    }
+    assert!(longest >= 4, "no state has split a leaf: {once}");
+}

@@ -40,6 +40,8 @@ enum Command {
         /// The shell that will read the script
         shell: clap_complete::Shell,
     },
+    #[command(hide = true)]
+    Generate(check::generated::Args),
     /// Serve `check`, which starts this itself
     #[command(hide = true)]
     Worker,
@@ -51,6 +53,7 @@ fn main() -> ExitCode {
         Command::Check(args) => check::run(&args),
         Command::Stress(args) => stress::run(&args),
         Command::Completions { shell } => completions(shell),
+        Command::Generate(args) => check::generated::run(&args),
         Command::Worker => check::worker::run(),
     })
 }

@@ -1,5 +1,6 @@
 //! `flowkeep check`: its arguments, and the searches that they ask for.
 
+pub mod generated;
 mod job;
 mod pool;
 mod portfolio;
@@ -23,6 +24,7 @@ const EXAMPLES: &str = "\
 Examples:
   flowkeep check                               loom, the exact search, random schedules and real threads
   flowkeep check --loom                        only the written suites, on loom at preemption bound 2
+  flowkeep check --thorough                    all four searches, with every generated scenario
   flowkeep check --exhaustive                  the same suites, by the exact search
   flowkeep check list --scenario \"insert 1; insert 2 : remove 1; drain | get 1 | insert 3\"
   flowkeep check tree --scenario \"insert 1..3 : insert 4 | scan\" --html run.html
@@ -68,6 +70,10 @@ pub struct Args {
     /// Run loom's search alone
     #[arg(long, conflicts_with_all = ["exhaustive", "random", "lock_free", "replay"])]
     loom: bool,
+
+    /// Search all the generated scenarios, and give every search after loom's about ten times as long
+    #[arg(long, conflicts_with_all = ["loom", "scenario", "threads", "ops", "preemptions", "exhaustive", "random", "lock_free", "every_access", "replay", "no_flows"])]
+    thorough: bool,
 
     /// Run every execution that the memory model allows, with no bound, in place of loom's search
     #[arg(long, conflicts_with_all = ["preemptions", "every_access", "random", "lock_free"])]
@@ -236,7 +242,12 @@ impl Args {
         if names_a_search || names_scenarios {
             return None;
         }
-        let mut portfolio = Portfolio::new(suite.to_vec(), Effort::USUAL, self.seed);
+        let effort = if self.thorough {
+            Effort::THOROUGH
+        } else {
+            Effort::USUAL
+        };
+        let mut portfolio = Portfolio::new(suite.to_vec(), effort, self.seed);
         portfolio.truncate(self.first.map_or(usize::MAX, usize::from));
         Some(portfolio)
     }

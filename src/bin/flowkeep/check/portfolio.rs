@@ -12,15 +12,19 @@ use flowkeep::report::{Kind, Violation};
 use serde_json::{Value, json};
 
 use super::job::{Job, Settings};
-use super::pool;
 use super::tally::{Tally, plural};
+use super::{generated, pool};
 use crate::output::{Colour, count};
 
 /// How much each search after loom's does.
 #[derive(Clone, Copy, Debug)]
 pub struct Effort {
-    /// How many scenarios get the exact search, and after how many executions it leaves each.
-    exact: (usize, u64),
+    /// How many generated scenarios get the exact search, and how many small made-up ones.
+    exact: (usize, usize),
+    /// After how many executions it leaves each.
+    executions: u64,
+    /// How many random schedules each generated scenario gets.
+    schedules: u64,
     /// How many large scenarios are made up, and how many random schedules each gets.
     large: (usize, u64),
     /// How long the real threads run.
@@ -29,9 +33,18 @@ pub struct Effort {
 
 impl Effort {
     pub const USUAL: Effort = Effort {
-        exact: (100, 200),
+        exact: (100, 30),
+        executions: 200,
+        schedules: 4,
         large: (100, 8),
         seconds: 0.4,
+    };
+    pub const THOROUGH: Effort = Effort {
+        exact: (usize::MAX, 300),
+        executions: 5_000,
+        schedules: 40,
+        large: (1_000, 8),
+        seconds: 4.0,
     };
 }
 
@@ -65,14 +78,20 @@ impl Portfolio {
             },
             ..model.clone()
         };
-        let exact = maps::made_up(model.structure, 2, 1, seed).take(effort.exact.0);
-        let exact = exact.map(|it| job(it, Method::Exhaustive, Some(effort.exact.1)));
+        let small = maps::made_up(model.structure, 2, 1, seed).take(effort.exact.1);
+        let exact = generated::scenarios(model.structure)
+            .take(effort.exact.0)
+            .chain(small);
+        let exact = exact.map(|it| job(it, Method::Exhaustive, Some(effort.executions)));
         let large = maps::made_up(model.structure, 4, 6, seed).take(effort.large.0);
         let large = large.map(|scenario| (scenario, effort.large.1));
-        let random = (0..).zip(large).map(|(index, (it, schedules))| {
-            let seed = seed.wrapping_add(index);
-            job(it, Method::Random { schedules, seed }, None)
-        });
+        let tiny = generated::scenarios(model.structure).map(|it| (it, effort.schedules));
+        let random = (0..)
+            .zip(large.chain(tiny))
+            .map(|(index, (it, schedules))| {
+                let seed = seed.wrapping_add(index);
+                job(it, Method::Random { schedules, seed }, None)
+            });
         let (exact, random) = (exact.collect(), random.collect());
         Portfolio {
             searches: vec![("loom", suite), ("exact", exact), ("random", random)],
