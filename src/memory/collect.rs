@@ -119,6 +119,7 @@ impl<M: Mode> Heap<M> {
             // SAFETY: it has left its place.
             unsafe { self.dissolve(self.take_common_cache()) };
             self.rescale();
+            self.compact(cache);
         }
         let owed = std::mem::take(&mut cache.owed) as usize;
         self.has_sealed(cache).then_some(owed)

@@ -208,6 +208,16 @@ impl<M: Mode> Heap<M> {
         spare.push(slot);
     }
 
+    /// A few free slots can keep many pages of a structure that has become small. This gives them back,
+    /// so that the next ones come from the oldest pages, and the others empty.
+    pub fn compact(&self, cache: &mut Cache<M>) {
+        let pool = &self.shared.pool;
+        if self.scale() < Self::MOST_SCALE && pool.slots() > 6 * self.scale() {
+            self.give_slots(std::mem::take(&mut cache.spare));
+            pool.trim(0, 8, self.shape.layout, &self.ledger);
+        }
+    }
+
     pub fn give_slots(&self, slots: Vec<*mut u8>) {
         (self.shared.pool).give(slots, 4 * self.scale(), self.shape.layout, &self.ledger);
     }

@@ -16,7 +16,8 @@
 //! 6. If the horizon stands still, it asks the other threads for their guards, and then evicts those that
 //!    have not answered: their caches become shared. Each 16th collection does that anyway.
 //! 7. A writer that still finds it standing yields its core, ever more seldom, to the pin in the way.
-//! 8. Shared free slots beyond four bags' worth go back to their pages, and an empty page is freed.
+//! 8. Shared free slots beyond four bags' worth go back to their pages, as all do now and then if a small
+//!    structure has many pages. An empty page is freed.
 //! 9. `reclaim` evicts every idle thread, and collects until nothing that has expired is left.
 //! 10. Nobody waits. A thread that finds something shared in use goes on without it.
 

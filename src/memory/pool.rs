@@ -47,6 +47,10 @@ impl<M: Mode> Pool<M> {
         }
     }
 
+    pub fn slots(&self) -> usize {
+        self.slots.load(Relaxed) as usize
+    }
+
     fn with_directory<R>(&self, f: impl FnOnce(&mut Pages) -> R) -> Option<R> {
         self.directory.try_with(|directory| {
             if directory.is_null() {

@@ -18,7 +18,7 @@
 //! | `delete`: the swap that marks | `Raw::delete`: the step `mark`, or `overwrite` |
 //! | `delete`: the swap of `ft.fnext`, and the store to `ft` | `Raw::append`, in `free.rs`: the steps `append` and `advance tail` |
 //! | `delete`: the swap of `l.next` | `Raw::unlink`: the step `unlink` |
-//! | starting again after a failed swap | the loops of `Access`, in `../shared/access.rs`, which all the maps share |
+//! | starting again after a failed swap | the loops of `Access`, in `structures/shared/access.rs`, which all the maps share |
 //! | draining, which section 2 has only in prose | `Raw::drain`, in `free.rs`: the steps `flag` and `drain` |
 //! | the good condition γ | [`good::harris_list`](crate::flow::good::harris_list), which `flows.rs` calls and extends |
 //! | the inflow of the invariant Φ | `Raw::roots`, in `flows.rs` |
