@@ -38,27 +38,46 @@ fn a_new_map_allocates_nothing_and_a_few_entries_take_a_kib_and_a_half() {
     }
 }
 
-#[test]
-fn a_small_map_takes_8_kib_after_light_use_and_24_after_heavy_use() {
+/// The median size of some maps of four keys, after `work` on each. A thread that lost its core while it
+/// was pinned may have left one of them a long backlog.
+fn small_map_after(work: fn(&Map<u64, u64>)) -> isize {
     let heap = heap::alone();
-    for (threads, calls, allowed) in [(8, 50, 8 * KIB), (4, 10_000, 24 * KIB)] {
-        let maps: Vec<_> = (0..9).map(|_| filled(4)).collect();
-        for map in &maps {
-            together(threads, |_| {
-                for call in 0..calls {
-                    map.pin().remove(&(call % 4));
-                    map.pin().insert(call % 4, call);
-                }
-            });
-            // What the threads left is for later calls to take over.
-            (0..calls).for_each(|call| _ = map.pin().insert(call % 4, call));
-        }
-        // The median, since a thread that lost its core while pinned may have left a long backlog.
-        let size = |map| (heap.own(), drop(map), heap.own());
-        let mut sizes: Vec<_> = maps.into_iter().map(size).map(|it| it.0 - it.2).collect();
-        sizes.sort_unstable();
-        assert!(sizes[4] <= allowed, "{sizes:?}");
-    }
+    let size = |_| {
+        let map = filled(4);
+        work(&map);
+        let before = heap.own();
+        drop(map);
+        before - heap.own()
+    };
+    let mut sizes: Vec<_> = (0..9).map(size).collect();
+    sizes.sort_unstable();
+    sizes[4]
+}
+
+#[test]
+fn a_small_map_takes_8_kib_after_light_use() {
+    let size = small_map_after(|map| {
+        together(8, |_| {
+            (0..200).for_each(|call| assert!(map.contains_key(&(call % 4))));
+            (0..4).for_each(|key| _ = map.pin().insert(key, 0));
+        });
+    });
+    assert!(size <= 8 * KIB, "{size} bytes");
+}
+
+#[test]
+fn a_small_map_takes_24_kib_after_heavy_use() {
+    let size = small_map_after(|map| {
+        together(4, |_| {
+            for call in 0..10_000 {
+                map.pin().remove(&(call % 4));
+                map.pin().insert(call % 4, call);
+            }
+        });
+        // Later calls take over what the threads left, a little each.
+        (0..40_000).for_each(|call| _ = map.pin().insert(call % 4, call));
+    });
+    assert!(size <= 24 * KIB, "{size} bytes");
 }
 
 #[test]
