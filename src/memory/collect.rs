@@ -119,7 +119,6 @@ impl<M: Mode> Heap<M> {
             // SAFETY: it has left its place.
             unsafe { self.dissolve(self.take_common_cache()) };
             self.rescale();
-            self.compact(cache);
         }
         let owed = std::mem::take(&mut cache.owed) as usize;
         self.has_sealed(cache).then_some(owed)
@@ -148,6 +147,11 @@ impl<M: Mode> Heap<M> {
                 continue;
             }
             let mut cache = self.cache(own);
+            // A cache has slots to give back just after it has freed a bag. A few bags' worth go round
+            // in turn, so it takes as many collections in a row to meet them all.
+            if usize::from(cache.collections % Self::PATIENCE) < Cache::<M>::KEPT {
+                self.compact(&mut cache);
+            }
             let is_waiting = self.has_sealed(&cache);
             let is_stuck = std::mem::replace(&mut cache.horizon, horizon) == horizon && is_waiting;
             cache.waited = if is_stuck {
