@@ -373,6 +373,8 @@ where
     }));
     outcome.unwrap_or_else(|payload| {
         (here.world()).panicked(&payload, Some(here.running.context.name.get()));
+        // A payload that was kept from an earlier model ends nothing, and the threads must be joined.
+        here.world().stop();
         (0..)
             .map_while(member)
             .for_each(|life| life.outlast_failure(&here));
