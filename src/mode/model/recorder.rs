@@ -258,12 +258,15 @@ impl Recorder {
             Format::Pointer => {
                 let name = match bits & ADDRESS {
                     0 => "null",
-                    address => self.pointer_names.entry(address).or_insert_with(|| {
-                        node_name(address as usize).unwrap_or_else(|| {
+                    address => {
+                        // A node's name is kept for when it has been retired.
+                        let name = node_name(address as usize);
+                        self.pointer_names.extend(name.map(|name| (address, name)));
+                        self.pointer_names.entry(address).or_insert_with(|| {
                             self.unnamed_pointers += 1;
                             format!("p{}", self.unnamed_pointers)
                         })
-                    }),
+                    }
                 };
                 match bits & !ADDRESS {
                     0 => name.to_owned(),

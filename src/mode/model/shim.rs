@@ -2,6 +2,7 @@
 //!
 //! Once an execution has failed, they leave each access that a destructor makes to real memory.
 
+use std::cell::Cell;
 use std::panic::Location;
 use std::sync::atomic::Ordering::{self, Relaxed};
 
@@ -22,8 +23,10 @@ type Place = &'static Location<'static>;
 pub struct Word {
     owned: Owned<AtomicU64>,
     visits: Visits,
-    /// Its name on the exact engine, and whether it is tracked.
-    exact: Option<(WordId, bool)>,
+    /// Its name on the exact engine.
+    exact: Option<WordId>,
+    /// Whether a ghost follows its newest value, so that its writes must reach memory as they run.
+    pub(crate) tracked: Cell<bool>,
 }
 
 impl Word {
@@ -44,7 +47,8 @@ impl Word {
         Word {
             owned,
             visits: Visits::default(),
-            exact: World::with_machine(|machine| (machine.new_word(bits, is_new), tracked)),
+            exact: World::with_machine(|machine| machine.new_word(bits, is_new)),
+            tracked: Cell::new(tracked),
         }
     }
 
@@ -84,7 +88,7 @@ impl Word {
         location: Place,
     ) -> Option<Outcome> {
         let (world, op) = (&running.world, write.map_or(Op::Load, exact::op_of));
-        let (exact, word) = (world.exact()?, self.exact?);
+        let (exact, word) = (world.exact()?, (self.exact?, self.tracked.get()));
         let access = || exact.access(world, word, op, order, location);
         let outcome = running.call_engine(location, None, access)?;
         if outcome.raced && !world.is_over() {

@@ -256,19 +256,21 @@ impl World {
         if self.is_muted.get() {
             return;
         }
-        let node_name = |address| {
-            let auditors = self.auditors.borrow();
-            (auditors.iter())
-                .find_map(|auditor| auditor.note(|audit| audit.name(Address(address as u64))))
-        };
+        let node_name = |address| self.node_name(address);
         let slot = (!self.in_set_up.get()).then(|| self.events.borrow().len());
         let event = (self.recorder.borrow_mut()).log((thread, deed, location), slot, &node_name);
         event.into_iter().for_each(|event| self.push_event(event));
     }
 
-    /// What a report calls a pointer that is no node's.
+    fn node_name(&self, address: usize) -> Option<String> {
+        (self.auditors.borrow().iter())
+            .find_map(|auditor| auditor.note(|audit| audit.name(Address(address as u64))))
+    }
+
+    /// What a report calls a pointer.
     pub fn pointer_name(&self, address: usize) -> String {
-        (self.recorder.borrow_mut()).value(address as u64, Format::Pointer, &|_| None)
+        let node_name = |address| self.node_name(address);
+        (self.recorder.borrow_mut()).value(address as u64, Format::Pointer, &node_name)
     }
 
     pub(super) fn set_wait(&self, thread: usize, awaited: Option<Awaited>) {
