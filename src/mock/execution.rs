@@ -4,7 +4,7 @@
 //! `const`, why zeroed memory is a valid one, and why a static begins anew in each execution, even
 //! while tests on other real threads use it too.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::ops::Deref;
@@ -14,9 +14,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::epoch::Epochs;
 use super::heap::Heap;
+use super::invariant::{Watch, reading};
 use super::statics::Statics;
 use super::sync::Counts;
 use super::thread::Threads;
+use crate::exact::{Object, Touch};
 use crate::mode::model::{Guest, Running, World};
 use crate::model::execution::Search;
 use crate::report::{EventKind, Kind, Violation};
@@ -51,8 +53,12 @@ pub(super) struct Execution {
     pub counts: Counts,
     pub heap: Heap,
     pub epochs: Epochs,
-    /// The stand-in that `from_ptr` gives for each address that it or `as_ptr` has met.
-    pub aliases: RefCell<BTreeMap<usize, Rc<dyn Any>>>,
+    /// The state of the word at each address, and of each type, that `from_ptr` or `as_ptr` has met.
+    pub aliases: RefCell<BTreeMap<(usize, TypeId), Rc<dyn Any>>>,
+    /// The stand-ins that `from_ptr` has given out.
+    pub lent: RefCell<Vec<Rc<dyn Any>>>,
+    /// The audit of an invariant, while there is one.
+    pub watch: RefCell<Option<Rc<dyn Watch>>>,
     /// Something that is never dropped may own memory.
     pub may_leak: Cell<bool>,
 }
@@ -92,6 +98,16 @@ impl Deref for Here {
 impl Here {
     /// `None` outside a model. This is for destructors: it goes on after a failure.
     pub fn find() -> Option<Here> {
+        assert!(
+            !reading::is_on() || std::thread::panicking(),
+            "flowkeep: a node's description may load atomics, pin and follow pointers, \
+            but may not write, allocate a stand-in, or use a lock, a cell or an `Arc`'s count"
+        );
+        Here::even_in_a_description()
+    }
+
+    /// As `find`, for what makes no access.
+    pub fn even_in_a_description() -> Option<Here> {
         let world = World::current()?;
         Search::running()?;
         let guest = world.guest.get_or_init(|| Rc::new(Execution::default()));
@@ -124,6 +140,20 @@ impl Here {
     pub fn thread(&self) -> usize {
         let context = &self.running.context;
         context.id * 2 + usize::from(context.name.get() != 0)
+    }
+
+    pub fn watch(&self) -> Option<Rc<dyn Watch>> {
+        self.watch.borrow().clone()
+    }
+
+    /// Tells the exact search that the open step uses something which it cannot see.
+    pub fn touch(&self, object: Object, how: Touch) {
+        (self.world().exact()).inspect(|exact| exact.machine().touch(object, how));
+    }
+
+    /// Whether every other thread is sure to see what this one has done.
+    pub fn is_alone(&self) -> bool {
+        (self.world().exact()).is_none_or(|exact| exact.machine().is_alone())
     }
 
     /// The state of a stand-in, if this execution has used it.

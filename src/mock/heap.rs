@@ -7,10 +7,11 @@
 use std::alloc::Layout;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::execution::{Here, Place};
 use crate::auditor::Ledger;
-use crate::exact::CellId;
+use crate::exact::{self, CellId};
 use crate::ghost::Address;
 use crate::mode::model::recorder::{Deed, Object, Plain};
 use crate::mode::{AccessHooks, Model};
@@ -23,6 +24,8 @@ struct Block {
     made: Place,
     object: Object,
     cell: Option<CellId>,
+    /// Whether it is "retired" or "freed". It is the latter as soon as its destructor begins.
+    fate: Option<&'static str>,
 }
 
 #[derive(Default)]
@@ -33,6 +36,10 @@ pub(super) struct Heap {
 }
 
 impl Block {
+    fn memory(&self) -> Range<usize> {
+        self.start..self.start + self.layout.size()
+    }
+
     fn note(&self, here: &Here, kind: EventKind, verb: &str, at: Place) {
         let text = || format!("{verb} {}", here.world().pointer_name(self.start));
         here.running.record(kind, Some(at), text);
@@ -68,6 +75,31 @@ impl Heap {
         self.around(address).is_some()
     }
 
+    /// The allocation around an address, and whether it is "retired" or "freed".
+    pub fn fate(&self, address: usize) -> Option<(Range<usize>, Option<&'static str>)> {
+        self.around(address).map(|it| (it.memory(), it.fate))
+    }
+
+    pub fn is_freed(&self, address: usize) -> bool {
+        (self.around(address)).is_some_and(|it| it.fate == Some("freed"))
+    }
+
+    /// The two objects that stand for the allocation around an address in an audit's footprints.
+    pub fn guards(&self, address: usize) -> (exact::Object, exact::Object) {
+        let number = self.around(address).map_or(0, |block| block.object + 1);
+        // The high bit keeps them from the auditor's own, which would only cost needless orders.
+        let named = |facet: u32| exact::Object::named(1 << 27 | number << 1 | facet);
+        (named(0), named(1))
+    }
+
+    /// Records a block's fate, and has the audit check that the structure does not reach it.
+    fn condemn(&self, here: &Here, block: Block, fate: &'static str, at: Place) {
+        if let Some(block) = self.blocks.borrow_mut().get_mut(&block.start) {
+            block.fate = Some(fate);
+        }
+        (here.watch()).inspect(|watch| watch.goes(here, block.memory(), fate, at));
+    }
+
     /// Memory has been allocated for a `what`.
     pub fn made(&self, here: &Here, start: usize, layout: Layout, what: &'static str, at: Place) {
         let world = here.world();
@@ -77,13 +109,16 @@ impl Heap {
             made: at,
             object: world.new_object(),
             cell: world.exact().map(|exact| exact.machine().new_cell(true)),
+            fate: None,
         };
         here.running
             .log(Deed::Plain(block.object, Plain::Makes), at);
         self.blocks.borrow_mut().insert(start, block);
-        let ledger = &mut self.ledger.borrow_mut();
+        let mut ledger = self.ledger.borrow_mut();
         ledger.remembers = true;
         ledger.made(Address(start as u64), what, at);
+        drop(ledger);
+        here.watch().inspect(|watch| watch.made(here, start, at));
     }
 
     fn touch(&self, here: &Here, address: usize, how: Plain, at: Place) {
@@ -114,6 +149,7 @@ impl Heap {
             block.note(here, EventKind::Memory, "retires", at);
             let verdict = self.ledger.borrow_mut().retire(Address(start as u64));
             here.running.require(verdict, at);
+            self.condemn(here, block, "retired", at);
         }
     }
 
@@ -126,6 +162,10 @@ impl Heap {
             let verdict = self.ledger.borrow_mut().free(Address(start as u64), None);
             here.running.require(verdict, at);
         }
+        if let Some(block) = self.around(start) {
+            block.note(here, EventKind::Memory, "frees", at);
+            self.condemn(here, block, "freed", at);
+        }
         !here.world().is_over()
     }
 
@@ -136,7 +176,11 @@ impl Heap {
     /// If this heap knows the memory as live, nothing else may free it.
     pub unsafe fn free(&self, here: &Here, memory: *mut u8, layout: Layout, at: Place) {
         let block = self.around(memory.addr());
-        block.inspect(|block| block.note(here, EventKind::Memory, "frees", at));
+        let is_announced = self.is_freed(memory.addr());
+        if let Some(block) = block.filter(|_| !is_announced) {
+            block.note(here, EventKind::Memory, "frees", at);
+            self.condemn(here, block, "freed", at);
+        }
         let mut verdict = self
             .ledger
             .borrow_mut()

@@ -2,7 +2,8 @@
 //!
 //! Where a crate has `use loom::..` under a `cfg`, `use flowkeep::mock as loom;` moves its tests
 //! over. Everything here also works inside [`exhaust`](crate::model::exhaust) and a
-//! [`Checker`](crate::model::Checker). `docs/auditing.md` lists the differences from loom.
+//! [`Checker`](crate::model::Checker). [`invariant`] checks a flow invariant at each of a structure's
+//! writes. `docs/mock.md` lists the differences from loom.
 //!
 //! ```
 //! use flowkeep::mock as loom;
@@ -19,10 +20,12 @@
 //! ```
 
 pub mod alloc;
+pub mod boxed;
 pub mod cell;
 pub mod epoch;
 mod execution;
 mod heap;
+pub mod invariant;
 pub mod model;
 mod signal;
 mod statics;

@@ -158,3 +158,36 @@ fn a_loop_of_weak_swaps_is_searched_to_the_end_wherever_it_begins() {
         });
     }
 }
+
+#[test]
+fn memory_that_is_used_again_holds_a_new_atomic() {
+    // The first word's write is ordered with nothing, and must not be held against the second.
+    for same_type in [false, true] {
+        mock::model(move || {
+            let (mut memory, done) = (0u32, AtomicBool::new(false));
+            let address = (&raw mut memory).expose_provenance();
+            let place = move || std::ptr::with_exposed_provenance_mut::<u32>(address);
+            let first = || {
+                unsafe { AtomicU32::from_ptr(place()) }.store(0x0101_0101, Relaxed);
+                done.store(true, Relaxed);
+            };
+            race(first, || match done.load(Relaxed) {
+                false => {}
+                true if same_type => unsafe {
+                    place().write(7);
+                    assert_eq!(AtomicU32::from_ptr(place()).unsync_load(), 7);
+                },
+                true => assert_eq!(
+                    unsafe { AtomicI8::from_ptr(place().cast()).unsync_load() },
+                    1
+                ),
+            });
+        });
+    }
+    fails(Kind::UseAfterFree, "read after it was freed", || unsafe {
+        let memory = mock::boxed::Box::into_raw(mock::boxed::Box::new(0));
+        let word = AtomicU32::from_ptr(memory);
+        drop(mock::boxed::Box::from_raw(memory));
+        word.load(Relaxed);
+    });
+}

@@ -1,3 +1,4 @@
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 
 use flowkeep::mock::sync::atomic::AtomicU32;
@@ -119,4 +120,30 @@ fn a_failure_lets_destructors_take_their_locks() {
             assert_eq!(word.load(Relaxed), 0, "while it is held");
         });
     });
+}
+
+#[test]
+fn a_scope_joins_its_threads_whatever_the_payload_of_its_panic() {
+    // The payload with which a thread leaves a failed execution does not fail another.
+    let kept = std::rc::Rc::new(std::cell::Cell::new(None));
+    let keeper = kept.clone();
+    fails(Kind::Panic, "the first model", move || {
+        let other = thread::spawn(|| panic!("the first model"));
+        keeper.set(catch_unwind(AssertUnwindSafe(|| other.join())).err());
+    });
+    let payload = std::cell::Cell::new(kept.take());
+    let was_borrowed = std::rc::Rc::new(std::cell::Cell::new(None));
+    let seen = was_borrowed.clone();
+    _ = flowkeep::model::exhaust(move || {
+        let (local, word) = (std::sync::Arc::new(()), AtomicU32::new(0));
+        let (held, word) = (local.clone(), &word);
+        _ = catch_unwind(AssertUnwindSafe(|| {
+            thread::scope(|scope| {
+                scope.spawn(move || (word.load(Relaxed), drop(held)));
+                resume_unwind(payload.take().unwrap());
+            })
+        }));
+        seen.set(Some(std::sync::Arc::strong_count(&local) > 1));
+    });
+    assert_eq!(was_borrowed.get(), Some(false));
 }

@@ -20,7 +20,7 @@ const ROOMS: &[(&str, &str)] = &[
     ("structures", "flow ghost memory report sync"),
     ("template", "auditor flow ghost memory report sync"),
     ("model", "exact history mode report"),
-    ("mock", "auditor exact ghost mode model report sync"),
+    ("mock", "auditor exact flow ghost mode model report sync"),
     ("suites", "exact history mode model report structures sync"),
 ];
 

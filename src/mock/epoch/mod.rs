@@ -36,6 +36,7 @@ use std::sync::Arc;
 use std::sync::LazyLock;
 
 use super::execution::{Here, Place};
+use super::invariant::reading;
 use crate::mode::model::Job;
 
 pub use atomic::{Atomic, CompareExchangeError};
@@ -112,6 +113,9 @@ impl LocalHandle {
     /// As [`pin`], on this handle's collector.
     #[track_caller]
     pub fn pin(&self) -> Guard {
+        if reading::is_on() {
+            return Guard(None);
+        }
         self.0.enter();
         Guard(Some((self.0.clone(), Location::caller())))
     }
@@ -138,7 +142,10 @@ fn default_handle() -> LocalHandle {
 /// Pins the running thread. As in crossbeam-epoch, the outermost pin is a `SeqCst` fence.
 #[track_caller]
 pub fn pin() -> Guard {
-    default_handle().pin()
+    match reading::is_on() {
+        true => Guard(None),
+        false => default_handle().pin(),
+    }
 }
 
 /// Whether the running thread holds a guard from [`pin`].

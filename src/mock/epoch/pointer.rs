@@ -10,6 +10,7 @@ use std::{cmp, fmt};
 
 use super::Guard;
 use crate::mock::execution::{Here, Place};
+use crate::mock::invariant::reading;
 
 pub(super) const fn tag_bits<T>() -> usize {
     align_of::<T>() - 1
@@ -26,9 +27,13 @@ fn retagged<T>(tagged: *mut T, tag: usize) -> *mut T {
 #[track_caller]
 fn followed<T>(tagged: *mut T) -> *mut T {
     assert!(!bare(tagged).is_null(), "a null pointer is followed");
-    let here = Here::now();
-    here.heap
-        .uses(&here, bare(tagged).addr(), Location::caller());
+    let address = bare(tagged).addr();
+    if reading::is_on() {
+        reading::follows(address);
+    } else {
+        let here = Here::now();
+        here.heap.uses(&here, address, Location::caller());
+    }
     bare(tagged)
 }
 

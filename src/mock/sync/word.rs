@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 
 use crate::exact::CellId;
 use crate::mock::execution::{Here, Id, Place};
+use crate::mock::invariant::{WordName, reading};
 use crate::mode::model::Word as Shim;
 use crate::mode::{AccessHooks, Model, Write, Written};
 use crate::report::{Kind, Violation};
@@ -33,10 +34,16 @@ struct State {
     /// Where the newest value is also kept, as a `T`, once `as_ptr` or `from_ptr` has been called.
     home: Cell<*mut u8>,
     /// The home that `as_ptr` gives.
-    room: Cell<u64>,
+    room: Cell<Room>,
+    /// The word that `as_ptr` was called on, or the memory that `from_ptr` was first given.
+    origin: Cell<Option<WordName>>,
     /// For each thread that writes the word, a cell that it writes just before.
     writers: RefCell<Vec<(usize, CellId)>>,
 }
+
+/// Memory for any word's value. On some targets a `u64` is less aligned than an atomic one.
+#[repr(align(8))]
+struct Room(#[expect(dead_code)] u64);
 
 impl State {
     fn shim(&self) -> Rc<Shim> {
@@ -77,22 +84,38 @@ impl<T: Bits> Word<T> {
         }
     }
 
+    fn name(&self) -> WordName {
+        WordName {
+            address: std::ptr::from_ref(self).addr(),
+            id: self.id.get(),
+        }
+    }
+
+    /// Its name, or if it is from `from_ptr`, the name of what it stands for.
+    fn true_name(&self, state: &State) -> WordName {
+        let origin = state.origin.get().filter(|it| it.id != self.id.get());
+        origin.unwrap_or_else(|| self.name())
+    }
+
     #[track_caller]
     fn enter(&self) -> (Here, Rc<State>) {
         let (here, at) = (Here::now(), Location::caller());
-        here.heap.uses(&here, std::ptr::from_ref(self).addr(), at);
         let shim = |bits| Rc::new(Shim::lasting(bits, T::FORMAT, self.made.unwrap_or(at)));
         let state = here.state(&self.id, || State {
             shim: shim(self.first.to_bits()).into(),
             newest: self.first.to_bits().into(),
             home: std::ptr::null_mut::<u8>().into(),
-            room: Cell::new(0),
+            room: Cell::new(Room(0)),
+            origin: Cell::new(None),
             writers: RefCell::default(),
         });
+        here.heap.uses(&here, self.true_name(&state).address, at);
         // A plain write through the pointer is ordered with every access, so the word begins anew.
+        // So it does if the memory has been given to another variable.
         let bits = Self::newest(&state).to_bits();
         if state.newest.replace(bits) != bits {
             state.shim.replace(shim(bits));
+            state.writers.take();
         }
         (here, state)
     }
@@ -105,7 +128,7 @@ impl<T: Bits> Word<T> {
 
     /// The newest value, read where the search does not see it.
     pub fn peek(&self) -> T {
-        let state = Here::find().and_then(|here| here.known::<State>(&self.id));
+        let state = Here::even_in_a_description().and_then(|here| here.known::<State>(&self.id));
         state.map_or(self.first, |state| Self::newest(&state))
     }
 
@@ -115,6 +138,10 @@ impl<T: Bits> Word<T> {
             !matches!(order, Release | AcqRel),
             "a load cannot be {order:?}"
         );
+        if reading::is_on() {
+            reading::loads(self.name());
+            return self.peek();
+        }
         let (_, state) = self.enter();
         let newest = || state.newest.get();
         T::from_bits(Model::load(&state.shim(), &newest, order).unwrap_or_else(newest))
@@ -145,7 +172,10 @@ impl<T: Bits> Word<T> {
         if write.outcome(state.newest.get()).is_some() {
             state.mark_writer(&here);
         }
-        let written = Model::write(&state.shim(), &|| state.newest.get(), write, order);
+        let shim = state.shim();
+        // Otherwise a write could slip in before the newest, and the audit would never see it.
+        shim.tracked.set(here.watch.borrow().is_some());
+        let written = Model::write(&shim, &|| state.newest.get(), write, order);
         let Written { found, newest } = written.unwrap_or_else(|| {
             let (old, new) = (state.newest.get(), write.outcome(state.newest.get()));
             Written {
@@ -153,10 +183,18 @@ impl<T: Bits> Word<T> {
                 newest: new.unwrap_or(old),
             }
         });
-        state.newest.set(newest);
+        let has_changed = state.newest.replace(newest) != newest;
         // SAFETY: as in `newest`.
         if let Some(home) = unsafe { state.home.get().cast::<T>().as_mut() } {
             *home = T::from_bits(newest);
+        }
+        if let Some(watch) = here.watch().filter(|_| found.is_ok()) {
+            watch.wrote(
+                &here,
+                self.true_name(&state),
+                has_changed,
+                Location::caller(),
+            );
         }
         found.map(T::from_bits).map_err(T::from_bits)
     }
@@ -187,10 +225,11 @@ impl<T: Bits> Word<T> {
         let (here, state) = self.enter();
         if state.home.get().is_null() {
             let room = state.room.as_ptr().cast::<T>();
-            // SAFETY: no word is larger or more aligned than a `u64`.
+            // SAFETY: no word is larger or more aligned than the room.
             unsafe { room.write(Self::newest(&state)) };
             state.home.set(room.cast());
-            here.aliases.borrow_mut().insert(room.addr(), state.clone());
+            state.origin.set(Some(self.name()));
+            (here.aliases.borrow_mut()).insert((room.addr(), typeid::of::<T>()), state.clone());
         }
         state.home.get().cast()
     }
@@ -202,21 +241,26 @@ impl<T: Bits> Word<T> {
     pub unsafe fn from_ptr<'a>(home: *mut T) -> &'a Self {
         // SAFETY: the caller vouches for the pointer.
         let (here, word) = (Here::now(), Word::new(unsafe { *home }));
-        let known = here.aliases.borrow().get(&home.addr()).cloned();
+        // Memory that held a word of another type holds a new one now.
+        let alias = (home.addr(), typeid::of::<T>());
+        let known = here.aliases.borrow().get(&alias).cloned();
         match known.and_then(|state| state.downcast::<State>().ok()) {
             Some(state) => _ = here.share(&word.id, state),
             None => {
                 let (_, state) = word.enter();
                 state.home.set(home.cast());
-                here.aliases.borrow_mut().insert(home.addr(), state);
+                let (address, id) = (home.addr(), 0);
+                state.origin.set(Some(WordName { address, id }));
+                here.aliases.borrow_mut().insert(alias, state);
             }
         }
-        // The execution keeps the word under its own address, as memory with no type.
-        const { assert!(size_of::<Self>() <= size_of::<[u64; 3]>()) };
-        let kept = Rc::new(Cell::new(MaybeUninit::<[u64; 3]>::uninit()));
+        // The execution keeps the word in the memory of the widest one, since `T` may borrow.
+        const { assert!(size_of::<Self>() <= size_of::<Word<u64>>()) };
+        const { assert!(align_of::<Self>() <= align_of::<Word<u64>>()) };
+        let kept = Rc::new(Cell::new(MaybeUninit::<Word<u64>>::uninit()));
         let place = Cell::as_ptr(&kept).cast::<Self>();
-        here.aliases.borrow_mut().insert(place.addr(), kept);
-        // SAFETY: the memory is large enough, nothing else refers to it, and it lasts as promised.
+        here.lent.borrow_mut().push(kept);
+        // SAFETY: the memory is large enough and aligned, nothing else refers to it, and it lasts as promised.
         unsafe {
             place.write(word);
             &*place
