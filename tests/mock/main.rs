@@ -8,9 +8,14 @@
 
 mod atomics;
 mod checker;
+mod dictionary;
+mod invariant;
 mod locks;
 mod memory;
+mod queue;
+mod skip_list;
 mod threads;
+mod tutorial;
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;

@@ -67,8 +67,10 @@ fn the_queue_strands_its_tail() {
 #[test]
 fn the_tutorial_quotes_the_example_and_its_report() {
     let flat = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    // `tests/mock/tutorial.rs` checks what comes before.
+    let (_, route) = TUTORIAL.split_once("## The `Mode` route").unwrap();
     let blocks = |language: &'static str| {
-        let blocks = TUTORIAL.split("```").skip(1).step_by(2);
+        let blocks = route.split("```").skip(1).step_by(2);
         blocks.filter_map(move |block| block.strip_prefix(language))
     };
     assert!(blocks("rust\n").count() >= 5);
