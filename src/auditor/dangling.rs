@@ -73,12 +73,13 @@ impl<D: Domain> Engine<D> {
     /// A linked node is retired, freed or unmarked, though the structure still reaches it.
     pub(super) fn still_reached(&self, address: Address, verb: &str) -> Violation {
         let record = self.graph.at(address);
-        let mut sources: Vec<_> = record.sources.iter().map(|edge| edge.0).collect();
-        sources.sort_by_key(|&source| self.graph.at(source).serial);
+        let numbered = |edge: &(Address, _)| (self.graph.at(edge.0).serial, edge.0);
+        let mut sources: Vec<_> = record.sources.iter().map(numbered).collect();
+        sources.sort_unstable();
         sources.dedup();
         let names: Vec<_> = sources
             .iter()
-            .map(|&source| self.graph.at(source).name())
+            .map(|&(_, source)| self.graph.at(source).name())
             .collect();
         let from = match names.is_empty() {
             true => String::new(),
@@ -91,7 +92,7 @@ impl<D: Domain> Engine<D> {
         let mut violation = record.broken(Kind::RetiredReachable, what);
         violation.0.region = Some((
             Snapshot::default(),
-            self.picture_of(sources.into_iter().chain([address])),
+            self.picture_of(sources.iter().map(|it| it.1).chain([address])),
         ));
         violation
     }

@@ -35,9 +35,17 @@ pub(crate) fn outside_keyset<'a>(
 pub(crate) fn overlap<'a, T: Copy + PartialEq>(
     sets: impl Iterator<Item = (T, &'a Keys)>,
 ) -> Option<(T, T)> {
-    let mut spans: Vec<_> = sets
-        .flat_map(|(owner, set)| set.intervals().map(move |(low, high)| (low, high, owner)))
-        .collect();
+    let mut spans = Vec::new();
+    for (owner, set) in sets {
+        spans.extend(set.intervals().map(|(low, high)| (low, high, owner)));
+    }
+    overlap_of(spans)
+}
+
+/// It is apart from [`overlap`] so that its sort is not compiled again for each iterator.
+fn overlap_of<T: Copy + PartialEq>(
+    mut spans: Vec<(Bound<&Key>, Bound<&Key>, T)>,
+) -> Option<(T, T)> {
     if spans
         .windows(2)
         .all(|pair| ends_before(pair[0].1, pair[1].0))

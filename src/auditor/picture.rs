@@ -91,16 +91,15 @@ impl<D: Domain> Engine<D> {
     /// Adds the region before and after its step to a violation that the step caused.
     pub(super) fn illustrate(&self, region: &Region<D>, violation: &mut Violation) {
         let offender = violation.0.node.clone();
-        let mut members: Vec<_> = region
-            .members
-            .iter()
-            .map(|member| (member, self.graph.at(member.address)))
-            .collect();
-        members.sort_by_cached_key(|(_, record)| (Some(record.name()) != offender, record.serial));
-        members.truncate(SHOWN);
-        members.sort_by_key(|(_, record)| record.serial);
+        let mut members = Vec::new();
+        for (place, member) in region.members.iter().enumerate() {
+            let record = self.graph.at(member.address);
+            members.push((Some(record.name()) != offender, record.serial, place));
+        }
         let (mut before, mut after) = (Snapshot::default(), Snapshot::default());
-        for (member, record) in members {
+        for place in shown(members) {
+            let member = &region.members[place];
+            let record = self.graph.at(member.address);
             after.nodes.push(self.picture_now(member.address));
             if member.fresh {
                 continue;
@@ -131,4 +130,13 @@ impl<D: Domain> Engine<D> {
         }
         violation.0.region = Some((before, after));
     }
+}
+
+/// The places of the offender and of the oldest bystanders, in order of age. Each member is given as
+/// whether it is a bystander, its serial number and its place.
+fn shown(mut members: Vec<(bool, u64, usize)>) -> Vec<usize> {
+    members.sort_unstable();
+    members.truncate(SHOWN);
+    members.sort_unstable_by_key(|&(_, serial, _)| serial);
+    members.into_iter().map(|(.., place)| place).collect()
 }

@@ -203,11 +203,7 @@ impl<N: Name, D: Domain, L: Clone> Graph<N, D, L> {
         &self,
         mut visit: impl FnMut(usize, &[usize], &[D]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let sources = self
-            .edges
-            .iter()
-            .enumerate()
-            .map(|(index, edge)| (edge.0, index));
+        let sources = &mut self.edges.iter().map(|edge| edge.0).zip(0..);
         let outgoing = Adjacency::new(self.names.len(), sources);
         let mut place = vec![usize::MAX; self.names.len()];
         let (mut targets, mut labels) = (Vec::new(), Vec::<D>::new());

@@ -250,9 +250,11 @@ impl<M: Mode> Heap<M> {
             .unwrap_or_else(advance);
         if horizon <= newest && self.shared.sifted.swap(horizon, Relaxed) != horizon {
             // The bags that have expired go in front of the others.
-            let mut bags: Vec<_> = std::iter::from_fn(|| self.shared.bags.pop()).collect();
-            bags.sort_by_key(|bag| bag.stamp < horizon);
-            bags.into_iter().for_each(|bag| self.shared.bags.push(bag));
+            let bags = std::iter::from_fn(|| self.shared.bags.pop());
+            let (expired, others): (Vec<_>, Vec<_>) = bags.partition(|bag| bag.stamp < horizon);
+            for bag in others.into_iter().chain(expired) {
+                self.shared.bags.push(bag);
+            }
         }
         let is_held_back = self.free_expired(None, horizon, usize::MAX) == 0 || horizon <= newest;
         if is_held_back {

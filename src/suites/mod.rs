@@ -3,7 +3,8 @@
 //! It is public, as `model::maps`, for the binary, the tests and the fuzzer, and is no part of the stable API.
 //!
 //! Every function on the way to `calls::build` is `#[inline]`. The maps are then compiled in `Model`
-//! mode by the crate that checks them, and not by everyone who turns the feature on.
+//! mode by the crate that checks them, and not by everyone who turns the feature on. With `cli` they are
+//! needed for certain, so this crate compiles them once, for the binary and all the tests.
 
 mod bounds;
 mod calls;
@@ -44,7 +45,7 @@ pub fn check(
 }
 
 /// As [`check`], but each of its [`plans`] is cut short after this many executions.
-#[inline]
+#[cfg_attr(not(feature = "cli"), inline)]
 pub fn check_at_most(
     structure: Structure,
     scenario: &Scenario<Op>,
@@ -79,7 +80,7 @@ pub fn plans(scenario: &Scenario<Op>, plan: Plan) -> Vec<Plan> {
 }
 
 /// Searches a piece from a [`Dealer`], until the plan's limit. It also gives what is left of it.
-#[inline]
+#[cfg_attr(not(feature = "cli"), inline)]
 pub fn check_piece(
     structure: Structure,
     scenario: &Scenario<Op>,
@@ -91,7 +92,7 @@ pub fn check_piece(
 }
 
 /// An HTML page that steps through the scenario's busiest execution.
-#[inline]
+#[cfg_attr(not(feature = "cli"), inline)]
 pub fn illustrate(structure: Structure, scenario: &Scenario<Op>, plan: Plan) -> String {
     let found = execution::search(&structure, scenario, plan, Target::AtMost(u64::MAX));
     let (busiest, _) = found.busiest;
@@ -148,7 +149,7 @@ impl Recording {
 
     /// Whether the execution ran again step for step, and then as for [`check`]. If it did not,
     /// the scenario was searched again.
-    #[inline]
+    #[cfg_attr(not(feature = "cli"), inline)]
     pub fn replay(&self) -> (bool, Coverage, Option<Violation>) {
         search::replay(&self.structure, self.scenario.clone(), &self.token)
     }

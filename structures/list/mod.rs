@@ -114,7 +114,13 @@ impl<K, V, M: Mode> OwnedPinned<'_, K, V, M> {
 impl<K: Ord, V> FromIterator<(K, V)> for ListMap<K, V> {
     /// Of equal keys, the last stays. It sorts the pairs first, so it takes O(n log n) time.
     fn from_iter<I: IntoIterator<Item = (K, V)>>(pairs: I) -> Self {
-        let mut pairs: Vec<_> = pairs.into_iter().collect();
+        Self::from_pairs(pairs.into_iter().collect())
+    }
+}
+
+impl<K: Ord, V> ListMap<K, V> {
+    /// It is apart from `from_iter` so that its sort is not compiled again for each iterator.
+    fn from_pairs(mut pairs: Vec<(K, V)>) -> Self {
         // Greatest first, so that each goes in at the head; the sort keeps equal keys in order.
         pairs.sort_by(|a, b| b.0.cmp(&a.0));
         let map = Self::new();

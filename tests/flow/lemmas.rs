@@ -1,6 +1,6 @@
 //! The entailment lemmas of §5.5 (Fig. 9), each as a property of random graphs.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeSet, HashMap};
 
 use flowkeep::flow::good::NotGood;
 use flowkeep::flow::{Domain, Graph, Interface, Label};
@@ -30,7 +30,7 @@ fn face<D: Sample>(flows: &Flows<D>) -> Interface<u32, D, Labels> {
     flows.interface().unwrap()
 }
 
-fn flow_map<D: Sample>(interface: &Interface<u32, D, Labels>) -> BTreeMap<(u32, u32), D> {
+fn flow_map<D: Sample>(interface: &Interface<u32, D, Labels>) -> HashMap<(u32, u32), D> {
     interface
         .flow_map()
         .map(|(from, to, value)| ((*from, *to), value.clone()))
@@ -141,7 +141,7 @@ fn disj<D: Sample>() {
 /// Checks that the one-node graph of `node`'s cells in `flows` is good exactly if the cells meet
 /// the condition, and that its interface is those cells. Gives that graph.
 fn cells_match<D: Sample>(flows: &Flows<D>, node: u32, tally: &mut Tally) -> Option<Flows<D>> {
-    let mut cells = BTreeMap::new();
+    let mut cells = HashMap::new();
     for (_, &to, label) in flows
         .graph()
         .edges()
@@ -261,7 +261,7 @@ fn repl<D: Sample>() {
         };
         let after = fed_like(new.graph().union(context.graph()).unwrap(), &whole);
         assert_eq!(face(&new).compose(&face(&context)), Ok(face(&after)));
-        let sent = |flows: &Flows<D>| -> BTreeMap<_, _> {
+        let sent = |flows: &Flows<D>| -> HashMap<_, _> {
             let map = flow_map(&face(flows)).into_iter();
             let sent =
                 map.map(|(ends, value)| (ends, flows.inflow(&ends.0).unwrap().times(&value)));

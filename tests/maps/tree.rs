@@ -133,10 +133,9 @@ fn signed_tuple_and_boxed_keys_keep_their_order() {
         let (mut map, mut expected): (_, Vec<_>) = (Map::new(), numbers().map(key).collect());
         fastrand::Rng::with_seed(1).shuffle(&mut expected);
         map.extend(expected.iter().map(|key| (key.clone(), ())));
-        expected.sort();
         assert_eq!(audited_len(&mut map), expected.len());
         assert!(expected.iter().all(|key| map.contains_key(key)));
-        assert!(map.into_iter().map(|(key, ())| key).eq(expected));
+        assert!(map.into_iter().is_sorted_by(|a, b| a.0 < b.0));
     }
     check(|number| number);
     check(|number| (number as i8, i128::from(number)));

@@ -11,33 +11,46 @@ use crate::lock_coupling::list::List;
 
 const THREADS: u32 = 4;
 
-/// The threads' keys interleave, so they share nodes, yet each thread knows its every answer.
+/// The threads' keys interleave, so they share nodes, yet each thread knows its every answer. It
+/// gives how many keys are left.
+fn agree_with_std(
+    (keys, ops): (u32, u32),
+    get: &(dyn Fn(&u32) -> Option<u32> + Sync),
+    insert: &(dyn Fn(u32, u32) -> Option<u32> + Sync),
+    remove: &(dyn Fn(&u32) -> Option<u32> + Sync),
+) -> usize {
+    let work = |thread: u32| {
+        let (mut rng, mut own) = (fastrand::Rng::with_seed(thread.into()), BTreeMap::new());
+        for value in 0..ops {
+            let key = rng.u32(..keys / THREADS) * THREADS + thread;
+            match rng.u32(..5) {
+                0 => assert_eq!(get(&key), own.get(&key).copied()),
+                1 | 2 => assert_eq!(remove(&key), own.remove(&key)),
+                _ => assert_eq!(insert(key, value), own.insert(key, value)),
+            }
+        }
+        own
+    };
+    let mut expected = BTreeMap::new();
+    std::thread::scope(|scope| {
+        let threads = Vec::from_iter((0..THREADS).map(|n| scope.spawn(move || work(n))));
+        expected.extend(threads.into_iter().flat_map(|it| it.join().unwrap()));
+    });
+    for key in 0..keys {
+        assert_eq!(get(&key), expected.get(&key).copied());
+    }
+    expected.len()
+}
+
 macro_rules! stress {
     ($($name:ident: $map:ty, $keys:expr, $ops:expr;)*) => {$(
         #[test]
         fn $name() {
             let mut map = <$map>::new();
-            let work = |thread: u32| {
-                let (mut rng, mut own) = (fastrand::Rng::with_seed(thread.into()), BTreeMap::new());
-                for value in 0..$ops {
-                    let key = rng.u32(..$keys / THREADS) * THREADS + thread;
-                    match rng.u32(..5) {
-                        0 => assert_eq!(map.get(&key), own.get(&key).copied()),
-                        1 | 2 => assert_eq!(map.remove(&key), own.remove(&key)),
-                        _ => assert_eq!(map.insert(key, value), own.insert(key, value)),
-                    }
-                }
-                own
-            };
-            let expected: BTreeMap<u32, u32> = std::thread::scope(|scope| {
-                let threads = Vec::from_iter((0..THREADS).map(|n| scope.spawn(move || work(n))));
-                threads.into_iter().flat_map(|it| it.join().unwrap()).collect()
-            });
-            for key in 0..$keys {
-                assert_eq!(map.get(&key), expected.get(&key).copied());
-            }
+            let (get, remove) = (|key: &u32| map.get(key), |key: &u32| map.remove(key));
+            let left = agree_with_std(($keys, $ops), &get, &|key, value| map.insert(key, value), &remove);
             let summary = map.nodes.audit().unwrap();
-            assert_eq!(summary.entries, expected.len());
+            assert_eq!(summary.entries, left);
             assert!(summary.nodes > 5, "maintenance has run");
         }
     )*};

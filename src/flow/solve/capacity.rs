@@ -48,18 +48,22 @@ pub(crate) fn changed_sinks<D: Domain>(
         }
         return changed;
     }
-    let [mut old, mut new] = [old, new].map(|edges| {
-        let mut found = capacities(inside, total, sources, edges);
-        found.sort_unstable_by_key(|&(source, sink, _)| (source, sink));
-        found.into_iter().peekable()
-    });
-    let pair = |&(source, sink, _): &Edge<D>| (source, sink);
-    while let Some(next) = old.peek().into_iter().chain(new.peek()).map(pair).min() {
-        let [old, new] = [&mut old, &mut new].map(|side| {
-            side.next_if(|found| pair(found) == next)
-                .map_or_else(D::zero, |found| found.2)
-        });
-        compare(next.0, next.1, old, new);
+    let found = [old, new].map(|edges| capacities(inside, total, sources, edges));
+    // Numbers are sorted in place of the capacities, so that one compiled sort serves every domain.
+    let mut order = Vec::new();
+    for (side, found) in found.iter().enumerate() {
+        for (place, &(source, sink, _)) in found.iter().enumerate() {
+            order.push([source, sink, side, place]);
+        }
+    }
+    order.sort_unstable();
+    for same in order.chunk_by(|a, b| a[..2] == b[..2]) {
+        let mut both = [D::zero(), D::zero()];
+        for &[_, _, side, place] in same {
+            both[side] = found[side][place].2.clone();
+        }
+        let [old, new] = both;
+        compare(same[0][0], same[0][1], old, new);
     }
     changed
 }
@@ -104,7 +108,7 @@ fn spread<D: Domain>(
     edges: &[Edge<D>],
     wanted: impl Fn(usize) -> bool,
 ) -> Vec<Edge<D>> {
-    let outgoing = Adjacency::new(nodes, edges.iter().map(|edge| edge.0).zip(0..));
+    let outgoing = Adjacency::new(nodes, &mut edges.iter().map(|edge| edge.0).zip(0..));
     let mut place = vec![None; nodes];
     let mut found = Vec::new();
     for start in starts {

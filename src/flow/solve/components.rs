@@ -1,4 +1,6 @@
 //! Adjacency lists and strongly connected components, without recursion.
+//!
+//! Nothing here is generic, so that it is compiled once and not for each domain.
 
 /// A list of numbers for each node, in two allocations.
 #[derive(Debug)]
@@ -9,9 +11,10 @@ pub(crate) struct Adjacency {
 
 impl Adjacency {
     /// Groups `(node, item)` pairs by node, keeping their order.
-    pub(crate) fn new(nodes: usize, pairs: impl Iterator<Item = (usize, usize)> + Clone) -> Self {
+    pub(crate) fn new(nodes: usize, pairs: &mut dyn Iterator<Item = (usize, usize)>) -> Self {
+        let pairs: Vec<_> = pairs.collect();
         let mut starts = vec![0; nodes + 2];
-        for (node, _) in pairs.clone() {
+        for &(node, _) in &pairs {
             starts[node + 2] += 1;
         }
         for index in 1..starts.len() {
@@ -40,8 +43,8 @@ impl Adjacency {
 /// visited after all those that it leads to, and lists its members in order of discovery.
 pub(crate) fn components(
     lists: &Adjacency,
-    neighbour: impl Fn(usize) -> usize,
-    mut visit: impl FnMut(&[usize]),
+    neighbour: &dyn Fn(usize) -> usize,
+    visit: &mut dyn FnMut(&[usize]),
 ) {
     const UNSEEN: usize = 0;
     const DONE: usize = usize::MAX;

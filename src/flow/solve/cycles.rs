@@ -47,19 +47,27 @@ fn ring<D: Domain>(mut flow: Vec<D>, edges: &[Edge<D>]) -> Vec<D> {
 
 /// The edges among the nodes that are not yet eliminated.
 struct Remaining<D> {
-    incoming: Vec<BTreeMap<usize, D>>,
+    /// From each source to the edge's place in `labels`. With the labels apart, one compiled
+    /// `BTreeMap` serves every domain.
+    incoming: Vec<BTreeMap<usize, usize>>,
     outgoing: Vec<BTreeSet<usize>>,
+    labels: Vec<D>,
 }
 
 impl<D: Domain> Remaining<D> {
     fn add(&mut self, from: usize, to: usize, label: D) {
         if !label.is_zero() {
             self.outgoing[from].insert(to);
-            self.incoming[to]
-                .entry(from)
-                .and_modify(|old| *old = old.plus(&label))
-                .or_insert(label);
+            let place = *self.incoming[to].entry(from).or_insert(self.labels.len());
+            match self.labels.get_mut(place) {
+                Some(old) => *old = old.plus(&label),
+                None => self.labels.push(label),
+            }
         }
+    }
+
+    fn take_label(&mut self, place: usize) -> D {
+        mem::replace(&mut self.labels[place], D::zero())
     }
 
     /// How many edges it may add to eliminate `node`.
@@ -76,11 +84,15 @@ fn eliminate<D: Domain>(mut flow: Vec<D>, edges: Vec<Edge<D>>) -> Vec<D> {
     let mut graph = Remaining {
         incoming: vec![BTreeMap::new(); nodes],
         outgoing: vec![BTreeSet::new(); nodes],
+        labels: Vec::with_capacity(edges.len()),
     };
     for (from, to, label) in edges {
         graph.add(from, to, label);
     }
-    let mut queue: BinaryHeap<_> = (0..nodes).map(|n| Reverse((graph.cost(n), n))).collect();
+    let mut queue = BinaryHeap::with_capacity(nodes);
+    for node in 0..nodes {
+        queue.push(Reverse((graph.cost(node), node)));
+    }
     let mut gone = vec![false; nodes];
     // Each node's flow, in terms of the nodes that are eliminated after it.
     let mut equations = Vec::with_capacity(nodes);
@@ -91,11 +103,11 @@ fn eliminate<D: Domain>(mut flow: Vec<D>, edges: Vec<Edge<D>>) -> Vec<D> {
         gone[node] = true;
         let mut feeders = mem::take(&mut graph.incoming[node]);
         if let Some(round) = feeders.remove(&node) {
-            let rounds = round.star();
+            let rounds = graph.take_label(round).star();
             flow[node] = flow[node].times(&rounds);
-            feeders
-                .values_mut()
-                .for_each(|label| *label = label.times(&rounds));
+            for &place in feeders.values() {
+                graph.labels[place] = graph.labels[place].times(&rounds);
+            }
         }
         for from in feeders.keys() {
             graph.outgoing[*from].remove(&node);
@@ -104,22 +116,21 @@ fn eliminate<D: Domain>(mut flow: Vec<D>, edges: Vec<Edge<D>>) -> Vec<D> {
             let Some(onward) = graph.incoming[to].remove(&node) else {
                 continue;
             };
+            let onward = graph.take_label(onward);
             flow[to] = flow[to].plus(&flow[node].times(&onward));
-            for (from, label) in &feeders {
-                graph.add(*from, to, label.times(&onward));
+            for (&from, &place) in &feeders {
+                graph.add(from, to, graph.labels[place].times(&onward));
             }
             queue.push(Reverse((graph.cost(to), to)));
         }
-        queue.extend(
-            feeders
-                .keys()
-                .map(|&from| Reverse((graph.cost(from), from))),
-        );
+        for &from in feeders.keys() {
+            queue.push(Reverse((graph.cost(from), from)));
+        }
         equations.push((node, Vec::from_iter(feeders)));
     }
     for (node, feeders) in equations.into_iter().rev() {
-        for (from, label) in feeders {
-            flow[node] = flow[node].plus(&flow[from].times(&label));
+        for (from, place) in feeders {
+            flow[node] = flow[node].plus(&flow[from].times(&graph.labels[place]));
         }
     }
     flow

@@ -75,41 +75,37 @@ fn by_components<D: Domain>(
         .iter()
         .enumerate()
         .filter(|(_, edge)| !edge.2.is_zero());
-    let incoming = Adjacency::new(flow.len(), live.map(|(index, edge)| (edge.1, index)));
+    let incoming = Adjacency::new(flow.len(), &mut live.map(|(index, edge)| (edge.1, index)));
     // A node's place in the component being solved.
     let mut place = vec![None; flow.len()];
     let mut terms = Vec::new();
-    components(
-        &incoming,
-        |edge| edges[edge].0,
-        |members| {
-            for (index, &node) in members.iter().enumerate() {
-                place[node] = Some(index);
-            }
-            let mut inner = Vec::new();
-            for (index, &node) in members.iter().enumerate() {
-                for &edge in incoming.of(node) {
-                    let (from, _, label) = &edges[edge];
-                    match place[*from] {
-                        Some(from) => inner.push((from, index, label.clone())),
-                        None => terms.push(flow[*from].times(label)),
-                    }
-                }
-                if !terms.is_empty() {
-                    flow[node] = flow[node].plus(&sum(&mut terms));
+    components(&incoming, &|edge| edges[edge].0, &mut |members| {
+        for (index, &node) in members.iter().enumerate() {
+            place[node] = Some(index);
+        }
+        let mut inner = Vec::new();
+        for (index, &node) in members.iter().enumerate() {
+            for &edge in incoming.of(node) {
+                let (from, _, label) = &edges[edge];
+                match place[*from] {
+                    Some(from) => inner.push((from, index, label.clone())),
+                    None => terms.push(flow[*from].times(label)),
                 }
             }
-            if !inner.is_empty() && members.iter().any(|&node| !flow[node].is_zero()) {
-                let inflow = members.iter().map(|&node| flow[node].clone()).collect();
-                for (&node, value) in members.iter().zip(cyclic(inflow, inner)) {
-                    flow[node] = value;
-                }
+            if !terms.is_empty() {
+                flow[node] = flow[node].plus(&sum(&mut terms));
             }
-            for &node in members {
-                place[node] = None;
+        }
+        if !inner.is_empty() && members.iter().any(|&node| !flow[node].is_zero()) {
+            let inflow = members.iter().map(|&node| flow[node].clone()).collect();
+            for (&node, value) in members.iter().zip(cyclic(inflow, inner)) {
+                flow[node] = value;
             }
-        },
-    );
+        }
+        for &node in members {
+            place[node] = None;
+        }
+    });
     flow
 }
 
@@ -123,7 +119,7 @@ pub(crate) fn arriving<D: Domain>(
         .iter()
         .enumerate()
         .filter(|(_, edge)| along(edge.0, edge.1));
-    let incoming = Adjacency::new(flow.len(), picked.map(|(index, edge)| (edge.1, index)));
+    let incoming = Adjacency::new(flow.len(), &mut picked.map(|(index, edge)| (edge.1, index)));
     let mut terms = Vec::new();
     let at = |node| {
         let edges = incoming.of(node).iter().map(|&edge| &edges[edge]);

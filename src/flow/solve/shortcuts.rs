@@ -22,10 +22,7 @@ const PATIENCE: usize = 32;
 /// If an edge names a node outside `0..inflow.len()`.
 pub fn settle<D: Domain>(inflow: &[D], edges: &[(usize, usize, D)]) -> Option<Vec<D>> {
     let mut flow = inflow.to_vec();
-    let sources = edges
-        .iter()
-        .enumerate()
-        .map(|(index, edge)| (edge.0, index));
+    let sources = &mut edges.iter().map(|edge| edge.0).zip(0..);
     let outgoing = Adjacency::new(flow.len(), sources);
     let mut queued: Vec<bool> = flow.iter().map(|value| !value.is_zero()).collect();
     let mut queue: VecDeque<usize> = (0..flow.len()).filter(|&node| queued[node]).collect();

@@ -166,7 +166,7 @@ fn judge<N: Node>(
         },
     }
     let mut found: Vec<_> = after.contents().collect();
-    found.sort_by_key(|&(key, _)| key);
+    sort_by_key(&mut found);
     let mut pairs = found.iter().zip(&expected);
     if found.len() != expected.len() || !pairs.all(|(a, b)| a.0 == b.0 && same(a.1, b.1)) {
         return broken(format!(
@@ -182,4 +182,9 @@ fn judge<N: Node>(
 
 fn is_reordering<T: PartialEq>(a: &[T], b: &[T]) -> bool {
     a.iter().all(|item| b.contains(item)) && b.iter().all(|item| a.contains(item))
+}
+
+/// It is apart from its caller so that the sort is not compiled again for each type of node.
+fn sort_by_key<K: Ord, V>(pairs: &mut [(&K, &V)]) {
+    pairs.sort_by_key(|&(key, _)| key);
 }

@@ -3,7 +3,7 @@
 //! A locked node may be out of sync with its label, as in the paper. So another thread's step,
 //! which may look at any label, never reads a node that is being changed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -94,13 +94,13 @@ fn convert<A, B: Ord + Clone>(set: &KeySet<A>, key: impl Fn(&A) -> B) -> KeySet<
 }
 
 pub(super) struct Labels<N: Node> {
-    labels: BTreeMap<NodeId, Label<N>>,
+    labels: HashMap<NodeId, Label<N>>,
     values: usize,
 }
 
 impl<N: Node> Labels<N> {
     pub fn new() -> Self {
-        let labels = BTreeMap::new();
+        let labels = HashMap::new();
         Labels { labels, values: 0 }
     }
 

@@ -82,9 +82,9 @@ impl<N: Node, M: Mode> Auditor<N, M> {
         N: 'a,
     {
         let location = Location::caller();
-        let mut nodes: Vec<_> = nodes.collect();
         // Reports number the nodes in this order.
-        nodes.sort_by_key(|&(id, _)| id != root);
+        let (mut nodes, others): (Vec<_>, Vec<_>) = nodes.partition(|&(id, _)| id == root);
+        nodes.extend(others);
         nodes.iter().for_each(|&(id, _)| self.enrol(id));
         self.ghost.try_verify(location, |graph| {
             self.books.lock().labels.refresh(graph, &nodes, &[])
