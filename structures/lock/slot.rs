@@ -189,3 +189,93 @@ fn wake<M: Mode>(slot: usize, sleepers: &Sleepers<M>) {
     fence::<M>(Acquire);
     sleepers.wake(slot);
 }
+
+#[cfg(test)]
+#[cfg(feature = "model")]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::model;
+    use crate::sync::Model;
+
+    struct Shared {
+        slot: Slot<(), Model>,
+        sleepers: Sleepers<Model>,
+        /// Memory of the callers' own. A race on it shows that the slot has not ordered them.
+        own: UnsafeCell<(), Model>,
+    }
+
+    // SAFETY: the cell holds nothing, and the rest is `Sync`.
+    unsafe impl Sync for Shared {}
+
+    impl Shared {
+        fn end_hold(&self, taker: &Taker<Model>, held: Want) {
+            let slot = NonNull::from(&self.slot);
+            // SAFETY: each caller holds the slot as it says.
+            unsafe {
+                match held {
+                    Want::Read => Slot::leave(slot, taker, &self.sleepers),
+                    _ => Slot::hand_on(slot, taker, None, &self.sleepers),
+                }
+            }
+        }
+    }
+
+    /// Requires a write before `first` to be ordered before a read after `second`, whenever `second`
+    /// says that it has seen `first`. `prepare` comes before both, in `second`'s thread.
+    fn orders<T>(
+        prepare: impl Fn(&Shared) -> T + 'static,
+        first: impl Fn(&Shared) + Copy + Send + 'static,
+        second: impl Fn(&Shared, T) -> bool + 'static,
+    ) {
+        let has_seen = std::rc::Rc::new(std::cell::Cell::new(false));
+        let seen = has_seen.clone();
+        let search = model::exhaust(move || {
+            let shared = Arc::new(Shared {
+                slot: Slot::new(Some(())),
+                sleepers: Sleepers::default(),
+                own: UnsafeCell::new(()),
+            });
+            let (prepared, theirs) = (prepare(&shared), shared.clone());
+            let other = model::spawn(move || {
+                theirs.own.with_mut(|_| ());
+                first(&theirs);
+            });
+            if second(&shared, prepared) {
+                shared.own.with(|_| seen.set(true));
+            }
+            other.join();
+        });
+        assert!(search.unwrap_or_else(|it| panic!("{it}")).complete && has_seen.get());
+    }
+
+    #[test]
+    fn whoever_finds_an_entry_removed_comes_after_its_remover() {
+        let remove = |it: &Shared| _ = it.slot.try_lock(Want::Remove);
+        orders(
+            |_| (),
+            remove,
+            |it, ()| it.slot.look() == Err(Refusal::Removed),
+        );
+        let is_refused =
+            |it: &Shared, ()| it.slot.try_lock(Want::Read).err() == Some(Refusal::Removed);
+        orders(|_| (), remove, is_refused);
+    }
+
+    /// Otherwise a waiter's ticket could count the wake that it leads to, and it would sleep for ever.
+    /// That takes load buffering, which no search has, so the cell stands for the ticket.
+    #[test]
+    fn a_wake_comes_after_all_that_its_waiter_did_before_asking() {
+        for held in [Want::Read, Want::Write] {
+            orders(
+                move |it| it.slot.try_lock(held).ok().expect("it is free"),
+                |it| _ = it.slot.announce(Want::Write),
+                move |it, taker| {
+                    it.end_hold(&taker, held);
+                    it.sleepers.ticket() > 0
+                },
+            );
+        }
+    }
+}

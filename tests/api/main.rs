@@ -3,6 +3,8 @@
 //! It also compiles `structures/` a second time, as part of this crate. Here it sees only what an
 //! outsider sees of flowkeep, so it fails to build if a map names anything private.
 
+#[cfg(feature = "model")]
+use flowkeep::model;
 #[cfg(feature = "audit")]
 use flowkeep::report;
 use flowkeep::{flow, ghost, sync};
