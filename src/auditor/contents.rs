@@ -91,8 +91,8 @@ impl Contents {
 
     /// Adds many items with few comparisons, if there are none yet and no key or entry comes twice.
     /// Otherwise it changes nothing.
-    pub fn fill(&mut self, items: &[Item]) -> bool {
-        let mut numbered: Vec<_> = items.iter().zip(self.added + 1..).collect();
+    pub fn fill(&mut self, items: &[&Item]) -> bool {
+        let mut numbered: Vec<_> = items.iter().copied().zip(self.added + 1..).collect();
         let differ = keys_differ(&mut numbered, |(item, _)| &item.key);
         let by_entry: ByAddress<_> = (numbered.iter())
             .map(|&(item, number)| (item.entry, (item.key.clone(), number)))

@@ -5,6 +5,34 @@ use std::panic::Location;
 
 use crate::report::{Event, Kind, Violation};
 
+/// Who syncs, where, and on whose behalf.
+#[derive(Clone, Copy)]
+pub(crate) struct Step {
+    pub name: &'static str,
+    pub location: &'static Location<'static>,
+    pub thread: usize,
+    /// The operation whose change to the contents this may be.
+    pub operation: Option<u64>,
+    pub at_rest: bool,
+}
+
+impl Step {
+    /// A look at the whole structure while no operation is running.
+    pub fn at_rest(
+        name: &'static str,
+        location: &'static Location<'static>,
+        thread: usize,
+    ) -> Step {
+        Step {
+            name,
+            location,
+            thread,
+            operation: None,
+            at_rest: true,
+        }
+    }
+}
+
 /// How far an open step has got with its one write.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Progress {
@@ -94,10 +122,17 @@ impl dyn Host {
             true => Progress::Written,
             false => Progress::Unchanged,
         };
-        match self.with(|context| context.step.get()) {
+        let before = self.with(|context| {
+            let before = context.step.get();
+            if matches!(before, Some(Progress::NotTried | Progress::Unchanged)) {
+                context.step.set(Some(progress));
+            }
+            before
+        });
+        match before {
             None => self.misuse(NO_STEP, Location::caller()),
             Some(Progress::Written) => self.goes_on_after_write(Location::caller()),
-            Some(_) => _ = self.replace_step(Some(progress)),
+            Some(_) => {}
         }
     }
 

@@ -1,51 +1,22 @@
 //! One structure's auditor: `mark`, `sync` and `retire` on its ghost graph.
 
-use std::panic::Location;
-
-use super::graph::{Graph, Stage};
+use super::difference::{List, cancel, changed};
+use super::graph::{Graph, Out, Stage};
 use super::region::Region;
-use super::{ByAddress, Ledger, Operations, Survey};
-use super::{Part, Use};
+use super::{Counts, Ledger, Operations, Survey};
+use super::{Part, Step, Use};
 use crate::flow::{Domain, KeySet};
 use crate::ghost::{Address, Declared, Holder, Item, Key, Node};
 use crate::report::{Event, EventKind, Kind, Summary, Violation};
 
 type Checked = Result<(), Violation>;
 
-/// Who syncs, where, and on whose behalf.
-#[derive(Clone, Copy)]
-pub(crate) struct Step {
-    pub name: &'static str,
-    pub location: &'static Location<'static>,
-    pub thread: usize,
-    /// The operation whose change to the contents this may be.
-    pub operation: Option<u64>,
-    pub at_rest: bool,
-}
-
-impl Step {
-    /// A look at the whole structure while no operation is running.
-    pub fn at_rest(
-        name: &'static str,
-        location: &'static Location<'static>,
-        thread: usize,
-    ) -> Step {
-        Step {
-            name,
-            location,
-            thread,
-            operation: None,
-            at_rest: true,
-        }
-    }
-}
-
 /// The part of an auditor that does not depend on the flow domain.
 #[derive(Default)]
 pub(crate) struct State {
     pub ledger: Ledger,
     pub operations: Operations,
-    pub summary: Summary,
+    pub counts: Counts,
     /// The first violation. Nothing is checked after it.
     pub failure: Option<Violation>,
     /// Record each sync with a picture of the graph, in `event`.
@@ -95,44 +66,6 @@ impl Declared {
     }
 }
 
-/// `old` and `new` without the start and the end that they have in common.
-fn changed<'a, T>(
-    old: &'a [T],
-    new: &'a [T],
-    address: impl Fn(&T) -> Address,
-) -> (&'a [T], &'a [T]) {
-    let same = |(a, b): &(&T, &T)| address(a) == address(b);
-    let end = (old.iter().rev().zip(new.iter().rev()))
-        .take_while(same)
-        .count();
-    let (old, new) = (&old[..old.len() - end], &new[..new.len() - end]);
-    let start = old.iter().zip(new).take_while(same).count();
-    (&old[start..], &new[start..])
-}
-
-/// What is left of `old` and of `new` once the elements that both have are struck out.
-fn difference<T: Copy>(old: &[T], new: &[T], address: impl Fn(&T) -> Address) -> (Vec<T>, Vec<T>) {
-    let (old, new) = changed(old, new, &address);
-    let (mut old, mut new) = (old.to_vec(), new.to_vec());
-    if !old.is_empty() && !new.is_empty() {
-        let mut surplus = ByAddress::<isize>::default();
-        surplus.reserve(old.len().max(new.len()));
-        old.iter()
-            .for_each(|it| *surplus.entry(address(it)).or_default() += 1);
-        new.iter()
-            .for_each(|it| *surplus.entry(address(it)).or_default() -= 1);
-        for (list, sign) in [(&mut old, 1), (&mut new, -1)] {
-            list.retain(|it| {
-                let count = surplus.entry(address(it)).or_default();
-                let left = *count * sign > 0;
-                *count -= if left { sign } else { 0 };
-                left
-            });
-        }
-    }
-    (old, new)
-}
-
 impl<D: Domain> Engine<D> {
     pub fn new(keys: Option<fn(&D) -> &KeySet<Key>>) -> Self {
         Engine {
@@ -152,10 +85,21 @@ impl<D: Domain> Engine<D> {
         self.state.operations.footprints = footprints;
     }
 
+    /// Lets a new graph take its flows from a search's other executions, where they made the same changes.
+    #[cfg(feature = "model")]
+    pub fn follow(&mut self, precedents: &super::Precedents)
+    where
+        D: 'static,
+    {
+        self.graph.path = Some(precedents.path());
+    }
+
     pub fn mark(&mut self, address: Address, node: Box<dyn Node<D>>) -> Checked {
         let what = "is marked again: two nodes cannot share an address, and a node must be unmarked or retired before its memory is reused";
         if let Some(mut survey) = self.survey.take() {
-            survey.visit(self, address, node);
+            survey.visit(address, node, self.keys, |record, step| {
+                self.inspect(record, step)
+            });
             if survey.goes_round() {
                 return Err(Violation::new(Kind::Misuse, format!("a node {what}")));
             }
@@ -221,9 +165,7 @@ impl<D: Domain> Engine<D> {
             region.add(address, false).leaving |= index >= written.len();
         }
         self.replace(step, &mut region, false)?;
-        *self.state.summary.syncs.entry(step.name).or_default() += 1;
-        let largest = self.state.summary.regions.entry(step.name).or_default();
-        *largest = region.members.len().max(*largest);
+        self.state.counts.sync(step.name, region.members.len());
         // A sweep costs as much as the graph is large, so the larger the graph, the more syncs pass
         // between two sweeps. Their share of each sync then stays small.
         self.syncs_since_sweep += 1;
@@ -273,6 +215,32 @@ impl<D: Domain> Engine<D> {
         verdict
     }
 
+    /// Reads the edges of every member, taking in the private nodes that they now reach.
+    fn describe(&self, region: &mut Region<D>) -> Checked {
+        let mut next = 0;
+        while let Some(member) = region.members.get(next) {
+            let record = self.graph.at(member.address);
+            let out = if member.leaving {
+                Out::default()
+            } else {
+                record.describe()
+            };
+            let (gone, come) = record.out.changes(&out);
+            if !gone.is_empty() || !come.is_empty() {
+                for (&target, label) in out.targets[come.clone()].iter().zip(&out.labels[come]) {
+                    match self.graph.get(target).map(|target| target.stage) {
+                        Some(Stage::Linked) => {}
+                        Some(Stage::Private) => _ = region.add(target, true),
+                        _ => return Err(self.bad_pointer(record.name(), target, label)),
+                    }
+                }
+                region.members[next].other_edges = Some(out);
+            }
+            next += 1;
+        }
+        Ok(())
+    }
+
     fn inspect_region(&mut self, step: &Step, region: &mut Region<D>) -> Checked {
         for member in &mut region.members {
             let record = self.graph.at(member.address);
@@ -288,7 +256,7 @@ impl<D: Domain> Engine<D> {
                 }
             };
             if let Some(state) = declared.state {
-                *self.state.summary.paths.entry(state).or_default() += 1;
+                self.state.counts.path(state);
             }
             member.old_declared = Some(std::mem::replace(
                 &mut self.graph.at_mut(member.address).declared,
@@ -301,8 +269,8 @@ impl<D: Domain> Engine<D> {
 
     /// Tells the ledger what the region reaches now, and judges any change to the contents.
     fn settle(&mut self, step: &Step, region: &Region<D>, starting: bool) -> Checked {
-        let (mut old_items, mut new_items) = (Vec::new(), Vec::new());
-        let (mut old_reach, mut new_reach) = (Vec::new(), Vec::new());
+        let (mut removed, mut added) = (List::<&Item>::new(), List::<&Item>::new());
+        let (mut released, mut reached) = (List::new(), List::new());
         for member in &region.members {
             let (old, new) = (
                 member.old_declared.as_ref(),
@@ -311,30 +279,35 @@ impl<D: Domain> Engine<D> {
             let (was, is) = changed(old.map_or(&[], |old| &old.items), &new.items, |item| {
                 item.entry
             });
-            old_items.extend(was);
-            new_items.extend(is);
+            was.iter().for_each(|item| removed.push(item));
+            is.iter().for_each(|item| added.push(item));
             let (was, is) = changed(old.map_or(&[], |old| &old.owned), &new.owned, |&part| part);
-            old_reach.extend(was);
-            new_reach.extend(is);
-            old_reach.extend(member.leaving.then_some(member.address));
-            new_reach.extend(member.fresh.then_some(member.address));
+            was.iter().for_each(|&part| released.push(part));
+            is.iter().for_each(|&part| reached.push(part));
+            if member.leaving {
+                released.push(member.address);
+            }
+            if member.fresh {
+                reached.push(member.address);
+            }
         }
-        let (removed, added) = match old_items.is_empty() {
-            // With nothing to cancel out, the new entries keep the graph's order. For a whole
-            // structure that is nearly the order of the keys, which is the fastest to insert.
-            true => (old_items, new_items),
-            false => difference(&old_items, &new_items, |item| item.entry),
-        };
-        let [removed, added]: [Vec<Item>; 2] =
-            [removed, added].map(|items| items.into_iter().cloned().collect());
-        let (released, reached) = difference(&old_reach, &new_reach, |&address| address);
+        // The new entries keep the graph's order. For a whole structure that is nearly the order of
+        // the keys, which is the fastest to insert.
+        cancel(&mut removed, &mut added, |item| item.entry);
+        cancel(&mut released, &mut reached, |&address| address);
         let State {
             ledger, operations, ..
         } = &mut self.state;
-        (added.iter().map(|item| item.entry).chain(reached))
-            .try_for_each(|address| ledger.reach(address))?;
-        (removed.iter().map(|item| item.entry).chain(released))
-            .for_each(|address| ledger.release(address));
+        (added
+            .iter()
+            .map(|item| item.entry)
+            .chain(reached.iter().copied()))
+        .try_for_each(|address| ledger.reach(address))?;
+        (removed
+            .iter()
+            .map(|item| item.entry)
+            .chain(released.iter().copied()))
+        .for_each(|address| ledger.release(address));
         match (starting, removed.len() + added.len()) {
             (_, 0) => Ok(()),
             (true, _) => operations.start_with(&added),
@@ -393,7 +366,7 @@ impl<D: Domain> Audit for Engine<D> {
         Summary {
             nodes,
             entries,
-            ..self.state.summary.clone()
+            ..self.state.counts.summary()
         }
     }
 

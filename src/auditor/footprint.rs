@@ -28,7 +28,7 @@ pub(crate) enum Use {
     Write,
 }
 
-type Listener = fn(u32, Part, Use);
+type Listener = fn(u32, Use, &dyn Fn() -> Part);
 
 /// Whom to tell, if anybody, and this auditor's number.
 #[derive(Clone, Copy, Default)]
@@ -37,9 +37,9 @@ pub(crate) struct Footprints(pub Option<(Listener, u32)>);
 impl Footprints {
     /// `part` is not called unless somebody listens.
     #[inline]
-    pub(super) fn leave(self, how: Use, part: impl FnOnce() -> Part) {
+    pub(super) fn leave(self, how: Use, part: impl Fn() -> Part) {
         if let Some((listener, auditor)) = self.0 {
-            listener(auditor, part(), how);
+            listener(auditor, how, &part);
         }
     }
 }

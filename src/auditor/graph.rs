@@ -9,9 +9,10 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::precedents::Path;
 use super::{ByAddress, Footprints, Part, Use, edgeset};
 use crate::flow::{Domain, KeySet};
-use crate::ghost::{Address, Declared, Edges, Key, Node};
+use crate::ghost::{Address, Declared, Edges, Key, Node, Targets};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Stage {
@@ -25,14 +26,14 @@ pub(super) enum Stage {
 /// A node's edges, as two parallel lists.
 #[derive(Clone, PartialEq)]
 pub(super) struct Out<D> {
-    pub targets: Vec<Address>,
+    pub targets: Targets,
     pub labels: Vec<D>,
 }
 
 impl<D> Default for Out<D> {
     fn default() -> Self {
         Out {
-            targets: Vec::new(),
+            targets: Targets::new(),
             labels: Vec::new(),
         }
     }
@@ -101,7 +102,7 @@ impl<D: Domain> Record<D> {
     /// Reads the node's edges from its real fields.
     pub fn describe(&self) -> Out<D> {
         let mut edges = Edges {
-            targets: Vec::with_capacity(self.out.targets.len()),
+            targets: Targets::with_capacity(self.out.targets.len()),
             labels: Vec::with_capacity(self.out.labels.len()),
             memo: self.declared.memo,
         };
@@ -136,6 +137,8 @@ pub(super) struct Graph<D> {
     records: ByAddress<Box<Record<D>>>,
     marked: u64,
     pub footprints: Footprints,
+    /// Its changes so far, among those of a search's other executions.
+    pub path: Option<Path<D>>,
 }
 
 impl<D: Domain> Graph<D> {
@@ -145,6 +148,7 @@ impl<D: Domain> Graph<D> {
             records: ByAddress::default(),
             marked: 0,
             footprints: Footprints::default(),
+            path: None,
         }
     }
 
@@ -156,10 +160,12 @@ impl<D: Domain> Graph<D> {
         self.records.get(&address).map(|record| &**record)
     }
 
+    #[inline]
     pub fn at(&self, address: Address) -> &Record<D> {
         &self.records[&address]
     }
 
+    #[inline]
     pub fn at_mut(&mut self, address: Address) -> &mut Record<D> {
         self.records.get_mut(&address).expect("the node is marked")
     }
@@ -172,6 +178,9 @@ impl<D: Domain> Graph<D> {
     pub fn mark(&mut self, address: Address, node: Box<dyn Node<D>>) {
         let record = Record::new(self.marked, node);
         self.marked += 1;
+        self.path
+            .iter_mut()
+            .for_each(|it| it.addresses.push(address));
         self.records.insert(address, Box::new(record));
     }
 
@@ -198,6 +207,7 @@ impl<D: Domain> Graph<D> {
 
     pub fn clear(&mut self) {
         self.records.clear();
+        self.path = None;
     }
 
     /// The linked nodes, in the order in which they were marked.
@@ -246,6 +256,14 @@ impl<D: Domain> Graph<D> {
     /// Takes a node with no flow out of the graph, with the edges into it, which carry nothing.
     pub fn detach(&mut self, address: Address) {
         self.leave(Use::Write, Part::Stage, address);
+        if let Some(mut path) = self.path.take().filter(Path::is_open) {
+            // The shape of a sync is longer.
+            let shape = [self.at(address).serial];
+            if path.follow(&shape, &[]).is_none() {
+                path.extend(&shape, Vec::new(), Default::default());
+            }
+            self.path = Some(path);
+        }
         self.set_edges(address, Out::default());
         let record = self.at_mut(address);
         record.stage = Stage::Detached;

@@ -44,7 +44,15 @@ impl<A: Audit + 'static> Handle<A> {
 impl<A: Audit + ?Sized> Handle<A> {
     /// Takes the ghost lock. A call takes it many times, each for less time than a thread needs to
     /// fall asleep and wake, so a thread that finds it held tries for a while before it sleeps.
+    #[inline]
     pub fn lock(&self) -> Exclusion<'_, A> {
+        self.auditor
+            .try_lock()
+            .unwrap_or_else(|| self.lock_when_free())
+    }
+
+    #[cold]
+    fn lock_when_free(&self) -> Exclusion<'_, A> {
         for _ in 0..TRIES {
             if let Some(guard) = self.auditor.try_lock() {
                 return guard;
@@ -98,7 +106,9 @@ impl<A: Audit + ?Sized> Handle<A> {
         let mut verdict = check(audit, id);
         let state = audit.state();
         state.busy = false;
-        if let Some(event) = state.event.take() {
+        if state.tracing
+            && let Some(event) = state.event.take()
+        {
             self.host.trace(Event {
                 thread: name,
                 ..event

@@ -25,6 +25,7 @@ struct Change {
 
 #[derive(Default)]
 struct Open {
+    number: u64,
     /// How many changes came before the call.
     since: usize,
     wrote: Option<Change>,
@@ -70,7 +71,8 @@ pub(crate) struct Operations {
     log: VecDeque<Change>,
     /// How many changes have left the front of the log.
     forgotten: usize,
-    open: BTreeMap<u64, Open>,
+    /// The oldest first.
+    open: Vec<Open>,
     begun: u64,
     /// Reads may be stale, so every state so far counts as an instant of the call.
     pub stale_reads: bool,
@@ -88,8 +90,8 @@ fn broken(kind: Kind, message: String) -> Checked {
     Err(Violation::new(kind, message))
 }
 
-fn describe(removed: &[Item], added: &[Item]) -> String {
-    let list = |verb: &str, items: &[Item]| {
+fn describe(removed: &[&Item], added: &[&Item]) -> String {
+    let list = |verb: &str, items: &[&Item]| {
         let mut keys: Vec<_> = items
             .iter()
             .take(8)
@@ -111,29 +113,40 @@ impl Operations {
         self.contents.len()
     }
 
+    fn place(&self, operation: u64) -> Option<usize> {
+        (self
+            .open
+            .binary_search_by_key(&operation, |open| open.number))
+        .ok()
+    }
+
+    fn open(&self, operation: u64) -> &Open {
+        &self.open[self.place(operation).expect("the operation is open")]
+    }
+
     pub fn begin(&mut self) -> u64 {
         self.begun += 1;
         let since = if self.stale_reads {
             self.forgotten
         } else {
-            let writers = self.open.values().take_while(|_| self.late_writes);
+            let writers = self.open.iter().take_while(|_| self.late_writes);
             let unseen = writers.filter_map(|open| open.wrote_at).min();
             unseen.unwrap_or(self.forgotten + self.log.len())
         };
-        self.open.insert(
-            self.begun,
-            Open {
-                since,
-                ..Open::default()
-            },
-        );
+        self.open.push(Open {
+            number: self.begun,
+            since,
+            ..Open::default()
+        });
         self.begun
     }
 
     pub fn end(&mut self, operation: u64) {
-        self.open.remove(&operation);
+        if let Some(place) = self.place(operation) {
+            self.open.remove(place);
+        }
         if !self.stale_reads {
-            let oldest = self.open.values().next();
+            let oldest = self.open.first();
             let stale = oldest.map_or(self.log.len(), |open| open.since - self.forgotten);
             self.log.drain(..stale);
             self.forgotten += stale;
@@ -141,7 +154,7 @@ impl Operations {
     }
 
     /// Takes in what a structure contains when its audit starts.
-    pub fn start_with(&mut self, items: &[Item]) -> Checked {
+    pub fn start_with(&mut self, items: &[&Item]) -> Checked {
         if self.contents.fill(items) {
             return Ok(());
         }
@@ -159,7 +172,12 @@ impl Operations {
     }
 
     /// Judges a sync that changed the contents, as a step of `operation` or as maintenance.
-    pub fn change(&mut self, operation: Option<u64>, removed: &[Item], added: &[Item]) -> Checked {
+    pub fn change(
+        &mut self,
+        operation: Option<u64>,
+        removed: &[&Item],
+        added: &[&Item],
+    ) -> Checked {
         // Steps on disjoint regions have disjoint keysets, and so change different keys.
         self.footprints.leave(Use::Add, || Part::Contents);
         let refuse = |rule: &str| {
@@ -168,7 +186,10 @@ impl Operations {
                 format!("{rule}, but this step {}", describe(removed, added)),
             )
         };
-        let Some(open) = operation.and_then(|id| self.open.get_mut(&id)) else {
+        let Some(open) = operation
+            .and_then(|number| self.place(number))
+            .map(|place| &mut self.open[place])
+        else {
             return refuse("maintenance must leave the contents as they are");
         };
         if open.wrote.is_some() {
@@ -205,7 +226,7 @@ impl Operations {
 
     fn since(&self, operation: u64) -> impl DoubleEndedIterator<Item = &Change> {
         self.log
-            .range(self.open[&operation].since - self.forgotten..)
+            .range(self.open(operation).since - self.forgotten..)
     }
 
     /// The key of an entry that was in the contents at some instant of the operation.
@@ -262,7 +283,7 @@ impl Operations {
             (_, None) => "removed",
             _ => "overwrote",
         };
-        let message = match &self.open[&operation].wrote {
+        let message = match &self.open(operation).wrote {
             None if old == new => return Ok(()),
             Some(change) if (change.old, change.new) == (old, new) => return Ok(()),
             None => format!(
@@ -303,7 +324,8 @@ impl Operations {
                     .into(),
             );
         };
-        let open = self.open.get_mut(&operation).expect("the scan is open");
+        let place = self.place(operation).expect("the scan is open");
+        let open = &mut self.open[place];
         if !open.yielded.insert(&key) {
             return broken(Kind::Scan, format!("a scan gave key {key:?} twice"));
         }
@@ -324,7 +346,7 @@ impl Operations {
 
     /// A scan has been through all that `probe` asks for, and was to give nothing else.
     pub fn covered(&self, operation: u64, probe: Probe<'_>) -> Checked {
-        let open = &self.open[&operation];
+        let open = self.open(operation);
         if let Some(key) = open
             .yielded
             .0
@@ -359,7 +381,7 @@ mod tests {
         };
         let entry = Address::from(&0u8);
         for key in [4, 8] {
-            let item = [Item {
+            let item = [&Item {
                 entry,
                 key: Key::of(key),
             }];

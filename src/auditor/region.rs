@@ -1,10 +1,14 @@
 //! One sync's region: its nodes as they are now, widened until the replacement rule holds.
 
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::ByAddress;
 use super::graph::{Graph, Out, Stage};
-use super::{ByAddress, Engine};
+use super::precedents::{Path, Solution};
 use crate::flow::{Domain, solve};
 use crate::ghost::{Address, Declared};
-use crate::report::Violation;
 
 pub(super) struct Member<D> {
     pub address: Address,
@@ -21,7 +25,7 @@ pub(super) struct Member<D> {
 }
 
 pub(super) struct Region<D> {
-    pub members: Vec<Member<D>>,
+    pub members: SmallVec<[Member<D>; FEW]>,
     /// The places of all members but the first few.
     index: ByAddress<usize>,
 }
@@ -34,7 +38,7 @@ type Triples<D> = Vec<(usize, usize, D)>;
 impl<D: Domain> Region<D> {
     pub fn new() -> Self {
         Region {
-            members: Vec::new(),
+            members: SmallVec::new(),
             index: ByAddress::default(),
         }
     }
@@ -138,7 +142,57 @@ impl<D: Domain> Region<D> {
         {
             return;
         }
-        let flows = loop {
+        let Some(mut path) = graph.path.take().filter(Path::is_open) else {
+            let flows = self.solve(graph);
+            return self.write(graph, flows);
+        };
+        let solution = self.solve_along(&mut path, graph);
+        self.write(graph, solution.flows.iter().cloned());
+        graph.path = Some(path);
+    }
+
+    /// As `solve`, but it takes the solution from the same change to the same graph if there has been one.
+    fn solve_along(&mut self, path: &mut Path<D>, graph: &Graph<D>) -> Arc<Solution<D>> {
+        let (mut shape, mut labels) = (SmallVec::<[u64; 16]>::new(), SmallVec::<[&D; 8]>::new());
+        for member in &self.members {
+            let (record, out) = (graph.at(member.address), member.other_edges.as_ref());
+            let edges = out.map_or(0, |out| out.targets.len() as u64 + 1);
+            shape.push(record.serial);
+            shape.push(edges << 1 | u64::from(member.fresh));
+            if member.fresh {
+                labels.push(&record.inflow);
+            }
+            for (target, label) in out.into_iter().flat_map(Out::iter) {
+                shape.push(graph.at(target).serial);
+                labels.push(label);
+            }
+        }
+        let known = path
+            .follow(&shape, &labels)
+            .ok_or_else(|| labels.iter().copied().cloned().collect());
+        drop(labels);
+        match known {
+            Ok(solution) => {
+                for &serial in &solution.widened {
+                    self.add(path.addresses[serial as usize], false);
+                }
+                solution
+            }
+            Err(labels) => {
+                let named = self.members.len();
+                let flows = self.solve(graph);
+                let serial = |member: &Member<D>| graph.at(member.address).serial;
+                let widened = self.members[named..].iter().map(serial).collect();
+                let solution = Arc::new(Solution { widened, flows });
+                path.extend(&shape, labels, solution.clone());
+                solution
+            }
+        }
+    }
+
+    /// Widens the region, and gives each member's new flow.
+    fn solve(&mut self, graph: &Graph<D>) -> Vec<D> {
+        loop {
             let inflow = self.inflow(graph);
             let (old, mut new, sinks) = self.edges(graph);
             let inside = self.members.len();
@@ -160,7 +214,10 @@ impl<D: Domain> Region<D> {
             for difference in changed {
                 self.add(sinks[difference.sink - inside], false);
             }
-        };
+        }
+    }
+
+    fn write(&mut self, graph: &mut Graph<D>, flows: impl IntoIterator<Item = D>) {
         for (member, flow) in self.members.iter_mut().zip(flows) {
             let record = graph.at_mut(member.address);
             record.stage = Stage::Linked;
@@ -170,33 +227,5 @@ impl<D: Domain> Region<D> {
                 .take()
                 .map(|out| graph.set_edges(member.address, out));
         }
-    }
-}
-
-impl<D: Domain> Engine<D> {
-    /// Reads the edges of every member, taking in the private nodes that they now reach.
-    pub(super) fn describe(&self, region: &mut Region<D>) -> Result<(), Violation> {
-        let mut next = 0;
-        while let Some(member) = region.members.get(next) {
-            let record = self.graph.at(member.address);
-            let out = if member.leaving {
-                Out::default()
-            } else {
-                record.describe()
-            };
-            let (gone, come) = record.out.changes(&out);
-            if !gone.is_empty() || !come.is_empty() {
-                for (&target, label) in out.targets[come.clone()].iter().zip(&out.labels[come]) {
-                    match self.graph.get(target).map(|target| target.stage) {
-                        Some(Stage::Linked) => {}
-                        Some(Stage::Private) => _ = region.add(target, true),
-                        _ => return Err(self.bad_pointer(record.name(), target, label)),
-                    }
-                }
-                region.members[next].other_edges = Some(out);
-            }
-            next += 1;
-        }
-        Ok(())
     }
 }

@@ -6,10 +6,10 @@
 //! ghost graph is built to judge instead.
 
 use super::graph::Record;
-use super::{ByAddress, Engine, Step, edgeset, keys_differ};
-use crate::flow::Domain;
-use crate::ghost::{Address, Node};
-use crate::report::Summary;
+use super::{ByAddress, Step, edgeset, keys_differ};
+use crate::flow::{Domain, KeySet};
+use crate::ghost::{Address, Declared, Key, Node};
+use crate::report::{Summary, Violation};
 
 pub(crate) struct Survey<D> {
     step: Step,
@@ -41,8 +41,14 @@ impl<D: Domain> Survey<D> {
         }
     }
 
-    /// Gives a node its turn. `engine` lends its checks, and its graph is not used.
-    pub(super) fn visit(&mut self, engine: &Engine<D>, address: Address, node: Box<dyn Node<D>>) {
+    /// Gives a node its turn. `keys` and `inspect` are the engine's.
+    pub(super) fn visit(
+        &mut self,
+        address: Address,
+        node: Box<dyn Node<D>>,
+        keys: Option<fn(&D) -> &KeySet<Key>>,
+        inspect: impl FnOnce(&Record<D>, &Step) -> (Declared, Result<(), Violation>),
+    ) {
         self.nodes.push(address);
         // A node that nothing points to is not part of the graph.
         if !self.in_doubt
@@ -50,7 +56,8 @@ impl<D: Domain> Survey<D> {
         {
             let mut record = Record::new(0, node);
             (record.flow, record.out) = (flow, record.describe());
-            self.in_doubt = !self.passes(engine, &record);
+            let (declared, verdict) = inspect(&record, &self.step);
+            self.in_doubt = verdict.is_err() || !self.passes(&record, declared, keys);
         }
     }
 
@@ -60,10 +67,12 @@ impl<D: Domain> Survey<D> {
         self.nodes.len().is_power_of_two() && has_repeats(&mut self.nodes)
     }
 
-    fn passes(&mut self, engine: &Engine<D>, record: &Record<D>) -> bool {
-        let (mut declared, Ok(())) = engine.inspect(record, &self.step) else {
-            return false;
-        };
+    fn passes(
+        &mut self,
+        record: &Record<D>,
+        mut declared: Declared,
+        keys: Option<fn(&D) -> &KeySet<Key>>,
+    ) -> bool {
         self.summary.nodes += 1;
         if let Some(state) = declared.state {
             *self.summary.paths.entry(state).or_default() += 1;
@@ -78,7 +87,7 @@ impl<D: Domain> Survey<D> {
                 .and_modify(|flow| *flow = flow.plus(&sent))
                 .or_insert(sent);
         }
-        match engine.keys {
+        match keys {
             // By GS1 and GS2 no two nodes contain one key, so each node's keys are compared alone.
             Some(keys) => {
                 self.keysets.add(record.keyset(keys))

@@ -3,12 +3,14 @@
 //! At each node it tries every pick of one thread. It tries another thread only if a later step
 //! turns out to race with the first. Its memory is the path to the present execution.
 
+use std::collections::BTreeSet;
+
 use super::access::Op;
 use super::guide::{Decision, Guide};
-use super::memory::Pick;
 use super::node::{Node, Sleeper};
 use super::state::{Move, State, Threads, members};
 use super::steps::{Deed, Race, Steps};
+use super::write::Pick;
 
 /// An execution with more steps than this is too long to search.
 const LONGEST: usize = 20_000;
@@ -37,6 +39,8 @@ pub struct Explorer {
     fork: Option<usize>,
     /// A wait loop that has been found at the first node past `nodes`.
     period: u32,
+    /// The sites of the wait loops that have had their chance to give up.
+    tried_loops: BTreeSet<usize>,
     phase: Phase,
     steps: Steps,
     sleep: Vec<Sleeper>,
@@ -296,7 +300,7 @@ impl Guide for Explorer {
         }
     }
 
-    fn found_loop(&mut self, period: usize, rounds: &[u32]) {
+    fn found_loop(&mut self, period: usize, rounds: &[u32], site: usize) -> bool {
         let first_new = self.fork.unwrap_or(self.floor) + 1;
         let marked = self.nodes.iter().rposition(|node| node.period != 0);
         let first_new = first_new.max(marked.map_or(0, |at| at + 1));
@@ -305,7 +309,9 @@ impl Guide for Explorer {
         {
             self.nodes.truncate(at as usize);
             (self.period, self.phase) = (period as u32, Phase::Probed);
+            return self.tried_loops.insert(site);
         }
+        false
     }
 
     fn ended(&mut self, steps: usize) -> bool {

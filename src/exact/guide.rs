@@ -29,8 +29,11 @@ pub trait Guide {
         0
     }
 
-    /// The running thread is in a wait loop, whose later rounds began at these steps.
-    fn found_loop(&mut self, _period: usize, _rounds: &[u32]) {}
+    /// The running thread is in a wait loop, whose later rounds began at these steps. The site is
+    /// that of a round's first step. True if the thread should now run on alone, to show whether it gives up.
+    fn found_loop(&mut self, _period: usize, _rounds: &[u32], _site: usize) -> bool {
+        false
+    }
 
     /// The execution has ended. False if it should have gone on.
     fn ended(&mut self, _steps: usize) -> bool {

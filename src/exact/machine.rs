@@ -6,11 +6,12 @@ use std::sync::atomic::Ordering;
 
 use super::access::{Access, CellId, Object, Op, Outcome, Request, Touch, WordId};
 use super::guide::{Decision, Guide};
-use super::memory::{Channel, Pick, WriteId};
+use super::memory::Channel;
 use super::script::Script;
 use super::state::{Move, State, Thread};
 use super::steps::Deed;
 use super::waits::Visit;
+use super::write::{Pick, WriteId};
 
 /// How many steps threads may take with no progress.
 const MOST_STEPS: usize = 200_000;
@@ -18,6 +19,7 @@ const MOST_STEPS: usize = 200_000;
 const MOST_ALONE: usize = 20_000_000;
 const MOST_IDLE: usize = 1_000_000;
 /// When all threads wait, they get this many steps to show that one of them only seemed to.
+/// A loop that has just been found gets as many.
 const PATIENCE: usize = 10_000;
 /// Where no guide decides, a thread takes this many steps before the next has its turn.
 const TURN: usize = 64;
@@ -71,6 +73,12 @@ pub struct Machine {
     found: Option<(usize, usize)>,
     /// A thread that seemed to wait for ever, and the step at which that will be believed.
     doubt: Option<(usize, usize)>,
+    /// The period of a loop whose thread runs on alone, and the step until which it does.
+    trial: Option<(usize, usize)>,
+    /// A thread has left such a loop by itself.
+    gave_up: bool,
+    /// The last request was the start of a round of a wait loop.
+    entered: bool,
     outcome: Outcome,
     script: Script,
 }
@@ -97,6 +105,9 @@ impl Machine {
             progressed: 0,
             found: None,
             doubt: None,
+            trial: None,
+            gave_up: false,
+            entered: false,
             outcome: Outcome::default(),
             script: Script::default(),
         }
@@ -110,6 +121,7 @@ impl Machine {
         self.unjoined = 0;
         self.progress();
         (self.deed, self.wrote, self.found, self.doubt) = (None, None, None, None);
+        (self.trial, self.gave_up) = (None, false);
         self.script.clear();
         self.add_thread(None, None);
     }
@@ -130,14 +142,27 @@ impl Machine {
     }
 
     /// Whether the running thread has joined every other, so that it has no choices.
+    #[inline]
     pub fn is_alone(&self) -> bool {
         self.unjoined == 1
     }
 
-    /// Whether all threads seemed to wait. If the execution ends even so, a loop was taken for a
-    /// wait that was none, and the search has left out what its thread did next.
+    /// Whether a loop has ended by itself, or all threads seemed to wait. If the execution ends even
+    /// so, a loop was taken for a wait that was none, and the search leaves out what its thread does next.
     pub fn is_in_doubt(&self) -> bool {
-        self.doubt.is_some()
+        self.gave_up || self.doubt.is_some()
+    }
+
+    /// Whether the last request was taken to be in a wait loop. It says so once.
+    #[inline]
+    pub fn has_entered_loop(&mut self) -> bool {
+        std::mem::take(&mut self.entered)
+    }
+
+    /// Whether [`Machine::touch`] would take any notice.
+    #[inline]
+    pub fn is_watching(&self) -> bool {
+        self.deed.is_some() && !self.is_alone()
     }
 
     /// The decisions so far.
@@ -163,6 +188,7 @@ impl Machine {
     }
 
     /// Notes a plain access, and says whether it is a data race.
+    #[inline]
     pub fn access_cell(&mut self, cell: CellId, write: bool) -> bool {
         !self.is_alone() && (self.state.memory).access_cell(self.state.running, cell, write)
     }
@@ -218,9 +244,12 @@ impl Machine {
     }
 
     /// Whether it has gone on so long with no progress that a trace had better leave its steps out.
+    #[inline]
     pub fn is_straying(&self) -> bool {
         let steps = self.state.steps - self.progressed;
-        self.is_in_doubt() || self.idle > 500 || steps.max(self.alone) > MOST_STEPS / 10
+        self.doubt.or(self.trial).is_some()
+            || self.idle > 500
+            || steps.max(self.alone) > MOST_STEPS / 10
     }
 
     /// Starts a thread, which will run when it is told to.
@@ -294,14 +323,26 @@ impl Machine {
         if let Some(write) = self.wrote.take() {
             state.memory.writes[write as usize].idle = idle;
         }
+        if let Some((period, until)) = self.trial {
+            self.gave_up |= !trail.goes_round(period, next);
+            if self.gave_up || state.steps >= until {
+                self.trial = None;
+            }
+            return;
+        }
         if next.is_none() || self.doubt.is_some() {
             return;
         }
         let known = guide.known_loop(state.steps);
         if known > 0 && trail.enter_loop(known) {
             self.script.push_loop(known);
-        } else if let Some((period, rounds)) = trail.find_loop(self.burst).filter(|_| !idle) {
-            guide.found_loop(period, &rounds);
+            self.entered = true;
+        } else if let Some((period, rounds, site)) = trail.find_loop(self.burst).filter(|_| !idle) {
+            if guide.found_loop(period, &rounds, site) {
+                self.script.push_trial();
+                (self.trial, self.found) = (Some((period, state.steps + PATIENCE)), None);
+                return;
+            }
             self.found = rounds.last().map(|&step| (period, step as usize + period));
         }
         if let Some((period, _)) = self.found.take_if(|found| found.1 == state.steps)
@@ -350,6 +391,13 @@ impl Machine {
     fn any_move(&mut self) -> Result<Option<Move>, Stuck> {
         self.guided = false;
         let state = &mut self.state;
+        if let Some((period, _)) = self.trial {
+            let thread = state.running;
+            match state.repeat(thread, period) {
+                Some(pick) => return Ok(Some(Move { thread, pick })),
+                None => self.trial = None,
+            }
+        }
         let first = state.running + usize::from(self.burst >= TURN);
         let threads = (first..first + state.started).map(|thread| thread % state.started);
         let mut moves =

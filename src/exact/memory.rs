@@ -11,46 +11,7 @@ use smallvec::SmallVec;
 use super::access::{Access, CellId, Object, Op, Outcome, WordId, acquires, releases};
 use super::seq_cst::{Events, Role};
 use super::view::{Moment, View};
-
-/// A write, by its place among all the writes of an execution.
-pub(super) type WriteId = u32;
-
-/// One way for an access to go.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Pick(pub(super) u32);
-
-impl Pick {
-    pub(super) fn of(write: WriteId) -> Pick {
-        Pick(write << 1)
-    }
-
-    pub(super) fn write(self) -> WriteId {
-        self.0 >> 1
-    }
-
-    /// A weak compare-and-swap fails although it reads what it expects.
-    pub(super) fn is_spurious(self) -> bool {
-        self.0 & 1 == 1
-    }
-}
-
-pub(super) struct Write {
-    pub value: u64,
-    /// Its place in its word's order of writes.
-    pub place: u32,
-    /// How many writes to the word ran before it.
-    nth: u32,
-    /// The step that made it, unless only one thread was running then.
-    pub step: Option<u32>,
-    /// It read the write before it, so nothing can come between the two.
-    is_update: bool,
-    /// It is part of a round of a wait loop, and no news to another.
-    pub idle: bool,
-    /// What an acquiring read of it learns.
-    released: View,
-    /// When each thread first wrote or read it.
-    met: SmallVec<[Moment; 2]>,
-}
+use super::write::{Pick, Write, WriteId};
 
 struct Word {
     newest: u64,
@@ -226,7 +187,7 @@ impl Memory {
     }
 
     /// Whether the access may not put a write just before this one.
-    fn bars(&self, next: WriteId, access: &Access) -> bool {
+    pub fn bars(&self, next: WriteId, access: &Access) -> bool {
         access.in_turn || self.write(next).is_update
     }
 
@@ -242,7 +203,7 @@ impl Memory {
             };
             picks.extend(allowed.then_some(Pick::of(id)));
             if writes && matches!(access.op, Op::Cas { weak: true, .. }) {
-                picks.push(Pick(id << 1 | 1));
+                picks.push(Pick::spurious(id));
             }
         }
         // The last write is always consistent, since no edge leaves an access that picks it.

@@ -24,13 +24,15 @@ mod steps;
 mod tests;
 mod view;
 mod waits;
+mod write;
 
 pub use access::{Access, CellId, Object, Op, Outcome, Request, Touch, WordId};
 pub use explorer::Explorer;
 pub use guide::{Decision, Guide};
 pub use machine::{Machine, Next, Stuck};
-pub use memory::{Channel, Pick};
+pub use memory::Channel;
 pub use script::Script;
 #[cfg_attr(not(feature = "cli"), allow(unused_imports))]
 pub use share::{Dealer, Ticket};
 pub use state::{Move, State};
+pub use write::Pick;

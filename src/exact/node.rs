@@ -2,9 +2,9 @@
 
 use smallvec::SmallVec;
 
-use super::memory::Pick;
 use super::state::{Move, Threads};
 use super::steps::Footprint;
+use super::write::Pick;
 
 /// A move whose executions are covered elsewhere, until a step clashes with its footprint.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,11 +1,13 @@
 //! The decisions of one execution, in a form that is short enough for a replay token.
 
 use super::guide::{Decision, Guide};
-use super::memory::Pick;
 use super::state::{Move, State};
+use super::write::Pick;
 
 /// In place of a thread: the pick is the period of a wait loop that the last thread is in.
 const LOOP: u32 = 0xff;
+/// In place of a thread: the last thread has been found in a wait loop, and runs on alone.
+const TRIAL: u32 = 0xfe;
 
 /// Moves that are alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +51,10 @@ impl Script {
         self.push(LOOP, period as u32);
     }
 
+    pub(super) fn push_trial(&mut self) {
+        self.push(TRIAL, 0);
+    }
+
     pub fn to_numbers(&self) -> Vec<u32> {
         let numbers = |run: &Run| [run.pick << 8 | run.thread, run.count];
         self.runs.iter().flat_map(numbers).collect()
@@ -84,6 +90,13 @@ impl Guide for Script {
             Some(run) if run.thread == LOOP => self.take().map_or(0, |run| run.pick as usize),
             _ => 0,
         }
+    }
+
+    fn found_loop(&mut self, _: usize, _: &[u32], _: usize) -> bool {
+        self.runs
+            .get(self.at.0)
+            .is_some_and(|run| run.thread == TRIAL)
+            && self.take().is_some()
     }
 
     fn decide(&mut self, state: &mut State) -> Decision {

@@ -3,8 +3,8 @@
 //! The names of the relations are those of Lahav, Vafeiadis, Kang, Hur and Dreyer (PLDI 2017).
 
 use super::access::WordId;
-use super::memory::{Write, WriteId};
 use super::view::{Moment, View};
+use super::write::{Write, WriteId};
 
 #[derive(Clone, Copy)]
 pub(super) enum Role {

@@ -1,8 +1,9 @@
 //! An execution between two steps: what each thread is about to do, and the ways in which it can.
 
 use super::access::{Access, Op, Request, WordId};
-use super::memory::{Memory, Pick, WriteId};
+use super::memory::Memory;
 use super::waits::Trail;
+use super::write::{Pick, WriteId};
 
 /// A set of threads, a bit for each.
 pub(super) type Threads = u64;
@@ -78,6 +79,7 @@ impl State {
     }
 
     /// The first of [`State::picks`].
+    #[inline]
     pub(super) fn newest(&self, thread: usize) -> Option<Pick> {
         if let Some(words) = self.threads[thread].trail.awaited() {
             return self.news(thread, words).next().map(Pick::of);
@@ -121,6 +123,22 @@ impl State {
         {
             picks[..=index].rotate_right(1);
         }
+    }
+
+    /// The pick by which a thread does as it did `period` steps ago, if no other has run since.
+    pub(super) fn repeat(&self, thread: usize, period: usize) -> Option<Pick> {
+        let (newest, Some(access)) = (self.newest(thread)?, self.access(thread)) else {
+            return self.newest(thread);
+        };
+        let visible = self.memory.visible(thread, access.word);
+        let (seen, before) = (visible[0], self.threads[thread].trail.ago(period));
+        let value = self.memory.write(seen).value;
+        let is_barred = |&next| access.op.writes(value).is_some() && self.memory.bars(next, access);
+        Some(match before.value == Some(value) {
+            true if before.spurious => Pick::spurious(seen),
+            true if !visible.get(1).is_some_and(is_barred) => Pick::of(seen),
+            _ => newest,
+        })
     }
 
     /// Whether a move from an earlier execution makes sense in this one.

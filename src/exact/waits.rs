@@ -30,6 +30,10 @@ impl Visit {
         word == self.word || word.is_some_and(|word| word >= self.unmade)
     }
 
+    fn is_at(&self, request: Option<(usize, Option<WordId>)>) -> bool {
+        request.is_some_and(|(site, word)| site == self.site && self.is_on(word))
+    }
+
     fn repeats_as(&self, later: &Visit) -> bool {
         (self.site, self.spurious) == (later.site, later.spurious)
             && self.is_on(later.word)
@@ -81,11 +85,21 @@ impl Trail {
         if let Some(inside) = &mut self.inside {
             let before = &self.visits[self.visits.len() - inside.period];
             inside.taken = inside.taken.filter(|&taken| taken < inside.period);
-            if !next.is_some_and(|(site, word)| site == before.site && before.is_on(word)) {
+            if !before.is_at(next) {
                 self.inside = None;
             }
         }
         self.inside.is_some()
+    }
+
+    /// The step that it took so many steps before its next.
+    pub fn ago(&self, steps: usize) -> &Visit {
+        &self.visits[self.visits.len() - steps]
+    }
+
+    /// Whether its last step and its next request are as they were `period` steps before.
+    pub fn goes_round(&self, period: usize, next: Option<(usize, Option<WordId>)>) -> bool {
+        self.ago(period + 1).repeats_as(self.ago(1)) && self.ago(period).is_at(next)
     }
 
     /// The words on which it awaits news, if it does.
@@ -141,8 +155,8 @@ impl Trail {
 
     /// Looks for a loop in the last `burst` steps, which no other thread has come between.
     ///
-    /// It gives the period, and the steps with which the rounds after the first began.
-    pub fn find_loop(&self, burst: usize) -> Option<(usize, Vec<u32>)> {
+    /// It gives the period, the steps with which the rounds after the first began, and their site.
+    pub fn find_loop(&self, burst: usize) -> Option<(usize, Vec<u32>, usize)> {
         if !burst.is_multiple_of(ROUNDS) || burst > self.visits.len() {
             return None;
         }
@@ -160,7 +174,11 @@ impl Trail {
             let start = (start..start + period).find(polls)?;
             let rounds = (start + period..end).step_by(period);
             let steps = rounds.filter(|&at| at > end - burst);
-            Some((period, steps.map(|at| visits[at].step).collect()))
+            Some((
+                period,
+                steps.map(|at| visits[at].step).collect(),
+                visits[start].site,
+            ))
         })
     }
 }

@@ -1,6 +1,7 @@
 //! A dictionary's key with its type erased, so that one auditor serves every key type.
 
 use std::any::TypeId;
+use std::cell::Cell;
 use std::cmp::Ordering;
 use std::fmt::{self, Debug};
 use std::sync::Arc;
@@ -68,11 +69,16 @@ impl<K: Debug> Debug for Typed<K> {
     }
 }
 
+thread_local! {
+    static BOXED: Cell<u64> = const { Cell::new(0) };
+}
+
 impl Value {
     /// # Safety
     ///
     /// As for [`Key::ordered`].
     unsafe fn shared<K: Debug>(value: K, compare: fn(&K, &K) -> Option<Ordering>) -> Value {
+        BOXED.set(BOXED.get() + 1);
         let value: Arc<dyn Erased + '_> = Arc::new(Typed { value, compare });
         // SAFETY: only the lifetime changes, and the caller keeps the key within it.
         Value::Shared(unsafe {
@@ -135,6 +141,13 @@ impl Key {
             None => unsafe { Value::shared(value.clone(), compare) },
         };
         Key { rank: hash, value }
+    }
+
+    /// How many keys this thread has made that hold a value of a user's type, and not an integer.
+    #[cfg(feature = "audit")]
+    #[inline]
+    pub(crate) fn boxed_so_far() -> u64 {
+        BOXED.get()
     }
 
     /// The rank: a hash, or zero.

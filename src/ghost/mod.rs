@@ -24,7 +24,7 @@ pub(crate) use address::fold_pair;
 pub(crate) use key::Item;
 pub use key::Key;
 #[cfg(feature = "audit")]
-pub(crate) use node::Declared;
+pub(crate) use node::{Declared, Targets};
 pub use node::{Edges, Fault, Holder, Inspection, Node};
 
 #[doc(no_inline)]

@@ -5,6 +5,8 @@
 
 use std::fmt::{self, Display};
 
+use smallvec::SmallVec;
+
 use super::{Address, Item, Key};
 
 /// A node of a structure whose invariant lives in the flow domain `D`.
@@ -50,10 +52,12 @@ impl<T: Display> From<T> for Fault {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Holder(pub(crate) Option<usize>);
 
+pub(crate) type Targets = SmallVec<[Address; 2]>;
+
 /// Collects the edges of one node.
 #[derive(Debug)]
 pub struct Edges<D> {
-    pub(crate) targets: Vec<Address>,
+    pub(crate) targets: Targets,
     pub(crate) labels: Vec<D>,
     pub(crate) memo: u64,
 }

@@ -183,7 +183,7 @@ impl<M: Audited> GhostHooks for M {
 
     fn reached<D: Domain + 'static>(ghost: &Auditor<D>, path: &'static str) {
         if let Some(handle) = &ghost.handle {
-            handle.note(|engine| *engine.state.summary.paths.entry(path).or_default() += 1);
+            handle.note(|engine| engine.state.counts.path(path));
         }
     }
 

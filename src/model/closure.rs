@@ -8,8 +8,9 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::execution::{Instance, Method, Plan, Program, Search, Stage, Subject};
+use super::plan::{EXACT_THREADS, LOOM_THREADS};
 use super::token::Token;
-use super::{Coverage, Replay, Scenario, TokenError, exact, search, systematic};
+use super::{Coverage, Replay, Scenario, TokenError, search, systematic};
 use crate::mode::model::recorder::{Deed, Object};
 use crate::mode::model::{Awaited, Running};
 use crate::report::Violation;
@@ -206,7 +207,7 @@ pub fn spawn<T: Send + 'static>(f: impl FnOnce() -> T + Send + 'static) -> JoinH
         return JoinHandle(Thread::Loom(thread), None);
     };
     let world = search.stage().world.clone();
-    let most = (world.exact()).map_or(systematic::MAX_THREADS - 1, |_| exact::MAX_THREADS);
+    let most = (world.exact()).map_or(LOOM_THREADS - 1, |_| EXACT_THREADS);
     assert!(started <= most, "a model can start at most {most} threads");
     let life = Life {
         object: world.new_object(),

@@ -9,12 +9,11 @@ use std::rc::Rc;
 
 use generator::{Generator, Gn};
 
-use super::execution::{STACK, Search};
+use super::phases::{self, STACK, Search};
 use super::policy::Policy;
-use crate::mode::model::Scheduler;
+use crate::mode::model::{Runtime, Scheduler};
 use crate::report::{Kind, Violation};
 
-pub(super) const MAX_THREADS: usize = 64;
 /// Atomic accesses by one thread while no call begins or returns.
 const MAX_STEPS: usize = 200_000;
 /// A thread that finds its lock taken this often, while nobody takes a step, is blocked.
@@ -74,7 +73,7 @@ pub(super) fn run(policy: &mut dyn Policy) {
     let mut threads: Vec<Coroutine> = (0..search.threads).map(idle).collect();
     while policy.begin() {
         search.stop_if_done();
-        search.set_up(Some(turn.clone()));
+        search.set_up(Runtime::Scheduled(turn.clone()));
         if search.is_over() {
             return;
         }
@@ -97,7 +96,7 @@ pub(super) fn run(policy: &mut dyn Policy) {
 pub(super) fn resume<T>(thread: &mut Generator<'static, (), T>) -> Option<T> {
     std::panic::catch_unwind(AssertUnwindSafe(|| thread.resume())).unwrap_or_else(|payload| {
         match payload.downcast_ref() {
-            Some(generator::Error::StackErr) => super::execution::overflowed(),
+            Some(generator::Error::StackErr) => phases::overflowed(),
             _ => std::panic::resume_unwind(payload),
         }
     })

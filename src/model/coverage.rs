@@ -1,6 +1,6 @@
 //! What a search that passed has covered.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use super::scenario::plural;
@@ -23,6 +23,9 @@ pub struct Coverage {
     /// If time cut an exact search short, an estimate of how many executions were left. It knows
     /// only of the choices that the search had come to, so it tends to be too low.
     pub left: Option<u64>,
+    /// The source lines of the loops that an exact search took to wait for another thread for as
+    /// long as that takes. If one of them gives up at last, as on a timeout, what follows is not searched.
+    pub waits: BTreeSet<String>,
     /// The failures that loom reported and the exact search refuted. For each, the verdict on its
     /// scenario and the executions counted here are the exact search's.
     pub overruled: Vec<String>,
@@ -42,6 +45,7 @@ impl Coverage {
             preemptions,
             complete: true,
             left: None,
+            waits: BTreeSet::new(),
             overruled: Vec::new(),
             syncs: BTreeMap::new(),
             regions: BTreeMap::new(),
@@ -49,7 +53,7 @@ impl Coverage {
         }
     }
 
-    /// Counts what one execution did.
+    /// Counts what the auditors did.
     pub(crate) fn add(&mut self, summary: Summary) {
         for (step, count) in summary.syncs {
             *self.syncs.entry(step).or_default() += count;
@@ -67,6 +71,7 @@ impl Coverage {
         self.scenarios += other.scenarios;
         self.executions += other.executions;
         self.complete &= other.complete;
+        self.waits.extend(other.waits);
         self.overruled.extend(other.overruled);
         self.left = self
             .left
@@ -96,6 +101,14 @@ impl fmt::Display for Coverage {
         })?;
         if let Some(left) = self.left {
             write!(f, " with an estimated {left} left")?;
+        }
+        for (index, place) in self.waits.iter().enumerate() {
+            let gap = if index == 0 {
+                "; taken to wait with no limit:"
+            } else {
+                ","
+            };
+            write!(f, "{gap} the loop at {place}")?;
         }
         if let Some(first) = self.overruled.first() {
             let times = plural(self.overruled.len(), "time");

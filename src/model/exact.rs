@@ -9,14 +9,11 @@ use std::rc::Rc;
 use generator::{Generator, Gn};
 
 use super::coroutines;
-use super::execution::{STACK, Search, Target};
+use super::phases::{STACK, Search, Target};
 use super::policy::{Chance, Random};
 use crate::exact::{Explorer, Guide, Machine, Next, Script, Stuck};
-use crate::mode::model::{Exact, Job};
-use crate::report::{Kind, Violation, thread_name};
-
-/// How many threads a scenario may have, and how many a closure may start.
-pub(super) const MAX_THREADS: usize = 8;
+use crate::mode::model::{Exact, Job, Runtime};
+use crate::report::{Kind, Violation, source, thread_name};
 
 thread_local! {
     /// What the coroutine that is about to start will do.
@@ -51,6 +48,8 @@ pub(super) fn exhaust(unreduced: bool) {
     };
     let (mut explorer, mut found) = (explorer.borrow_mut(), search.found.borrow_mut());
     found.coverage.complete &= is_whole && !explorer.gave_up();
+    let waits = runner.exact.waits.take();
+    (found.coverage.waits).extend(waits.into_iter().map(source));
     if let Target::Piece(_) = search.target {
         found.rest = explorer.suspend();
     } else if !is_finished {
@@ -180,7 +179,7 @@ impl Runner {
 /// The work of the first thread.
 fn conduct(exact: Rc<Exact>) {
     let search = Search::current();
-    search.set_up(Some(exact.clone()));
+    search.set_up(Runtime::Exact(exact.clone()));
     let race = |thread| exact.spawn(Box::new(move || Search::current().race(thread)));
     let others: Vec<_> = (2..=search.threads).map(race).collect();
     search.race(1);

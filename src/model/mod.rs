@@ -18,11 +18,14 @@ mod coroutines;
 mod coverage;
 mod exact;
 pub(crate) mod execution;
+mod phases;
+mod plan;
 mod policy;
 pub(crate) mod rng;
 mod scenario;
 pub(crate) mod search;
 mod shrink;
+mod stage;
 mod systematic;
 pub(crate) mod token;
 

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::Scenario;
 use super::execution::{self, Failure, Method, Plan, Subject, Target};
-use super::systematic::MAX_THREADS;
+use super::plan::LOOM_THREADS;
 
 /// Shrinking stops after this long, with the best that it has.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -59,7 +59,7 @@ pub(super) fn shrink<S: Subject>(
 /// Searches that need fewer preemptions, the fewest first.
 fn cheaper<Op>(case: &Case<Op>) -> Vec<Plan> {
     let threads = &case.scenario.threads;
-    let few = threads.len() <= MAX_THREADS && threads.iter().flatten().count() <= FEW_OPS;
+    let few = threads.len() <= LOOM_THREADS && threads.iter().flatten().count() <= FEW_OPS;
     let below = match case.plan.method {
         Method::Systematic { preemptions } => preemptions,
         Method::Random { .. } if few => 3,

@@ -7,10 +7,10 @@ use std::cell::Cell;
 
 use loom::thread::{self, JoinHandle};
 
-use super::execution::{self, STACK, Search};
+use super::phases::{self, STACK, Search};
+use crate::mode::model::Runtime;
 use crate::mode::model::budget::LOOM_CALLS;
 
-pub(super) const MAX_THREADS: usize = loom::MAX_THREADS - 1;
 /// An access branches on the thread that runs and on the write that is read. With room for a few
 /// more, `Model`'s own limit on an execution comes first, and can say where it was reached.
 const MAX_BRANCHES: usize = 2 * LOOM_CALLS as usize + 10_000;
@@ -44,7 +44,7 @@ impl Drop for AbortOnOverflow {
     fn drop(&mut self) {
         // Every other reason for loom to unwind begins with a panic or a failure.
         if std::thread::panicking() && Search::current().stage().world.is_untroubled() {
-            execution::overflowed();
+            phases::overflowed();
         }
     }
 }
@@ -55,7 +55,7 @@ fn conduct() {
     let conductor = thread::current();
     let first = spawn(move || {
         let search = Search::current();
-        search.set_up(None);
+        search.set_up(Runtime::Loom);
         conductor.unpark();
         thread::park();
 

@@ -89,6 +89,11 @@ fn a_wait_loop_blocks_its_thread() {
     let (coverage, results) = search(2, |it, n| hand_over(it, n, Acquire)).unwrap();
     assert!(coverage.complete && coverage.executions <= 4, "{coverage}");
     assert_eq!(results, BTreeSet::from([vec![2, 0]]));
+    let named = "taken to wait with no limit: the loop at tests/exact/waits.rs:";
+    assert!(
+        coverage.waits.len() == 1 && coverage.to_string().contains(named),
+        "{coverage}"
+    );
 }
 
 #[test]
@@ -232,6 +237,41 @@ fn a_bounded_spin_may_give_up() {
 fn a_long_spin_that_ends_alone_is_no_violation_but_leaves_the_search_incomplete() {
     let spin = |shared: &Shared, _| (0..500).map(|_| shared.words[0].load(Relaxed)).sum();
     assert!(!search(2, spin).unwrap().0.complete);
+}
+
+/// Looks at two words so many times, and says whether it gave up.
+fn impatient(Shared { words, .. }: &Shared, thread: usize, rounds: usize) -> u64 {
+    let is_unset = |_| words[1].load(Relaxed) + words[0].load(Relaxed) == 0;
+    match thread {
+        0 => (0..rounds).all(is_unset).into(),
+        _ => words[0].swap(1, Relaxed),
+    }
+}
+
+#[test]
+fn a_wait_that_gives_up_late_is_seen_to_or_is_named() {
+    let (coverage, results) = search(2, |it, n| impatient(it, n, 1_000)).unwrap();
+    assert!(
+        !coverage.complete && results.contains(&vec![1, 0]),
+        "{coverage}"
+    );
+    let (coverage, _) = search(2, |it, n| impatient(it, n, 1_000_000)).unwrap();
+    assert!(
+        coverage.complete && !coverage.waits.is_empty(),
+        "{coverage}"
+    );
+}
+
+#[test]
+fn a_fault_on_giving_up_late_is_found_and_replayed() {
+    let model = || assert_eq!(race(2, |it, n| impatient(it, n, 1_000))[0], 0, "gave up");
+    let violation = model::exhaust(model).unwrap_err();
+    assert!(violation.message().contains("gave up") && violation.events().len() < 500);
+    assert!(
+        model::replay(violation.replay().unwrap(), model)
+            .unwrap()
+            .exact
+    );
 }
 
 #[test]

@@ -28,6 +28,7 @@ pub(super) struct Visits(Cell<(u32, u32)>);
 
 impl Budget {
     /// Counts an access, and says whether the deadline has passed.
+    #[inline]
     pub fn is_late(&self, deadline: Option<Instant>) -> bool {
         let accesses = self.accesses.get().wrapping_add(1);
         self.accesses.set(accesses);

@@ -1,22 +1,20 @@
-//! `Model`'s side of the exact engine: a thread's requests to the machine, and its pauses.
+//! The exact engine's machine, and the state of the coroutines that run on it.
 //!
-//! `model::exact` has the other side, which resumes the coroutine that the machine names.
+//! `requests` has the threads' side, and `model::exact` resumes the coroutine that the machine names.
 
 use std::cell::{Cell, RefCell, RefMut};
 use std::collections::VecDeque;
 use std::panic::Location;
 use std::sync::atomic::Ordering;
 
-use super::world::{Scheduler, World};
-use crate::auditor::{Part, Use};
-use crate::exact::{Access, Channel, Machine, Next, Object, Op, Outcome, Request, Touch, WordId};
+use crate::exact::{Channel, Machine, Next, Object, Op, Touch};
 use crate::mode::{Grace, Write};
 
 type Place = &'static Location<'static>;
 pub(crate) type Job = Box<dyn FnOnce()>;
 
 /// Which pins are open. Pins and unpins add to it, and whoever asks about a grace period reads it.
-const PINS: Object = Object::fixed(0);
+pub(super) const PINS: Object = Object::fixed(0);
 
 /// The runtime of a search on the exact engine.
 pub(crate) struct Exact {
@@ -29,10 +27,12 @@ pub(crate) struct Exact {
     pub unborn: RefCell<VecDeque<Job>>,
     /// For each thread, where it last made a request, or `None` once it has finished.
     pub places: RefCell<Vec<Option<Place>>>,
+    /// Where a thread has been found in a wait loop, in any execution so far.
+    pub waits: RefCell<Vec<Place>>,
     /// Accesses are made at once, as part of the open step.
-    at_once: Cell<bool>,
+    pub(super) at_once: Cell<bool>,
     /// The open step has ended a pin.
-    unpinned: Cell<bool>,
+    pub(super) unpinned: Cell<bool>,
 }
 
 impl Exact {
@@ -43,11 +43,13 @@ impl Exact {
             next: Cell::new(None),
             unborn: RefCell::default(),
             places: RefCell::default(),
+            waits: RefCell::default(),
             at_once: Cell::new(false),
             unpinned: Cell::new(false),
         }
     }
 
+    #[inline]
     pub fn machine(&self) -> RefMut<'_, Machine> {
         self.machine.borrow_mut()
     }
@@ -71,72 +73,14 @@ impl Exact {
         self.machine().spawn()
     }
 
-    /// Returns once the thread with this index has finished.
-    pub fn join(&self, world: &World, thread: usize, location: Place) {
-        self.meet(world, Request::Join(thread), location);
-        while self.places.borrow()[thread].is_some() {
-            self.pause(None);
-        }
-    }
-
-    fn pause(&self, next: Option<Next>) {
+    /// Gives up the processor. With no `next`, the threads take turns.
+    pub(super) fn pause(&self, next: Option<Next>) {
         self.next.set(next);
         #[expect(
             deprecated,
             reason = "a scope cannot reach into the structure's frames"
         )]
         generator::yield_with(());
-    }
-
-    /// Returns once the request has been met, or the execution is over.
-    fn meet(&self, world: &World, request: Request, location: Place) {
-        if world.is_over() {
-            return self.pause(None);
-        }
-        self.unpinned.set(false);
-        let (me, mut machine) = (self.current.get(), self.machine());
-        let next = machine.request(request);
-        world.is_muted.set(machine.is_straying());
-        drop(machine);
-        if next != Next::Run(me) {
-            self.places.borrow_mut()[me] = Some(location);
-            self.pause(Some(next));
-        }
-    }
-
-    /// Lets the other threads run.
-    pub(super) fn give_way(&self, world: &World, location: Place) {
-        self.meet(world, Request::Pause(site(location)), location);
-    }
-
-    /// Makes an access. The outcome means nothing if the execution is over by then.
-    pub(crate) fn access(
-        &self,
-        world: &World,
-        (word, in_turn): (WordId, bool),
-        op: Op,
-        order: Ordering,
-        location: Place,
-    ) -> Outcome {
-        let access = Access {
-            word,
-            op,
-            order,
-            in_turn,
-            site: site(location),
-        };
-        if self.at_once.get() {
-            return self.machine().access_at_once(&access);
-        }
-        self.meet(world, Request::Access(access), location);
-        self.machine().outcome()
-    }
-
-    /// A tick is a place to switch threads only if it comes between two pins.
-    pub(super) fn tick(&self, world: &World, location: Place) {
-        if self.unpinned.get() {
-            self.give_way(world, location);
-        }
     }
 
     pub(super) fn fence(&self, order: Ordering) {
@@ -173,31 +117,7 @@ impl Exact {
     }
 }
 
-impl Scheduler for Exact {
-    fn current(&self) -> usize {
-        self.current.get()
-    }
-
-    /// The machine may switch threads at every access, and needs no more until it is left alone.
-    fn switch(&self) {
-        if World::current().is_some_and(|world| world.is_over()) {
-            self.pause(None);
-        }
-    }
-
-    fn wait(&self, location: Place) {
-        World::current().inspect(|world| self.give_way(world, location));
-    }
-
-    fn exact(&self) -> Option<&Exact> {
-        Some(self)
-    }
-}
-
-fn site(location: Place) -> usize {
-    std::ptr::from_ref(location).addr()
-}
-
+#[inline]
 pub(super) fn op_of(write: Write) -> Op {
     let cas = |expected, new, failure, weak| Op::Cas {
         expected,
@@ -214,24 +134,4 @@ pub(super) fn op_of(write: Write) -> Op {
         Write::Or(bits) => Op::Update(|old, bits| old | bits, bits),
         Write::Apply(apply, operand) => Op::Update(apply, operand),
     }
-}
-
-/// Tells the machine that the running thread uses a part of the state of auditor number `auditor`.
-pub(super) fn touch(auditor: u32, part: Part, how: Use) {
-    // Parts that come to the same number are only run in more orders than they need.
-    let named =
-        |serial: u64, facet: u32| Object::named(auditor << 20 ^ (serial as u32) << 2 ^ facet);
-    let object = match part {
-        Part::Node(serial) => named(serial, 0),
-        Part::Stage(serial) => named(serial, 1),
-        Part::Allocation(serial) => named(serial, 2),
-        Part::Contents => named(0, 3),
-        Part::Pins => PINS,
-    };
-    let touch = match how {
-        Use::Read => Touch::Read,
-        Use::Add => Touch::Add,
-        Use::Write => Touch::Write,
-    };
-    World::with_machine(|machine| machine.touch(object, touch));
 }

@@ -5,7 +5,7 @@
 //! | `world` | one execution, and how it ends |
 //! | `running` | the thread that has the processor, and its calls into the engine |
 //! | `shim`, `lock` | the stand-ins for atomics, cells and locks |
-//! | `exact` | a thread's requests to the exact engine |
+//! | `exact`, `requests` | the exact engine's machine, and what a thread asks of it |
 //! | `budget` | the limits on an execution's time and size |
 //! | `panics` | what each panic means, and what is printed before an abort |
 //! | `recorder`, `race` | each access of a traced execution, and the two sides of a race |
@@ -16,6 +16,7 @@ mod lock;
 pub(crate) mod panics;
 mod race;
 pub(crate) mod recorder;
+mod requests;
 mod running;
 mod shim;
 mod world;
@@ -26,10 +27,11 @@ use std::panic::Location;
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
+pub(crate) use crate::auditor::{Counts, Precedents};
 pub(crate) use exact::{Exact, Job};
 pub(crate) use running::Running;
 pub(crate) use shim::Word;
-pub(crate) use world::{Awaited, Guest, Scheduler, Settings, World};
+pub(crate) use world::{Awaited, Guest, Runtime, Scheduler, Settings, World};
 
 use self::recorder::Plain;
 use super::audited::Audited;
@@ -187,7 +189,7 @@ thread_local! {
 
 /// Runs `f` on the cells of the running execution's allocations.
 fn with_allocations<R>(f: impl FnOnce(&mut ByAddress<Rc<shim::RaceCell>>) -> R) -> Option<R> {
-    let execution = World::current()?.serial();
+    let execution = World::glance(|world| Some(world.serial()))?;
     Some(ALLOCATIONS.with_borrow_mut(|(serial, cells)| {
         if std::mem::replace(serial, execution) != execution {
             cells.clear();
@@ -205,9 +207,12 @@ impl Audited for Model {
         engine.state.ledger.remembers = true;
         engine.state.operations.late_writes = world.on_loom() || world.exact().is_some();
         if world.exact().is_some() {
-            engine.leave_footprints(Footprints(Some((exact::touch, world.new_object()))));
+            engine.leave_footprints(Footprints(Some((requests::touch, world.new_object()))));
         }
         engine.state.operations.stale_reads = !world.settings.fences;
+        if let Some(precedents) = &world.settings.precedents {
+            engine.follow(precedents);
+        }
         let handle = (world.settings.flows).then(|| Handle::new(engine, Self::HOST))?;
         world.add_auditor(handle.erased());
         Some(handle)
@@ -248,14 +253,19 @@ impl Audited for Model {
 
     #[track_caller]
     fn touched(address: Address, write: bool) {
-        if let Some(Some(cell)) = with_allocations(|cells| cells.get(&address).cloned()) {
+        // A thread that is alone races with nothing.
+        let is_idle =
+            |world: &Rc<World>| Some(world.exact()?.machine().is_alone() && !world.is_tracing());
+        if World::glance(is_idle) != Some(true)
+            && let Some(Some(cell)) = with_allocations(|cells| cells.get(&address).cloned())
+        {
             cell.access(if write { Plain::Frees } else { Plain::Follows });
         }
     }
 
     #[track_caller]
     fn record(handle: &Handle, kind: EventKind, verb: &str, address: Address) {
-        if World::current().is_some_and(|world| world.is_tracing())
+        if World::glance(|world| Some(world.is_tracing())) == Some(true)
             && let Some(running) = Running::modelled()
             && let Some(name) = handle.note(|audit| audit.name(address))
         {

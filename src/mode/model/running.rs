@@ -13,7 +13,7 @@ use std::thread::panicking;
 use super::panics::{self, Payload};
 use super::race;
 use super::recorder::{Deed, Object, Plain};
-use super::world::{Awaited, BEGUN, CURRENT, Settings, World};
+use super::world::{Awaited, BEGUN, Runtime, Settings, World};
 use crate::auditor::{Context, Host, Progress};
 use crate::exact::Channel;
 use crate::report::{Event, EventKind, Kind, Violation, thread_name};
@@ -71,6 +71,7 @@ pub(crate) struct Running {
 }
 
 impl Running {
+    #[inline]
     pub fn now() -> Running {
         Running::find(false)
     }
@@ -81,8 +82,9 @@ impl Running {
     }
 
     /// As `now`, for using an object that was made in this execution.
+    #[inline(always)]
     pub fn in_execution(execution: u64) -> Running {
-        let running = Running::now();
+        let running = Running::find(false);
         assert!(
             execution != 0,
             "flowkeep: a word that `Atomic::array` was told is unused is used"
@@ -101,6 +103,7 @@ impl Running {
 
     /// The running thread, if what it does is still modelled. Once the execution is over, a thread
     /// that can unwind does so here, and one that cannot gets `None`.
+    #[inline]
     pub fn modelled() -> Option<Running> {
         if panicking() && World::current().is_none() {
             return None;
@@ -109,27 +112,39 @@ impl Running {
     }
 
     /// As `modelled`, for an access to an object.
+    #[inline(always)]
     pub(super) fn using<T>(object: &Owned<T>) -> Option<Running> {
         match panicking() {
-            true => Running::modelled().filter(|running| running.owns(object)),
+            true => Running::unwinding_in(object.execution),
             false => Running::in_execution(object.execution).unless_over(),
         }
+    }
+
+    #[cold]
+    fn unwinding_in(execution: u64) -> Option<Running> {
+        Running::modelled().filter(|running| running.world.serial() == execution)
     }
 
     pub(super) fn owns<T>(&self, object: &Owned<T>) -> bool {
         self.world.serial() == object.execution
     }
 
+    #[inline(always)]
     fn unless_over(self) -> Option<Running> {
         if !self.world.is_over() {
             return Some(self);
         }
+        self.work_overtime();
+        None
+    }
+
+    #[cold]
+    fn work_overtime(self) {
         self.leave_if_over();
         // The thread may be waiting in a loop for one that has yet to unwind.
         if self.count_overtime().is_multiple_of(TURN) {
             self.let_others_run();
         }
-        None
     }
 
     fn count_overtime(&self) -> u32 {
@@ -143,22 +158,18 @@ impl Running {
         accesses
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(creating: bool) -> Running {
-        let world = World::current();
-        let scheduler = world.as_ref().and_then(|it| it.settings.scheduler.as_ref());
-        match (scheduler.map(|it| it.current()), world) {
-            (Some(index), Some(world)) => Running {
-                context: world.context(index),
-                world,
-            },
-            (_, world) => Running::find_on_loom(world, creating),
-        }
+        let found = World::glance(|world| {
+            let (context, world) = (world.with_context(Rc::clone)?, world.clone());
+            Some(Running { world, context })
+        });
+        found.unwrap_or_else(|| Running::find_on_loom(creating))
     }
 
     #[inline(never)]
-    fn find_on_loom(world: Option<Rc<World>>, creating: bool) -> Running {
-        let Some(world) = world.filter(|_| panicking()) else {
+    fn find_on_loom(creating: bool) -> Running {
+        let Some(world) = World::current().filter(|_| panicking()) else {
             return Running::on_loom(creating);
         };
         // When a panic reaches loom, it drops the other threads' stacks outside its execution.
@@ -207,14 +218,21 @@ impl Running {
 
     /// Lets another thread run now, on either engine.
     fn switch(&self, location: Place) {
-        match &self.world.settings.scheduler {
-            Some(scheduler) if self.world.concurrent.get() => {
+        match &self.world.settings.runtime {
+            Runtime::Loom => self.tick(location),
+            _ if !self.world.concurrent.get() => {}
+            Runtime::Scheduled(scheduler) => {
                 self.call_engine(location, None, || scheduler.switch());
             }
-            _ => self.tick(location),
+            // The machine may switch threads at every access, and needs no more until it is left alone.
+            Runtime::Exact(exact) if self.world.is_over() => {
+                self.call_engine(location, None, || exact.pause(None));
+            }
+            Runtime::Exact(_) => {}
         }
     }
 
+    #[inline]
     fn watch_the_time(&self) {
         if self.world.budget.is_late(self.world.settings.deadline) {
             self.world.stop();
@@ -222,6 +240,7 @@ impl Running {
         }
     }
 
+    #[inline]
     pub fn before_access(&self, location: Place) {
         if self.context.step.get() == Some(Progress::Written) {
             <dyn Host>::goes_on_after_write(&ModelThreads, location);
@@ -260,9 +279,10 @@ impl Running {
             self.count_overtime();
         }
         if !self.world.engine_is_gone.get() {
-            self.call_engine(location, None, || match &self.world.settings.scheduler {
-                Some(scheduler) => scheduler.wait(location),
-                None => loom::thread::yield_now(),
+            self.call_engine(location, None, || match &self.world.settings.runtime {
+                Runtime::Exact(exact) => exact.give_way(&self.world, location),
+                Runtime::Scheduled(scheduler) => scheduler.wait(location),
+                Runtime::Loom => loom::thread::yield_now(),
             });
         }
     }
@@ -330,6 +350,7 @@ impl Running {
 
     /// Calls into the engine, which may run other threads meanwhile. If the engine panics, the
     /// execution fails, and this thread unwinds or gets `None`.
+    #[inline]
     pub fn call_engine<R>(
         &self,
         location: Place,
@@ -431,17 +452,6 @@ impl Running {
 }
 
 impl World {
-    /// The context of a scheduler's thread.
-    #[inline]
-    fn context(&self, index: usize) -> Rc<Context> {
-        let mut threads = self.threads.borrow_mut();
-        while threads.len() <= index {
-            let id = threads.len();
-            threads.push(Rc::new(Context::new(id)));
-        }
-        threads[index].clone()
-    }
-
     /// Gives the running thread its number in reports.
     pub fn name_thread(&self, name: usize) {
         Running::now().context.name.set(name);
@@ -484,10 +494,15 @@ pub(super) struct ModelThreads;
 
 impl Host for ModelThreads {
     fn with_context(&self, f: &mut dyn FnMut(&Context)) {
-        match panicking() && World::current().is_none() {
-            true => f(&Context::new(0)),
-            false => f(&Running::now().context),
+        #[inline(never)]
+        fn ask_loom(f: &mut dyn FnMut(&Context)) {
+            match panicking() && World::current().is_none() {
+                true => f(&Context::new(0)),
+                false => f(&Running::find_on_loom(false).context),
+            }
         }
+        World::glance(|world| world.with_context(|context| f(context)))
+            .unwrap_or_else(|| ask_loom(f));
     }
 
     fn raise(&self, violation: Violation) {
@@ -503,9 +518,7 @@ impl Host for ModelThreads {
     fn is_abandoned(&self) -> bool {
         match panicking() {
             true => Running::on_engine().is_none_or(|running| running.world.is_over()),
-            false => {
-                CURRENT.with_borrow(|world| world.as_ref().is_some_and(|world| world.is_over()))
-            }
+            false => World::glance(|world| Some(world.is_over())) == Some(true),
         }
     }
 }

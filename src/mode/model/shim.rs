@@ -53,6 +53,7 @@ impl Word {
     }
 
     /// Lets other threads run. It gives `None` if the access is not to be modelled.
+    #[inline(always)]
     fn enter(&self, location: Place) -> Option<Running> {
         let running = Running::using(&self.owned)?;
         running.before_access(location);
@@ -80,6 +81,7 @@ impl Word {
     }
 
     /// Makes a write, or else a load, on the exact engine.
+    #[inline(always)]
     fn access_exactly(
         &self,
         running: &Running,
@@ -94,7 +96,22 @@ impl Word {
         if outcome.raced && !world.is_over() {
             running.fail(running.race(self.owned.id, Plain::UsesWord, location));
         }
-        let reads = !matches!(op, Op::Store(_));
+        if running.world.is_tracing() {
+            self.log_exactly(running, write, order, outcome, location);
+        }
+        (!world.is_over()).then_some(outcome)
+    }
+
+    #[cold]
+    fn log_exactly(
+        &self,
+        running: &Running,
+        write: Option<Write>,
+        order: Ordering,
+        outcome: Outcome,
+        location: Place,
+    ) {
+        let reads = !matches!(write, Some(Write::Store(_)));
         let access = AtomicAccess {
             word: self.owned.id,
             write,
@@ -105,7 +122,6 @@ impl Word {
             stale: Some(reads && outcome.stale),
         };
         running.log(Deed::Atomic(access), location);
-        (!world.is_over()).then_some(outcome)
     }
 
     #[track_caller]

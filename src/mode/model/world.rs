@@ -1,6 +1,6 @@
 //! One execution of a model: its threads, its auditors, and what it has done so far.
 //!
-//! A world runs on loom, or on a [`Scheduler`], such as the exact engine. A model checker
+//! A world runs on loom, on the exact engine or on a [`Scheduler`]. A model checker
 //! calls [`World::begin`]; in a user's own loom test, the first `Model` object to be made does.
 //!
 //! Loom alone misses interleavings, and lets a read be older than an operation that has already
@@ -25,15 +25,15 @@ use super::budget::Budget;
 use super::exact::Exact;
 use super::panics::{self, LOG, Log, Payload};
 use super::recorder::{Deed, Object, Recorder};
-use crate::auditor::{Context, Handle};
+use crate::auditor::{Context, Counts, Handle, Precedents};
 use crate::exact::Machine;
 use crate::ghost::Address;
 use crate::mode::Format;
-use crate::report::{Event, EventKind, Summary, Violation};
+use crate::report::{Event, EventKind, Violation};
 
 type Place = &'static Location<'static>;
 
-/// Runs a world's threads as coroutines of one real thread, in place of loom.
+/// Runs a world's threads as coroutines, on sequentially consistent memory.
 pub(crate) trait Scheduler {
     /// The index of the running thread.
     fn current(&self) -> usize;
@@ -41,10 +41,14 @@ pub(crate) trait Scheduler {
     fn switch(&self);
     /// Called while a lock is taken: another thread must run now.
     fn wait(&self, location: Place);
-    /// The exact engine, if this is it. Otherwise memory is sequentially consistent.
-    fn exact(&self) -> Option<&Exact> {
-        None
-    }
+}
+
+/// What runs a world's threads.
+#[derive(Clone)]
+pub(crate) enum Runtime {
+    Loom,
+    Exact(Rc<Exact>),
+    Scheduled(Rc<dyn Scheduler>),
 }
 
 #[derive(Clone)]
@@ -59,7 +63,9 @@ pub(crate) struct Settings {
     pub flows: bool,
     /// When to stop, even in the middle of an execution.
     pub deadline: Option<Instant>,
-    pub scheduler: Option<Rc<dyn Scheduler>>,
+    pub runtime: Runtime,
+    /// The flow equations that earlier executions have solved.
+    pub precedents: Option<Rc<Precedents>>,
 }
 
 impl Default for Settings {
@@ -70,7 +76,8 @@ impl Default for Settings {
             tick_everywhere: false,
             flows: true,
             deadline: None,
-            scheduler: None,
+            runtime: Runtime::Loom,
+            precedents: None,
         }
     }
 }
@@ -152,7 +159,7 @@ impl World {
         panics::install_hook();
         LOG.set(Log::default());
         static WORLDS: AtomicU64 = AtomicU64::new(1);
-        let clock = settings.scheduler.is_none().then(|| {
+        let clock = matches!(settings.runtime, Runtime::Loom).then(|| {
             BEGUN.store(true, Relaxed);
             loom::sync::atomic::AtomicUsize::new(0)
         });
@@ -189,17 +196,45 @@ impl World {
         CURRENT.try_with(|world| world.borrow().clone()).ok()?
     }
 
+    /// As [`World::current`], for a look during which the thread keeps the processor.
+    #[inline(always)]
+    pub(super) fn glance<R>(f: impl FnOnce(&Rc<World>) -> Option<R>) -> Option<R> {
+        CURRENT.try_with(|world| f(world.borrow().as_ref()?)).ok()?
+    }
+
     #[inline]
     pub fn exact(&self) -> Option<&Exact> {
-        self.settings.scheduler.as_ref()?.exact()
+        match &self.settings.runtime {
+            Runtime::Exact(exact) => Some(exact),
+            Runtime::Loom | Runtime::Scheduled(_) => None,
+        }
     }
 
     /// Calls the exact engine's machine, if the running execution has one.
+    #[inline]
     pub(super) fn with_machine<R>(f: impl FnOnce(&mut Machine) -> R) -> Option<R> {
-        let call = |world: &RefCell<Option<Rc<World>>>| {
-            Some(f(&mut world.borrow().as_ref()?.exact()?.machine()))
+        World::glance(|world| Some(f(&mut world.exact()?.machine())))
+    }
+
+    /// Shows `f` the context of the running thread, unless it is loom that knows which that is.
+    #[inline(always)]
+    pub(super) fn with_context<R>(&self, f: impl FnOnce(&Rc<Context>) -> R) -> Option<R> {
+        let index = match &self.settings.runtime {
+            Runtime::Loom => return None,
+            Runtime::Exact(exact) => exact.current.get(),
+            Runtime::Scheduled(scheduler) => scheduler.current(),
         };
-        CURRENT.try_with(call).ok()?
+        if self.threads.borrow().len() <= index {
+            self.add_threads(index + 1);
+        }
+        Some(f(&self.threads.borrow()[index]))
+    }
+
+    #[cold]
+    fn add_threads(&self, count: usize) {
+        let mut threads = self.threads.borrow_mut();
+        let ids = threads.len()..count;
+        threads.extend(ids.map(Context::new).map(Rc::new));
     }
 
     /// The number in reports of the thread with this id.
@@ -215,14 +250,17 @@ impl World {
         )
     }
 
+    #[inline]
     pub fn new_object(&self) -> Object {
         self.objects.replace(self.objects.get() + 1)
     }
 
+    #[inline]
     pub fn serial(&self) -> u64 {
         self.serial
     }
 
+    #[inline]
     pub fn on_loom(&self) -> bool {
         self.clock.is_some()
     }
@@ -329,14 +367,10 @@ impl World {
         CURRENT.with_borrow_mut(|current| current.take_if(|world| world.serial == self.serial));
     }
 
-    /// What the auditors of this execution have covered.
-    pub fn summary(&self) -> Summary {
-        let mut total = Summary::default();
-        self.auditors
-            .borrow()
-            .iter()
-            .for_each(|auditor| total.add(&auditor.note(|audit| audit.state().summary.clone())));
-        total
+    /// Adds to `total` what the auditors of this execution have covered, and says how much that is.
+    pub fn count(&self, total: &mut Counts) -> u64 {
+        let count = |auditor: &Handle| auditor.note(|audit| total.add(&audit.state().counts));
+        self.auditors.borrow().iter().map(count).sum()
     }
 
     /// Whether the execution has failed, or has run out of time.

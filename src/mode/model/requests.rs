@@ -1,0 +1,106 @@
+//! What a thread asks of the exact engine's machine. It may lose the processor over a request.
+
+use std::panic::Location;
+use std::sync::atomic::Ordering;
+
+use super::exact::{Exact, PINS};
+use super::world::World;
+use crate::auditor::{Part, Use};
+use crate::exact::{Access, Next, Object, Op, Outcome, Request, Touch, WordId};
+
+type Place = &'static Location<'static>;
+
+impl Exact {
+    /// Returns once the thread with this index has finished.
+    pub fn join(&self, world: &World, thread: usize, location: Place) {
+        self.meet(world, Request::Join(thread), location);
+        while self.places.borrow()[thread].is_some() {
+            self.pause(None);
+        }
+    }
+
+    /// Returns once the request has been met, or the execution is over.
+    #[inline]
+    fn meet(&self, world: &World, request: Request, location: Place) {
+        if world.is_over() {
+            return self.pause(None);
+        }
+        self.unpinned.set(false);
+        let (me, mut machine) = (self.current.get(), self.machine());
+        let next = machine.request(request);
+        world.is_muted.set(machine.is_straying());
+        if machine.has_entered_loop() && !self.waits.borrow().contains(&location) {
+            self.waits.borrow_mut().push(location);
+        }
+        drop(machine);
+        if next != Next::Run(me) {
+            self.places.borrow_mut()[me] = Some(location);
+            self.pause(Some(next));
+        }
+    }
+
+    /// Lets the other threads run.
+    pub(super) fn give_way(&self, world: &World, location: Place) {
+        self.meet(world, Request::Pause(site(location)), location);
+    }
+
+    /// Makes an access. The outcome means nothing if the execution is over by then.
+    #[inline]
+    pub(crate) fn access(
+        &self,
+        world: &World,
+        (word, in_turn): (WordId, bool),
+        op: Op,
+        order: Ordering,
+        location: Place,
+    ) -> Outcome {
+        let access = Access {
+            word,
+            op,
+            order,
+            in_turn,
+            site: site(location),
+        };
+        if self.at_once.get() {
+            return self.machine().access_at_once(&access);
+        }
+        self.meet(world, Request::Access(access), location);
+        self.machine().outcome()
+    }
+
+    /// A tick is a place to switch threads only if it comes between two pins.
+    pub(super) fn tick(&self, world: &World, location: Place) {
+        if self.unpinned.get() {
+            self.give_way(world, location);
+        }
+    }
+}
+
+fn site(location: Place) -> usize {
+    std::ptr::from_ref(location).addr()
+}
+
+/// Tells the machine that the running thread uses a part of the state of auditor number `auditor`.
+pub(super) fn touch(auditor: u32, how: Use, part: &dyn Fn() -> Part) {
+    // Parts that come to the same number are only run in more orders than they need.
+    let named =
+        |serial: u64, facet: u32| Object::named(auditor << 20 ^ (serial as u32) << 2 ^ facet);
+    World::with_machine(|machine| {
+        if !machine.is_watching() {
+            return;
+        }
+        let object = match part() {
+            Part::Node(serial) => named(serial, 0),
+            Part::Stage(serial) => named(serial, 1),
+            Part::Allocation(serial) => named(serial, 2),
+            Part::Contents => named(0, 3),
+            Part::Pins => PINS,
+        };
+        let touch = match how {
+            Use::Read => Touch::Read,
+            Use::Add => Touch::Add,
+            Use::Write => Touch::Write,
+        };
+        machine.touch(object, touch);
+    });
+}
