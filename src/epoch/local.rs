@@ -100,9 +100,19 @@ impl<D: Default, M: Mode> Local<D, M> {
         let is_held = State(self.state.load(Relaxed)).stage() == HELD;
         if !is_held {
             // SAFETY: it undoes the store above, and nothing has been read.
-            unsafe { self.leave() };
+            unsafe { self.back_out() };
         }
         is_held
+    }
+
+    /// # Safety
+    ///
+    /// As for `leave`.
+    #[cold]
+    #[inline(never)]
+    unsafe fn back_out(&self) {
+        // SAFETY: the caller's promise.
+        unsafe { self.leave() }
     }
 
     /// # Safety

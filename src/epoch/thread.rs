@@ -91,9 +91,10 @@ pub(super) struct Thread {
     pub tenant: Cell<Tenant>,
     /// The innermost collection that it is in, or null.
     collecting: Cell<*const Frame>,
-    /// Locals that are this thread's, each after its collector's id, which also picks the place. No id is
+    /// Locals that are this thread's, and their collectors' ids, which also pick the places. No id is
     /// used twice, so that of a collector which is gone matches nothing.
-    recent: [(Cell<u64>, Cell<*const ()>); RECENT],
+    recent: [Cell<*const ()>; RECENT],
+    ids: [Cell<u64>; RECENT],
 }
 
 const RECENT: usize = 8;
@@ -109,27 +110,28 @@ impl Thread {
         Thread {
             tenant: Cell::new(Tenant::NONE),
             collecting: Cell::new(null()),
-            recent: [const { (Cell::new(0), Cell::new(null())) }; RECENT],
+            recent: [const { Cell::new(null()) }; RECENT],
+            ids: [const { Cell::new(0) }; RECENT],
         }
     }
 
     /// The thread is exiting, and must open no more pins on its locals.
     pub fn forget_number(&self) -> Tenant {
-        self.recent.iter().for_each(|(id, _)| id.set(0));
+        self.ids.iter().for_each(|id| id.set(0));
         self.tenant.replace(Tenant::NONE)
     }
 
     #[inline(always)]
     fn recent(&self, id: u64) -> Option<NonNull<()>> {
-        let (known, local) = &self.recent[id as usize % RECENT];
+        let place = id as usize % RECENT;
+        let (known, local) = (&self.ids[place], &self.recent[place]);
         // SAFETY: no id is zero, so `remember` has filled the place.
         (known.get() == id).then(|| unsafe { NonNull::new_unchecked(local.get().cast_mut()) })
     }
 
     fn remember(&self, id: u64, local: NonNull<()>) {
-        let place = &self.recent[id as usize % RECENT];
-        place.0.set(id);
-        place.1.set(local.as_ptr());
+        self.ids[id as usize % RECENT].set(id);
+        self.recent[id as usize % RECENT].set(local.as_ptr());
     }
 
     fn unless_nested(&self, collector: u64, f: &mut dyn FnMut()) {

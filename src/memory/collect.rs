@@ -49,8 +49,8 @@ impl<M: Mode> Drop for Emptying<'_, M> {
 
 impl<M: Mode> Heap<M> {
     /// How many pins on a local end between two collections, with and without a backlog that has expired.
-    const PERIOD: u32 = if M::TINY { 1 } else { 256 };
-    const SOON: u32 = if M::TINY { 0 } else { 8 };
+    const PERIOD: i32 = if M::TINY { 1 } else { 256 };
+    const SOON: i32 = if M::TINY { 0 } else { 8 };
     /// Each time that a cache has seen this many collections, it looks for what no write would find.
     const PATIENCE: u8 = if M::TINY { 2 } else { 16 };
     /// How many bags are freed under one guard, so that a large collection holds nobody else back.

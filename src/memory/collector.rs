@@ -46,6 +46,15 @@ impl<T, M: Mode> Collector<T, M> {
         Pin::new(&self.heap, None)
     }
 
+    /// Runs `f` under a pin. That is the same as [`pin`](Collector::pin), but `f` is compiled twice: in
+    /// line for a thread that has a local, and out of line for any other.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[doc(hidden)]
+    #[track_caller]
+    pub fn with_pin<R>(&self, f: impl FnOnce(&Pin<'_, T, M>) -> R) -> R {
+        Pin::around(&self.heap, f)
+    }
+
     /// As [`pin`](Collector::pin), for a pin that may move between threads and be shared by them.
     ///
     /// Making and dropping it write to a word that all threads share, so it scales less well.

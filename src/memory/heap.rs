@@ -24,7 +24,7 @@ pub(super) struct LocalData<M: Mode> {
     /// Null if it has none, and while a slow path has borrowed it.
     pub cache: Cell<*mut Cache<M>>,
     /// How many more pins end before one collects.
-    pub countdown: Cell<u32>,
+    pub countdown: Cell<i32>,
     pub notes: Notes,
 }
 

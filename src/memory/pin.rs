@@ -4,6 +4,7 @@ use std::alloc::Layout;
 use std::cell::Cell;
 use std::fmt;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 
 use super::heap::Heap;
 use super::raw::{Shape, ShapeOf, allocate, poison};
@@ -27,10 +28,53 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub(super) fn new(heap: &'a Heap<M>, within: Option<M::PinToken>) -> Self {
+        Pin::of(RawPin::new(heap, within))
+    }
+
+    /// As `Collector::with_pin`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    pub(super) fn around<R>(heap: &'a Heap<M>, f: impl FnOnce(&Self) -> R) -> R {
+        #[cold]
+        #[inline(never)]
+        #[track_caller]
+        fn slowly<'a, T, M: Mode, R>(heap: &'a Heap<M>, f: impl FnOnce(&Pin<'a, T, M>) -> R) -> R {
+            f(&Pin::of(RawPin::new_slowly(heap)))
+        }
+        let Some((raw, leave)) = RawPin::new_quickly(heap) else {
+            return slowly(heap, f);
+        };
+        if M::AUDITED {
+            // The ledger must hear of the pin's end in a panic too.
+            std::mem::forget(leave);
+            return f(&Pin::of(raw));
+        }
+        // A pin that an unwind could drop would have to be in memory all along. An unwind collects
+        // nothing, so it is enough to leave the local.
+        let pin = ManuallyDrop::new(Pin::of(raw));
+        let result = f(&pin);
+        std::mem::forget(leave);
+        ManuallyDrop::into_inner(pin).raw.finish(true);
+        result
+    }
+
+    #[inline(always)]
+    fn of(raw: RawPin<'a, M>) -> Self {
         Pin {
-            raw: RawPin::new(heap, within),
+            raw,
             values: PhantomData,
         }
+    }
+
+    /// Runs `f` on a copy of this pin. A rare path that is not inlined takes its pin so, and the common
+    /// path can then keep the pin in registers.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[doc(hidden)]
+    pub fn aside<R>(&self, f: impl FnOnce(&Self) -> R) -> R {
+        let twin = ManuallyDrop::new(Pin::of(self.raw.twin()));
+        let result = f(&twin);
+        self.raw.absorb(&twin.raw);
+        result
     }
 
     /// Lets go of all that this pin has held back, and pins afresh.
@@ -44,7 +88,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[doc(hidden)]
     #[inline]
     pub fn end_without_collecting(self) {
-        self.raw.end_without_collecting();
+        self.raw.finish(false);
     }
 
     /// Moves a value of the structure's main type to a place of its own, which never changes.
@@ -216,9 +260,7 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     /// A busy thread writes only to its own cache line.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn count(&self, change: isize) {
-        if change != 0 {
-            self.raw.add(Counter::Entries, change);
-        }
+        self.raw.add(Counter::Entries, change);
     }
 
     /// A bit that this thread's last call on the structure left for its next, such as a guess at

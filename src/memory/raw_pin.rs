@@ -53,12 +53,14 @@ impl Duties {
     }
 }
 
-/// Leaves a local, even if a destructor panics.
-struct Leave<'a, M: Mode>(Option<&'a Local<M>>);
+/// Leaves a local, even in a panic.
+pub(super) struct Leave<'a, M: Mode>(Option<&'a Local<M>>);
 
 impl<M: Mode> Drop for Leave<'_, M> {
+    #[inline(never)]
     fn drop(&mut self) {
-        // SAFETY: `end` makes one of these for the one time that its pin entered.
+        // SAFETY: one of these is dropped for the one time that its pin entered, and only if the pin
+        // does not leave by itself.
         self.0.inspect(|local| unsafe { local.leave() });
     }
 }
@@ -71,10 +73,40 @@ impl<'a, M: Mode> RawPin<'a, M> {
     #[track_caller]
     pub fn new(heap: &'a Heap<M>, within: Option<M::PinToken>) -> Self {
         M::tick();
-        let (local, (duties, hunch)) = match heap.epochs.enter() {
+        let (local, state) = match heap.epochs.enter() {
             Some(local) => (Some(local), (Duties::NONE, false)),
             None => Self::begin_slowly(heap),
         };
+        Self::begun(heap, within, local, state)
+    }
+
+    /// A pin, if the thread can enter its local at once. Otherwise `new_slowly` must follow.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    pub fn new_quickly(heap: &'a Heap<M>) -> Option<(Self, Leave<'a, M>)> {
+        M::tick();
+        let local = Some(heap.epochs.enter()?);
+        Some((
+            Self::begun(heap, None, local, (Duties::NONE, false)),
+            Leave(local),
+        ))
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    pub fn new_slowly(heap: &'a Heap<M>) -> Self {
+        let (local, state) = Self::begin_slowly(heap);
+        Self::begun(heap, None, local, state)
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn begun(
+        heap: &'a Heap<M>,
+        within: Option<M::PinToken>,
+        local: Option<&'a Local<M>>,
+        (duties, hunch): (Duties, bool),
+    ) -> Self {
         heap.epochs.summary_pin();
         RawPin {
             heap,
@@ -96,6 +128,19 @@ impl<'a, M: Mode> RawPin<'a, M> {
                 let duties = Duties(Duties::COUNTED | u32::from(heap.epochs.pin().0));
                 (None, (duties, heap.shared.hunch.peek()))
             }
+        }
+    }
+
+    /// A copy that holds nothing of its own, and must never end. It is good for as long as this pin is.
+    #[inline(always)]
+    pub fn twin(&self) -> Self {
+        RawPin {
+            local: self.local.clone(),
+            duties: Cell::new(Duties::NONE),
+            hunch: self.hunch.clone(),
+            within: Maybe::new(|| self.within()),
+            thread: Maybe::new(|| self.thread.get().copied().unwrap_or_default()),
+            ..*self
         }
     }
 
@@ -136,7 +181,8 @@ impl<'a, M: Mode> RawPin<'a, M> {
 
     /// The local for a write to use, which a counted pin enters now if it can.
     fn local_for_write(&self) -> Option<&'a Local<M>> {
-        if self.local.get().is_none() {
+        // A twin is not counted, and would never leave.
+        if self.local.get().is_none() && self.duties.get().counted().is_some() {
             self.local
                 .set(self.heap.epochs.enter_slowly().map(NonNull::from));
         }
@@ -192,6 +238,13 @@ impl<'a, M: Mode> RawPin<'a, M> {
         self.owe(self.heap.retire_box(self.local(), memory, shape).into());
     }
 
+    /// Takes over what a twin has left for the pin's end to do.
+    #[inline(always)]
+    pub fn absorb(&self, twin: &Self) {
+        self.owe(twin.duties.get().debt() as u32);
+    }
+
+    #[inline]
     fn owe(&self, bags: u32) {
         let duties = self.duties.get().0;
         (self.duties).set(Duties(
@@ -217,7 +270,10 @@ impl<'a, M: Mode> RawPin<'a, M> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn add(&self, counter: Counter, change: isize) {
-        self.heap.epochs.add(self.local(), counter, change);
+        // Adding zero to a local costs less than a branch that cannot be predicted.
+        if (self.local.get().is_some() && !M::AUDITED) || change != 0 {
+            self.heap.epochs.add(self.local(), counter, change);
+        }
     }
 
     #[inline(always)]
@@ -233,7 +289,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn tally(&self, change: isize, batch: usize) -> Option<isize> {
         let Some(notes) = self.notes() else {
-            return self.tally_shared(change, batch);
+            return Self::tally_shared(self.heap, change, batch);
         };
         let tally = notes.tally.get().wrapping_add(change);
         let is_full = tally.unsigned_abs() >= batch;
@@ -243,8 +299,8 @@ impl<'a, M: Mode> RawPin<'a, M> {
 
     #[cold]
     #[inline(never)]
-    fn tally_shared(&self, change: isize, batch: usize) -> Option<isize> {
-        let shared = &self.heap.shared.tally;
+    fn tally_shared(heap: &Heap<M>, change: isize, batch: usize) -> Option<isize> {
+        let shared = (change != 0).then_some(&heap.shared.tally)?;
         let tally = (shared.fetch_add(change as u64, Relaxed) as isize).wrapping_add(change);
         (tally.unsigned_abs() >= batch).then(|| shared.swap(0, Relaxed) as isize)
     }
@@ -268,9 +324,9 @@ impl<'a, M: Mode> RawPin<'a, M> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn end_without_collecting(self) {
+    pub fn finish(self, collects: bool) {
         // SAFETY: the pin is going, and each reference that it gave borrows it.
-        unsafe { std::mem::ManuallyDrop::new(self).end(false) }
+        unsafe { std::mem::ManuallyDrop::new(self).end(collects) }
     }
 
     /// # Safety
@@ -289,8 +345,9 @@ impl<'a, M: Mode> RawPin<'a, M> {
         if duties == Duties::NONE {
             // SAFETY: a pin that is not counted has entered a local.
             let local = unsafe { local.unwrap_unchecked() };
-            if let Some(left) = local.data.countdown.get().checked_sub(1) {
-                local.data.countdown.set(left);
+            let left = local.data.countdown.get().wrapping_sub(1);
+            local.data.countdown.set(left);
+            if left >= 0 {
                 // SAFETY: the caller's promise.
                 return unsafe { local.leave() };
             }
@@ -316,6 +373,10 @@ impl<'a, M: Mode> RawPin<'a, M> {
         }
         let (counted, debt) = (duties.counted(), duties.debt());
         let leave = Leave(own);
+        if let Some(countdown) = own.map(|local| &local.data.countdown) {
+            // It stays due until a pin collects, and must not wrap meanwhile.
+            countdown.set(countdown.get().max(0));
+        }
         if let Some(counted) = counted {
             if hunch != heap.shared.hunch.peek() {
                 heap.shared.hunch.store(hunch, Relaxed);
