@@ -15,7 +15,7 @@ use super::flows::{self, Flow};
 use super::fork::{self, Forks};
 use super::table::Table;
 use crate::ghost::Key;
-use crate::structures::shared::migration::HashTable;
+use crate::structures::shared::migration::{HashTable, LeastBits};
 use crate::structures::shared::{
     Erase, Exchange, OperationOf, PinOf, Search, Structure, cpu, unerase,
 };
@@ -27,9 +27,7 @@ pub(crate) const TOO_LARGE: &str =
 pub(crate) struct Raw<K, V, M: Mode> {
     pub(super) root: AtomicPtr<Table<M>, M>,
     seed: u64,
-    /// The size that `reserve` asked for, below which the table does not shrink by itself.
-    /// Relaxed: it is only advice.
-    pub(super) least_bits: Untracked<usize, M>,
+    pub(super) least_bits: LeastBits<M>,
     /// About how many entries the length leaves out. Relaxed: it is only advice.
     pub(super) uncounted: Untracked<usize, M>,
     pub(super) erase: Option<Erase<K>>,
@@ -72,7 +70,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         Raw {
             root,
             seed: cpu::scramble(MAPS.fetch_add(1, Relaxed)),
-            least_bits: Atomic::new(0),
+            least_bits: LeastBits::new(),
             uncounted: Atomic::new(0),
             erase,
             ghost,

@@ -88,7 +88,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
                 live if live > capacity / 2 => {
                     table.bits + 1 + u32::from(table.bits < SMALL_BITS && !M::TINY)
                 }
-                live if live < capacity / 8 && table.bits > self.least_bits() => table.bits - 1,
+                live if live < capacity / 8 && table.bits > self.least_bits.get() => table.bits - 1,
                 _ => table.bits,
             };
             self.resize(pin, table, bits, live);
@@ -116,14 +116,10 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         }
     }
 
-    fn least_bits(&self) -> u32 {
-        self.least_bits.load(Relaxed) as u32
-    }
-
     /// Replaces the table by one of a quarter of its size, if that would be about a quarter full or less.
     fn shrink_fourfold(&self, pin: &PinOf<'_, Self>, table: &Table<M>) -> Option<()> {
         let bits = (table.bits.checked_sub(2))
-            .filter(|&bits| bits >= Self::FLOOR_BITS && bits >= self.least_bits())?;
+            .filter(|&bits| bits >= Self::FLOOR_BITS && bits >= self.least_bits.get())?;
         let live = self.live();
         (live <= table.capacity() / 16 + 1).then(|| self.resize(pin, table, bits, live))?
     }
@@ -169,13 +165,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         let Some(mut ahead) = tables(self.table(&self.collector.pin()).bits) else {
             return false;
         };
-        let mut least = self.least_bits.load(Relaxed);
-        while least < wanted as usize
-            && let Err(newer) =
-                (self.least_bits).compare_exchange(least, wanted as usize, Relaxed, Relaxed)
-        {
-            least = newer;
-        }
+        self.least_bits.raise(wanted);
         for _ in 0..Self::ROUNDS {
             // A fresh pin each time lets the table before go.
             let pin = &self.collector.pin();
@@ -199,7 +189,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     }
 
     pub(super) fn shrink_to_fit(&self) {
-        self.least_bits.swap(0, Relaxed);
+        self.least_bits.clear();
         let live = self.live();
         let wanted = Table::<M>::bits_for(live);
         let round = || {

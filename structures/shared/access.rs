@@ -32,7 +32,7 @@ impl<R: Structure> Drop for Draft<'_, '_, R> {
 
 /// An insertion that has been counted, and is counted out again if it fails or panics. Counting first
 /// means that no removal of the key is counted before it, so `len` never misses a key that stays.
-pub(crate) struct CountedIn<'p, 'a, R: Structure>(&'p PinOf<'a, R>);
+pub(crate) struct CountedIn<'p, 'a, R: Structure>(pub &'p PinOf<'a, R>);
 
 impl<'p, 'a, R: Structure> CountedIn<'p, 'a, R> {
     #[inline(always)]

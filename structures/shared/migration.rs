@@ -36,6 +36,33 @@ impl<M: Mode> Progress<M> {
     }
 }
 
+/// The size that `reserve` asked for, below which a table does not shrink by itself.
+/// Relaxed throughout: it is only advice.
+pub(crate) struct LeastBits<M: Mode>(Untracked<usize, M>);
+
+impl<M: Mode> LeastBits<M> {
+    pub fn new() -> Self {
+        LeastBits(Atomic::new(0))
+    }
+
+    pub fn get(&self) -> u32 {
+        self.0.load(Relaxed) as u32
+    }
+
+    pub fn raise(&self, bits: u32) {
+        let mut least = self.0.load(Relaxed);
+        while least < bits as usize
+            && let Err(newer) = (self.0).compare_exchange(least, bits as usize, Relaxed, Relaxed)
+        {
+            least = newer;
+        }
+    }
+
+    pub fn clear(&self) {
+        self.0.swap(0, Relaxed);
+    }
+}
+
 /// A table whose nodes each have an equal range of hashes, in order.
 pub(crate) trait HashTable<M: Mode>: Sized {
     /// The table that this one is taking its entries from, or null once it has them all.

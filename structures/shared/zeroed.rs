@@ -10,7 +10,7 @@ const LINE: usize = 64;
 /// Zeroed room for some `T`s, which starts on a cache line. It drops none of them.
 #[repr(C)]
 pub(crate) struct Zeroed<T> {
-    start: *mut T,
+    start: NonNull<T>,
     len: usize,
     memory: *mut u8,
 }
@@ -31,7 +31,7 @@ impl<T> Zeroed<T> {
         cpu::prefer_huge_pages(memory, size_of::<T>() * len, true);
         let start = memory.map_addr(|address| address.next_multiple_of(LINE));
         Some(Zeroed {
-            start: start.cast(),
+            start: NonNull::new(start.cast())?,
             len,
             memory,
         })
@@ -39,7 +39,7 @@ impl<T> Zeroed<T> {
 
     #[inline(always)]
     pub fn start(&self) -> *mut T {
-        self.start
+        self.start.as_ptr()
     }
 
     #[inline(always)]

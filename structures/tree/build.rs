@@ -145,8 +145,12 @@ pub(super) unsafe fn write_leaf_keys<K: Clone, V, M: Mode>(
         // SAFETY: the leaf is this thread's alone and has room for the parts, which have keys.
         |slot, part| unsafe {
             if keys::has_digests::<K>() {
-                leaf.search_key::<u64>(slot).write(part.digest(skip));
-                fingerprints[slot % MOST_SLOTS] = part.fingerprint();
+                let digest = part.digest(skip);
+                leaf.search_key::<u64>(slot).write(digest);
+                fingerprints[slot % MOST_SLOTS] = match keys::style::<K>() {
+                    Style::Integer => keys::fingerprint::<u64, u64>(&digest).unwrap_or(0),
+                    _ => part.fingerprint(),
+                };
             } else if keys::style::<K>() == Style::Inline {
                 let clone = (*part.near_key()).clone();
                 fingerprints[slot % MOST_SLOTS] = keys::fingerprint::<K, K>(&clone).unwrap_or(0);

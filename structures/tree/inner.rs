@@ -132,11 +132,14 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         let separator = |index: usize| unsafe { self.separator(pin, index) };
         let passes = |index: usize| key.compare(separator(index)).is_ge();
         let Some(digest) = keys::digest::<K, Q>(key, header.skip) else {
+            // SAFETY: inline keys have a clone for each separator.
+            let passes_clone =
+                |index| keys::compare(key, unsafe { &*self.search_key::<K>(index) }).is_ge();
             return match keys::style::<K>() {
-                Style::Inline => keys::count_branchless::<K>(last, |index| {
-                    // SAFETY: there is a clone for each separator.
-                    keys::compare(key, unsafe { &*self.search_key::<K>(index) }).is_ge()
-                }),
+                Style::Inline if keys::is_wide::<K, Q>(key) => {
+                    keys::count_by_quarters(last, passes_clone)
+                }
+                Style::Inline => keys::count_branchless::<K>(last, passes_clone),
                 _ => keys::count_branching(last, passes),
             };
         };

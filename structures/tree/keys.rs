@@ -224,6 +224,27 @@ pub(super) fn count_branchless<K>(len: usize, mut below: impl FnMut(usize) -> bo
     base + usize::from(below(base))
 }
 
+/// Whether keys of this type are compared as 128-bit numbers.
+#[inline(always)]
+pub(super) fn is_wide<K, Q: ?Sized>(key: &Q) -> bool {
+    wide::<K, Q>(key).is_some()
+}
+
+/// As `count_branchless`, for a `len` from 1 to 63 and comparisons so cheap that their latency is all that
+/// counts. It takes three rounds of three, where a binary search would take six of one.
+#[inline(always)]
+pub(super) fn count_by_quarters(len: usize, mut below: impl FnMut(usize) -> bool) -> usize {
+    let (mut count, mut quarter) = (0, 16);
+    while quarter > 0 {
+        let mut passed = 0;
+        for nth in 1..4 {
+            passed += usize::from(below((count + nth * quarter).min(len) - 1));
+        }
+        (count, quarter) = (count + passed * quarter, quarter / 4);
+    }
+    count.min(len)
+}
+
 /// As `count_branchless`, with branches, so that the processor runs ahead of slow comparisons.
 #[inline(always)]
 pub(super) fn count_branching(len: usize, mut below: impl FnMut(usize) -> bool) -> usize {
@@ -278,6 +299,14 @@ mod tests {
         check([i128::MIN, -1, 0, 1 << 64, i128::MAX]);
         check([0, 1 << 64, 1 << 127, u128::MAX]);
         assert_eq!(wide::<[u32; 3], _>(&[0u32; 3]), None);
+    }
+
+    #[test]
+    fn a_count_by_quarters_is_right_and_stays_in_bounds() {
+        for (len, count) in (1..64).flat_map(|len| (0..=len).map(move |count| (len, count))) {
+            let answers = Vec::from_iter((0..len).map(|index| index < count));
+            assert_eq!(count_by_quarters(len, |index| answers[index]), count);
+        }
     }
 
     #[test]

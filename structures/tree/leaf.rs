@@ -10,6 +10,7 @@
 //! What is written to a slot before it is live is published by the state.
 
 use std::cmp::Ordering;
+use std::hint::select_unpredictable;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -19,6 +20,7 @@ use super::keys::{self, Style};
 use super::lanes;
 use super::node::{Entry, Fill, Held, Inline, LeafRef, is_inline};
 use super::order::{self, MOST_SLOTS, Order, State, WORDS};
+use crate::structures::shared::cpu;
 use crate::sync::{Atomic, AtomicPtr, Mode, Pin, Untracked};
 
 /// A search key that has been made outside the lock, to be moved into a slot under it.
@@ -49,6 +51,26 @@ impl<M: Mode> LeafRef<'_, u64, Inline, M> {
     pub unsafe fn pair(self, slot: usize) -> (u64, u64) {
         // SAFETY: the caller's promise.
         (*unsafe { self.stored(slot) }, self.value(slot))
+    }
+
+    /// The key's value. No branch depends on whether it has one, unless two slots have its fingerprint.
+    #[inline(always)]
+    pub fn word_for(self, key: u64) -> Option<u64> {
+        let (live, fingerprint) = (self.state().live(), keys::fingerprint::<u64, u64>(&key)?);
+        let matching = order::matching(self.fingerprints(), fingerprint) & live;
+        // With no match, any one live slot stands in, and its key will differ.
+        let mut candidates =
+            select_unpredictable(matching == 0, live & live.wrapping_neg(), matching);
+        while candidates != 0 {
+            // SAFETY: the slot is live in the state that was loaded above.
+            let (stored, value) = unsafe { self.pair(candidates.trailing_zeros() as usize) };
+            candidates &= cpu::masked(candidates as usize - 1, stored != key) as u32;
+            if candidates == 0 {
+                return select_unpredictable(stored == key, Some(value), None);
+            }
+            cpu::cold_path();
+        }
+        None
     }
 }
 
@@ -236,6 +258,9 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
         }
         let rank = match keys::style::<K>() {
             Style::Boxed => keys::count_branching(len, |rank| compare(rank).is_gt()),
+            _ if keys::is_wide::<K, Q>(key) && len > 0 => {
+                keys::count_by_quarters(len, |rank| compare(rank).is_gt())
+            }
             _ => keys::count_branchless::<K>(len, |rank| compare(rank).is_gt()),
         };
         (rank, rank < len && compare(rank).is_eq())

@@ -96,6 +96,7 @@ impl Order {
     }
 
     /// The bytes of one word that have a rank below `rank`.
+    #[cfg(any(test, not(all(target_arch = "x86_64", target_feature = "sse2"))))]
     #[inline(always)]
     fn below(word: usize, rank: usize) -> u64 {
         const HALF_SET: [[u8; MOST_SLOTS]; 2] = [[0xff; MOST_SLOTS], [0; MOST_SLOTS]];
@@ -128,6 +129,15 @@ impl Order {
 
     #[inline(always)]
     pub fn removing(&self, rank: usize) -> Order {
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+        return sse2::removing(self, rank);
+        #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+        self.removing_portably(rank)
+    }
+
+    #[cfg(any(test, not(all(target_arch = "x86_64", target_feature = "sse2"))))]
+    #[inline(always)]
+    fn removing_portably(&self, rank: usize) -> Order {
         Order(std::array::from_fn(|word| {
             let moved = self.0[word] >> 8 | self.0.get(word + 1).map_or(0, |after| after << 56);
             let stay = Self::below(word, rank);
@@ -144,26 +154,53 @@ mod sse2 {
     use super::{Order, WORDS};
 
     #[inline(always)]
+    fn halves(order: &Order) -> [__m128i; 2] {
+        // SAFETY: any bits are valid lanes.
+        unsafe { transmute(order.0) }
+    }
+
+    #[inline(always)]
+    fn joined(halves: [__m128i; 2]) -> Order {
+        // SAFETY: any bits are valid words.
+        Order(unsafe { transmute::<[__m128i; 2], [u64; WORDS]>(halves) })
+    }
+
+    /// The bits of `set` where `mask` has ones, and those of `clear` elsewhere.
+    #[inline(always)]
+    fn pick(mask: __m128i, set: __m128i, clear: __m128i) -> __m128i {
+        // SAFETY: SSE2 is enabled, and these touch no memory.
+        unsafe { _mm_xor_si128(_mm_and_si128(_mm_xor_si128(set, clear), mask), clear) }
+    }
+
+    #[inline(always)]
     pub fn inserting(order: &Order, rank: usize, slot: usize) -> Order {
-        // SAFETY: SSE2 is enabled, these touch no memory, and any bits are valid words or lanes.
+        let ([low, high], ranks) = (halves(order), halves(&Order::RISING));
+        // SAFETY: SSE2 is enabled, and these touch no memory.
         unsafe {
-            let halves = |order: &Order| {
-                [0, 2].map(|word| _mm_set_epi64x(order.0[word + 1] as i64, order.0[word] as i64))
-            };
-            let ([low, high], ranks) = (halves(order), halves(&Order::RISING));
             let (rank, slot) = (_mm_set1_epi8(rank as i8), _mm_set1_epi8(slot as i8));
-            let pick = |mask, set, clear| {
-                _mm_xor_si128(_mm_and_si128(_mm_xor_si128(set, clear), mask), clear)
-            };
             let half = |old, moved, ranks| {
                 let kept = pick(_mm_cmpgt_epi8(ranks, rank), moved, old);
                 pick(_mm_cmpeq_epi8(ranks, rank), slot, kept)
             };
             let carried = _mm_or_si128(_mm_slli_si128::<1>(high), _mm_srli_si128::<15>(low));
-            Order(transmute::<[__m128i; 2], [u64; WORDS]>([
+            joined([
                 half(low, _mm_slli_si128::<1>(low), ranks[0]),
                 half(high, carried, ranks[1]),
-            ]))
+            ])
+        }
+    }
+
+    #[inline(always)]
+    pub fn removing(order: &Order, rank: usize) -> Order {
+        let ([low, high], ranks) = (halves(order), halves(&Order::RISING));
+        // SAFETY: SSE2 is enabled, and these touch no memory.
+        unsafe {
+            let stays = |ranks| _mm_cmpgt_epi8(_mm_set1_epi8(rank as i8), ranks);
+            let carried = _mm_or_si128(_mm_srli_si128::<1>(low), _mm_slli_si128::<15>(high));
+            joined([
+                pick(stays(ranks[0]), low, carried),
+                pick(stays(ranks[1]), high, _mm_srli_si128::<1>(high)),
+            ])
         }
     }
 }
@@ -237,6 +274,7 @@ mod tests {
                 expected.insert(rank, slot);
                 if random.u8(..8) == 0 {
                     let rank = order.rank_of(expected[random.usize(..expected.len())]);
+                    assert_eq!(order.removing(rank).0, order.removing_portably(rank).0);
                     order = order.removing(rank);
                     expected.remove(rank);
                 }

@@ -46,27 +46,29 @@ pub(super) fn count<K, V, M: Mode>(pieces: &[Piece<'_, K, V, M>]) -> usize {
 
 /// Calls `f` on each part, with its index among all the pieces' parts.
 #[inline(always)]
-pub(super) fn each<'s, 'p, K, V, M: Mode>(
-    pieces: &'s [Piece<'p, K, V, M>],
-    mut f: impl FnMut(usize, Part<'s, 'p, K, V, M>),
+pub(super) fn each<'p, K, V, M: Mode>(
+    pieces: &[Piece<'p, K, V, M>],
+    mut f: impl FnMut(usize, Part<'_, 'p, K, V, M>),
 ) {
     let mut index = 0;
     for piece in pieces {
+        // A copy, which the optimiser can tell that `f` does not write to.
+        let source = piece.source;
         // Each sort of source gets its own copy of the loop, which takes the test of the sort out of
         // it.
         macro_rules! all {
             () => {
                 for place in piece.places.clone() {
-                    f(index, Part(&piece.source, place));
+                    f(index, Part(&source, place));
                     index += 1;
                 }
             };
         }
-        match piece.source {
+        match source {
             Source::Leaf(..) => all!(),
             Source::Inner(_) => all!(),
             Source::Entry(_) | Source::Node(_) => {
-                f(index, Part(&piece.source, 0));
+                f(index, Part(&source, 0));
                 index += 1;
             }
         }

@@ -85,7 +85,9 @@ impl<K, V, M: Mode> Raw<K, V, M> {
                 InnerRef::<K, V, M>::prefetch_inner(node.pointer());
             }
         }
-        lines.inspect(|&lines| InnerRef::<K, V, M>::prefetch_leaf(node.pointer(), lines));
+        // In a small tree of words, the few lines that a call reads come sooner than all of them would.
+        (lines.filter(|_| height >= LARGE || !is_inline::<V>()))
+            .inspect(|&lines| InnerRef::<K, V, M>::prefetch_leaf(node.pointer(), lines));
         // SAFETY: the loop went down one level for each above zero, so this node is a leaf.
         unsafe { LeafRef::new(node) }
     }
@@ -187,20 +189,20 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         (state, found.then(|| order.slot(rank)), Some(rank))
     }
 
-    /// The leaf and the live slot that have `key`.
+    /// The leaf whose range has `key`.
     #[inline(always)]
-    pub(super) fn find_slot<'p, Q: Comparable<K> + ?Sized>(
+    pub(super) fn find_leaf<'p, Q: Comparable<K> + ?Sized>(
         &self,
         pin: &'p PinOf<'_, Self>,
         key: &Q,
-    ) -> Option<(LeafRef<'p, K, V, M>, usize)> {
+    ) -> LeafRef<'p, K, V, M> {
         // A fingerprint finds the slot, whose search key can then come along with its entry.
         let lines = match keys::fingerprint::<K, Q>(key) {
             Some(_) if !is_inline::<V>() => Lines::Entries,
             _ => Lines::All,
         };
         // SAFETY: `route` gives a child that the node has.
-        let leaf = unsafe {
+        unsafe {
             Self::descend(
                 pin,
                 self.root(pin),
@@ -208,21 +210,24 @@ impl<K, V, M: Mode> Raw<K, V, M> {
                 #[inline(always)]
                 |_, inner| inner.route(pin, key),
             )
-        };
-        Some((leaf, self.search_leaf(pin, leaf, key).1?))
+        }
     }
 
-    /// Fills `spot` but for what its slot holds, and returns the leaf if that has `key`.
+    /// Fills `spot` but for what its slot holds, and returns the leaf if that has `key`. A write that
+    /// `may_insert` guesses where to look.
     #[inline(always)]
     pub(super) fn locate_slot<'p, Q: Comparable<K> + ?Sized>(
         &self,
         pin: &'p PinOf<'_, Self>,
         key: &Q,
+        may_insert: bool,
         spot: &mut Spot<K, V>,
     ) -> Option<LeafRef<'p, K, V, M>> {
         // A thread whose last write was to the last leaf is likely to be appending.
-        let leaf = self.leaf_for(pin, key, pin.hunch().get(), &mut spot.path);
-        pin.hunch().set(leaf.fields().header.high.is_null());
+        let leaf = self.leaf_for(pin, key, may_insert && pin.hunch().get(), &mut spot.path);
+        if may_insert {
+            pin.hunch().set(leaf.fields().header.high.is_null());
+        }
         let (state, slot, rank) = self.search_leaf(pin, leaf, key);
         (spot.leaf, spot.state, spot.slot, spot.rank) =
             (leaf.node().pointer(), state, slot.unwrap_or(0), rank);
@@ -372,14 +377,15 @@ impl<K: Ord + Clone, V, M: Mode> Exchange for Raw<K, V, M> {
 impl<K: Ord + Clone, V, M: Mode, Q: Comparable<K> + ?Sized> Search<Q> for Raw<K, V, M> {
     #[inline]
     fn find<'p>(&self, pin: &'p PinOf<'_, Self>, (): (), key: &Q) -> Option<&'p Entry<K, V>> {
-        let (leaf, slot) = self.find_slot(pin, key)?;
+        let leaf = self.find_leaf(pin, key);
+        let slot = self.search_leaf(pin, leaf, key).1?;
         // SAFETY: the slot was live under this pin.
         Some(unsafe { pin.read(leaf.entry(slot).as_ptr()) })
     }
 
     #[inline]
     fn locate(&self, pin: &PinOf<'_, Self>, (): (), key: &Q, spot: &mut Spot<K, V>) {
-        let found = self.locate_slot(pin, key, spot);
+        let found = self.locate_slot(pin, key, true, spot);
         // SAFETY: the slot is live in the spot's state.
         spot.entry = found.map(|leaf| unsafe { leaf.entry(spot.slot) });
     }

@@ -195,12 +195,14 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
     /// Plans upwards from a leaf whose parts have been edited. Returns the new top node, and the
     /// parent and place that it goes to, unless it is the root.
     ///
-    /// `grows_at` is the end of the leaf that an insert went to, if it did go to one.
+    /// `grows_at` is the end of the leaf that an insert went to, if it did go to one. `goes_left` says that
+    /// it went to the first half.
     fn plan(
         &mut self,
         spot: &Spot<K, V>,
         leaf: Node<'p, K, V, M>,
         grows_at: Option<End>,
+        goes_left: bool,
     ) -> (Node<'p, K, V, M>, Parent<'p, K, V, M>) {
         let (mut node, mut first_piece) = (leaf, 0);
         loop {
@@ -239,7 +241,8 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             let cut = (total > fits).then_some(match grows_at {
                 Some(End::Back) => total.saturating_sub(at_end),
                 Some(End::Front) => at_end,
-                None => total / 2,
+                // The old keys are halved, so each half has room for as many again.
+                None => (total + usize::from(goes_left)) / 2,
             });
             let inherited = (!merges && !header.is_at_end()).then_some(header.skip);
             let (left, right) = self.build_run(&run, cut, inherited);
@@ -418,7 +421,8 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
                 grows_at = last.then_some(End::Back).or(first.then_some(End::Front));
             }
         }
-        let (top, parent) = plan.plan(spot, leaf.node(), grows_at);
+        let goes_left = matches!(edit, Edit::Insert(rank, _) if rank <= len / 2);
+        let (top, parent) = plan.plan(spot, leaf.node(), grows_at, goes_left);
         let published = plan.publish(operation, spot, top, parent);
         if published {
             plan.retire();

@@ -11,8 +11,8 @@ use super::node::{Entry, Inline, LeafRef, Node};
 use super::raw::{Raw, Spot};
 use crate::ghost::{Address, Key};
 use crate::structures::shared::ordered::place_so_far;
-use crate::structures::shared::{Access, OperationOf, PinOf, unerase};
-use crate::structures::words::Words;
+use crate::structures::shared::{Access, Op, OperationOf, PinOf, unerase};
+use crate::structures::words::{self, Words};
 use crate::sync::{End, Mode};
 
 pub(crate) type WordRaw<M> = Raw<u64, Inline, M>;
@@ -20,20 +20,20 @@ pub(crate) type WordRaw<M> = Raw<u64, Inline, M>;
 impl<M: Mode> Words for WordRaw<M> {
     type Spot = Spot<u64, Inline>;
 
-    #[inline]
+    #[inline(always)]
     fn find_word(&self, pin: &PinOf<'_, Self>, key: u64) -> Option<u64> {
-        let (leaf, slot) = self.find_slot(pin, &key)?;
-        Some(leaf.value(slot))
+        let leaf = self.find_leaf(pin, &key);
+        leaf.word_for(key)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn locate_word<const INSERTS: bool>(
         &self,
         pin: &PinOf<'_, Self>,
         key: u64,
         spot: &mut Self::Spot,
     ) -> Option<u64> {
-        let found = self.locate_slot(pin, &key, spot);
+        let found = self.locate_slot(pin, &key, INSERTS, spot);
         spot.word = found.map(|leaf| leaf.value(spot.slot));
         spot.word
     }
@@ -94,8 +94,14 @@ impl<M: Mode> Access<'_, WordRaw<M>> {
             if !test(key, value) {
                 return None;
             }
+            let (old, at) = (Some(value), (key, &spot));
             // SAFETY: the spot has just been filled, by a search that saw this pair.
-            if unsafe { self.insist_on_word(&operation, &spot, key, (Some(value), None)) } {
+            if unsafe {
+                words::insist(self.raw, &self.pin, &operation, at, (old, None), |_| {
+                    Op::Keep
+                })
+            } == old
+            {
                 return Some((key, value));
             }
         }

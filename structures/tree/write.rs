@@ -56,11 +56,15 @@ impl<K: Ord + Clone, V, M: Mode> Raw<K, V, M> {
         if slot == Fill::of::<M>(0).most {
             return self.replace(pin, operation, spot, order, Edit::Insert(rank, new));
         }
-        let (prepared, next, order) = (
-            leaf.prepare(key),
-            spot.state.adding(),
-            order.inserting(rank, slot),
-        );
+        let (prepared, next) = (leaf.prepare(key), spot.state.adding());
+        // A new leaf's order lists its unwritten slots too, and is right for as long as keys rise.
+        let is_listed =
+            leaf.fields().header.high.is_null() && rank == slot && order.slot(rank) == slot;
+        let order = if is_listed {
+            order
+        } else {
+            order.inserting(rank, slot)
+        };
         let region = [leaf.node().pointer()];
         self.if_valid(
             leaf,

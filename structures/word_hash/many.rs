@@ -10,8 +10,7 @@ use std::marker::PhantomData;
 use super::WordHashMap;
 use super::raw::Raw;
 use crate::structures::shared::Access;
-use crate::structures::words::AsWord;
-use crate::structures::words::Types;
+use crate::structures::words::{self, AsWord, Types};
 use crate::sync::{Mode, Plain};
 
 /// How many keys are in flight.
@@ -75,7 +74,7 @@ impl<K: AsWord, V: AsWord, I: Iterator<Item: Borrow<K>>, M: Mode> Iterator
         }
         let key = self.window[self.answered % WINDOW];
         self.answered = self.answered.wrapping_add(1);
-        Some(self.access.get_word(key).map(V::from_word))
+        Some(words::get(raw, &self.access.pin, key).map(V::from_word))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

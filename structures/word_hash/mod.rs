@@ -34,9 +34,9 @@ use raw::Raw;
 use scan::Scan;
 
 use super::hash::{TOO_LARGE, TryReserveError};
-use super::shared::{Access, Lazy, Op};
+use super::shared::{Lazy, Op};
 pub use super::words::IntoIter;
-use super::words::{AsWord, WordInteger};
+use super::words::{self, AsWord, WordInteger};
 use crate::structures::words::Types;
 use crate::sync::{Mode, Plain};
 

@@ -14,16 +14,15 @@ use super::table::Table;
 use crate::ghost::Key;
 use crate::structures::hash::TOO_LARGE;
 use crate::structures::shared::hash_flows::Flow;
+use crate::structures::shared::migration::LeastBits;
 use crate::structures::shared::{EntryOf, Erase, OperationOf, PinOf, Structure, cpu};
 use crate::structures::words::Words;
-use crate::sync::{Atomic, AtomicPtr, Collector, Ghost, Mode, Untracked};
+use crate::sync::{Atomic, AtomicPtr, Collector, Ghost, Mode};
 
 pub(crate) struct Raw<M: Mode> {
     pub(super) root: AtomicPtr<Table<M>, M>,
     pub(super) mixer: Mixer<M>,
-    /// The size that `reserve` asked for, below which the table does not shrink by itself.
-    /// Relaxed: it is only advice.
-    pub(super) least_bits: Untracked<usize, M>,
+    pub(super) least_bits: LeastBits<M>,
     pub(super) ghost: Ghost<Flow, M>,
     /// It allocates no entries, only tables.
     pub(super) collector: Collector<EntryOf<Self>, M>,
@@ -32,9 +31,8 @@ pub(crate) struct Raw<M: Mode> {
 pub(crate) struct Spot<M: Mode> {
     table: *const Table<M>,
     hash: u64,
-    /// The key's slot or the one that it would take, with its place. It is null if the block is full.
+    /// The key's slot or the one that it would take. It is null if the block is full.
     slot: *const Slot<M>,
-    at: usize,
     head: Head,
     value: u64,
 }
@@ -46,7 +44,6 @@ impl<M: Mode> Default for Spot<M> {
             table: null(),
             hash: 0,
             slot: null(),
-            at: 0,
             head: Head(0),
             value: 0,
         }
@@ -68,8 +65,12 @@ impl<M: Mode> Raw<M> {
     ) -> (&'p Table<M>, Option<&'p Table<M>>) {
         let table = self.root(pin);
         let old = table.old.load(Acquire);
+        if old.is_null() {
+            return (table, None);
+        }
+        cpu::cold_path();
         // SAFETY: the old table is retired only after this word has been cleared.
-        (table, (!old.is_null()).then(|| unsafe { pin.read(old) }))
+        (table, Some(unsafe { pin.read(old) }))
     }
 
     /// The table that has a group's pairs.
@@ -85,6 +86,12 @@ impl<M: Mode> Raw<M> {
         }
         self.ghost.reached(path);
         old
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn holder_of<'p>(&self, tables: (&'p Table<M>, &'p Table<M>), hash: u64) -> &'p Table<M> {
+        self.holder(tables, tables.0.group_of(hash), "read forwarded")
     }
 }
 
@@ -107,7 +114,7 @@ impl<M: Mode> Structure for Raw<M> {
         Raw {
             root,
             mixer: Mixer::random(),
-            least_bits: Atomic::new(0),
+            least_bits: LeastBits::new(),
             ghost,
             collector,
         }
@@ -152,10 +159,9 @@ impl<M: Mode> Words for Raw<M> {
     fn find_word(&self, pin: &PinOf<'_, Self>, key: u64) -> Option<u64> {
         let (hash, (mut table, old)) = (self.mixer.hash(key), self.tables(pin));
         if let Some(old) = old {
-            cpu::cold_path();
-            table = self.holder((table, old), table.group_of(hash), "read forwarded");
+            table = self.holder_of((table, old), hash);
         }
-        let (_, slot, head) = table.search::<false>(hash)?;
+        let (slot, head) = table.search::<false>(hash)?;
         select_unpredictable(head.is_live(), Some(slot.load::<VALUE>()), None)
     }
 
@@ -168,16 +174,16 @@ impl<M: Mode> Words for Raw<M> {
     ) -> Option<u64> {
         let (hash, (table, old)) = (self.mixer.hash(key), self.tables(pin));
         if let Some(old) = old {
-            self.help(pin, table, old, hash);
+            pin.aside(move |pin| self.help(pin, table, old, hash));
         }
         *spot = Spot {
             table,
             hash,
             ..Spot::default()
         };
-        let (at, slot, head) = table.search::<INSERTS>(hash)?;
-        (spot.slot, spot.at, spot.head, spot.value) = (slot, at, head, slot.load::<VALUE>());
-        head.is_live().then_some(spot.value)
+        let (slot, head) = table.search::<INSERTS>(hash)?;
+        (spot.slot, spot.head, spot.value) = (slot, head, slot.load::<VALUE>());
+        select_unpredictable(head.is_live(), Some(spot.value), None)
     }
 
     #[inline(always)]
@@ -192,11 +198,12 @@ impl<M: Mode> Words for Raw<M> {
         // SAFETY: the spot's pin keeps its table alive.
         let (table, slot) = unsafe { (&*spot.table, spot.slot.as_ref()) };
         let Some(slot) = slot else {
-            self.make_room(pin, table, spot.hash);
+            cpu::cold_path();
             return false;
         };
         if spot.head.is_frozen() {
-            self.get_past_frozen(pin, table);
+            cpu::cold_path();
+            self.ghost.reached("write meets frozen");
             return false;
         }
         let (name, next) = match new {
@@ -205,15 +212,24 @@ impl<M: Mode> Words for Raw<M> {
             None => ("remove", [spot.head.removed().0, spot.value]),
         };
         let write = || slot.compare_and_swap([spot.head.0, spot.value], next);
-        if !operation.commit(name, [table.node_at(spot.at)], write) {
+        if !operation.commit(name, [table.node_at(table.place_of(slot))], write) {
             return false;
         }
-        if new.is_none() {
-            self.count_removal(pin, table, spot.hash);
-        } else if spot.head.is_empty() {
-            self.count_bound(pin, table);
+        match new {
+            Some(_) => self.count_bound(pin, table, spot.head.is_empty()),
+            None => self.count_removal(pin, table, spot.hash),
         }
         true
+    }
+
+    unsafe fn make_way(&self, pin: &PinOf<'_, Self>, spot: &Spot<M>) {
+        // SAFETY: the spot's pin keeps its table alive.
+        let table = unsafe { &*spot.table };
+        if spot.slot.is_null() {
+            self.make_room(pin, table, spot.hash);
+        } else if spot.head.is_frozen() {
+            self.get_past_frozen(pin, table);
+        }
     }
 
     fn probe_word(&self, key: u64, other: &Key) -> Option<Ordering> {

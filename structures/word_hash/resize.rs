@@ -19,7 +19,6 @@ use super::raw::Raw;
 use super::slot::{EMPTY, Head, Slot};
 use super::table::{Plan, Table};
 use super::walk::Walk;
-use crate::structures::hash::TOO_LARGE;
 use crate::structures::shared::PinOf;
 use crate::structures::shared::migration::{Groups, HashTable, Migration, retire_table};
 use crate::sync::Mode;
@@ -128,17 +127,16 @@ impl<M: Mode> Raw<M> {
     /// Replaces `table`, if it is still the root, by the least one that has `1 << bits` slots or more
     /// and takes its pairs.
     ///
-    /// # Panics
-    ///
-    /// If there is no memory for that. The map can still be read, and the next write tries again.
-    pub(super) fn compact(&self, pin: &PinOf<'_, Self>, table: &Table<M>, bits: u32) {
+    /// It gives `None` if there is no memory for that. The map can then still be read, and a write that
+    /// finds it frozen tries again.
+    pub(super) fn compact(&self, pin: &PinOf<'_, Self>, table: &Table<M>, bits: u32) -> Option<()> {
         let Some(old) = self.if_root(pin, table) else {
-            return;
+            return Some(());
         };
         let mut shape = Table::<M>::shape(bits, 0);
         let new = loop {
             let pairs = self.freezing(table, 0..table.len());
-            if let Some(new) = Table::new(shape).expect(TOO_LARGE).filled(pairs) {
+            if let Some(new) = Table::new(shape)?.filled(pairs) {
                 break new;
             }
             self.ghost.reached("compact again");
@@ -151,6 +149,7 @@ impl<M: Mode> Raw<M> {
             // SAFETY: this thread's swap removed the only pointer to it.
             unsafe { retire_table(self, pin, old) };
         }
+        Some(())
     }
 
     /// Makes `new` the root in place of `old`, which leaves the map unless `new` points to it.

@@ -33,11 +33,11 @@ impl<M: Mode> Raw<M> {
         })
     }
 
-    /// Counts a slot that has been bound, and replaces a table that has too many.
+    /// Counts a slot if a write has bound it, and replaces a table that has too many.
     #[inline(always)]
-    pub(super) fn count_bound(&self, pin: &PinOf<'_, Self>, table: &Table<M>) {
-        if let Some(batch) = pin.tally(1, table.batch.into()) {
-            self.add_bound(pin, table, batch);
+    pub(super) fn count_bound(&self, pin: &PinOf<'_, Self>, table: &Table<M>, is_new: bool) {
+        if let Some(batch) = pin.tally(is_new.into(), table.batch.into()) {
+            pin.aside(move |pin| self.add_bound(pin, table, batch));
         }
     }
 
@@ -75,13 +75,13 @@ impl<M: Mode> Raw<M> {
     /// table that is still the root is being compacted, by a thread that may have stalled.
     #[cold]
     pub(super) fn get_past_frozen(&self, pin: &PinOf<'_, Self>, table: &Table<M>) {
-        self.ghost.reached("write meets frozen");
-        self.compact(pin, table, self.roomy_bits().min(table.shape.bits));
+        self.compact(pin, table, self.roomy_bits().min(table.shape.bits))
+            .expect(TOO_LARGE);
     }
 
     /// The size to shrink to, which leaves room to grow again.
     fn roomy_bits(&self) -> u32 {
-        let least = Self::FLOOR_BITS.max(self.least_bits.load(Relaxed) as u32);
+        let least = Self::FLOOR_BITS.max(self.least_bits.get());
         Table::<M>::bits_for(self.collector.count().saturating_mul(2)).max(least)
     }
 
@@ -90,7 +90,7 @@ impl<M: Mode> Raw<M> {
     #[inline(always)]
     pub(super) fn count_removal(&self, pin: &PinOf<'_, Self>, table: &Table<M>, hash: u64) {
         if (hash >> 24) as u8 & table.sample == 0 {
-            self.shrink_if_sparse(pin, table);
+            pin.aside(move |pin| self.shrink_if_sparse(pin, table));
         }
     }
 
@@ -100,10 +100,9 @@ impl<M: Mode> Raw<M> {
             && self.collector.count() <= table.capacity() / 32 + 1
             && let bits = self.roomy_bits()
             && bits + 2 <= table.shape.bits
-            // The removal has taken effect, so with no memory for a shrink the old table goes on.
-            && std::hint::black_box(Table::<M>::new(Table::<M>::shape(bits, 0))).is_some()
         {
-            self.compact(pin, table, bits);
+            // The removal has taken effect, so it must not fail for want of memory.
+            _ = self.compact(pin, table, bits);
         }
     }
 
@@ -126,23 +125,17 @@ impl<M: Mode> Raw<M> {
                 None => return false,
             }
         }
-        let mut least = self.least_bits.load(Relaxed);
-        while least < wanted as usize
-            && let Err(newer) =
-                (self.least_bits).compare_exchange(least, wanted as usize, Relaxed, Relaxed)
-        {
-            least = newer;
-        }
+        self.least_bits.raise(wanted);
         true
     }
 
     pub(super) fn shrink_to_fit(&self) {
-        self.least_bits.swap(0, Relaxed);
+        self.least_bits.clear();
         let wanted = Table::<M>::bits_for(self.collector.count());
         let pin = &self.collector.pin();
         let table = self.settled(pin);
         if table.shape.bits > wanted {
-            self.compact(pin, table, wanted);
+            self.compact(pin, table, wanted).expect(TOO_LARGE);
         }
     }
 

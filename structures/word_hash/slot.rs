@@ -81,6 +81,8 @@ impl Head {
 #[derive(Clone, Copy)]
 pub(super) struct Mixer<M> {
     seed: u64,
+    /// Always `FACTORS`. A field takes fewer instructions than a constant so wide.
+    factors: [u64; 2],
     mode: PhantomData<M>,
 }
 
@@ -94,6 +96,7 @@ impl<M: Mode> Mixer<M> {
     pub fn random() -> Self {
         Mixer {
             seed: RandomState::new().hash_one(()),
+            factors: FACTORS,
             mode: PhantomData,
         }
     }
@@ -104,8 +107,8 @@ impl<M: Mode> Mixer<M> {
         if M::TINY {
             return key.reverse_bits();
         }
-        let mixed = (key ^ self.seed).wrapping_mul(FACTORS[0]);
-        (mixed ^ mixed >> 32).wrapping_mul(FACTORS[1])
+        let mixed = (key ^ self.seed).wrapping_mul(self.factors[0]);
+        (mixed ^ mixed >> 32).wrapping_mul(self.factors[1])
     }
 
     #[inline(always)]

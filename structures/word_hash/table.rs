@@ -42,7 +42,7 @@ impl Shape {
 pub(crate) struct Table<M: Mode> {
     slots: Zeroed<Slot<M>>,
     pub(super) shape: Shape,
-    /// `64 - bits`, and a block's size less one.
+    /// How many bits of a hash do not choose its line, and a block's size less one.
     shift: u32,
     wrap: usize,
     /// The table that this one is taking its pairs from, or null once it has them all.
@@ -95,7 +95,7 @@ impl<M: Mode> Table<M> {
         Some(Table {
             slots,
             shape,
-            shift: 64 - shape.bits,
+            shift: 64 - shape.bits + Self::LINE.ilog2(),
             wrap: (1 << shape.block_bits) - 1,
             old: Atomic::new(std::ptr::null_mut()),
             batch: 1 << shape.bits.saturating_sub(6).min(6),
@@ -144,7 +144,7 @@ impl<M: Mode> Table<M> {
 
     #[inline(always)]
     pub(super) fn home(&self, hash: u64) -> usize {
-        (hash >> self.shift) as usize & !(Self::LINE - 1)
+        (hash >> self.shift) as usize * Self::LINE
     }
 
     /// The place that is `steps` further on a way.
@@ -180,7 +180,7 @@ impl<M: Mode> Table<M> {
     /// The hash that a bound slot is for.
     #[inline(always)]
     pub(super) fn hash_at(&self, at: usize, head: Head) -> u64 {
-        let place = (at as u64) << self.shift;
+        let place = ((at / Self::LINE) as u64) << self.shift;
         place & !(u64::MAX >> Head::FLAG_BITS) | head.0 >> Head::FLAG_BITS
     }
 
@@ -189,38 +189,40 @@ impl<M: Mode> Table<M> {
         cpu::prefetch(self.slots.start().wrapping_add(at));
     }
 
-    /// The place of the key's slot, with that slot and its head. If the key has none it gives an empty
-    /// one, which is the first on its way if `FIRST`, or nothing if the block is full.
-    ///
-    /// Within a line it has no branch. A line is filled from its first slot on, so a search that will
-    /// not insert needs only the last slot to tell whether the line has room.
+    /// The place of one of the slots.
     #[inline(always)]
-    pub(super) fn search<const FIRST: bool>(&self, hash: u64) -> Option<(usize, &Slot<M>, Head)> {
-        let (slots, home, last) = (self.slots.start(), self.home(hash), Self::LINE - 1);
-        // SAFETY: a home has `bits` bits, and a way stays in its block.
-        let slot = |at: usize| unsafe { &*slots.add(at) };
-        let mut line = home;
+    pub(super) fn place_of(&self, slot: &Slot<M>) -> usize {
+        (std::ptr::from_ref(slot).addr() - self.slots.start().addr()) / size_of::<Slot<M>>()
+    }
+
+    /// The key's slot and its head. If the key has none it gives an empty one, which is the first on its
+    /// way if `FIRST`, or nothing if the block is full.
+    ///
+    /// Within a line it has no branch. A line is filled from its first slot on, so its first empty slot
+    /// comes after as many as are bound, and its last slot tells whether it has room.
+    #[inline(always)]
+    pub(super) fn search<const FIRST: bool>(&self, hash: u64) -> Option<(&Slot<M>, Head)> {
+        let (mut start, last) = (self.home(hash), Self::LINE - 1);
         loop {
-            let mut stops = [false; 3];
-            for (index, stops) in stops.iter_mut().enumerate().take(last) {
-                let head = Head(slot(line + index).load::<HEAD>());
-                *stops = if FIRST {
-                    head.stops(hash)
-                } else {
-                    head.is_for(hash)
-                };
+            // SAFETY: a home has `bits` bits, and a way stays in its block.
+            let line = unsafe { self.slots().get_unchecked(start..start + Self::LINE) };
+            let mut heads = [Head(0); 3];
+            (0..last).for_each(|index| heads[index] = Head(line[index].load::<HEAD>()));
+            let bound = heads.iter().map(|head| usize::from(!head.is_empty())).sum();
+            // SAFETY: at most `last` heads are bound.
+            let mut slot = unsafe { line.get_unchecked(if FIRST { bound } else { last }) };
+            for index in 0..last {
+                slot = select_unpredictable(heads[index].is_for(hash), &line[index], slot);
             }
-            let earlier = |first, index| select_unpredictable(stops[index], index, first);
-            let index = (0..last).rfold(last, earlier);
-            let head = Head(slot(line + index).load::<HEAD>());
+            let head = Head(slot.load::<HEAD>());
             if head.stops(hash) {
-                return Some((line + index, slot(line + index), head));
+                return Some((slot, head));
             }
             cpu::cold_path();
-            // Otherwise another key has just taken the empty slot, and the line is read again.
-            if index == last {
-                line = self.after(line, Self::LINE);
-                if line == home {
+            // Otherwise another key has just taken an empty slot, and the line is read again.
+            if std::ptr::eq(slot, &line[last]) {
+                start = self.after(start, Self::LINE);
+                if start == self.home(hash) {
                     return None;
                 }
             }

@@ -11,7 +11,7 @@ use std::ops::{Bound, RangeBounds, RangeInclusive};
 use super::shared::{Access, Lazy, Op};
 use super::tree::{WordRaw as Raw, WordScan};
 pub use super::words::IntoIter;
-use super::words::{AsWord, WordInteger};
+use super::words::{self, AsWord, WordInteger};
 use crate::structures::words::Types;
 use crate::sync::{End, Mode, Plain};
 

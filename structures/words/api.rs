@@ -98,9 +98,9 @@ macro_rules! word_api {
             #[doc = hits!($Map)]
             /// assert_eq!((hits.get(200), hits.get(500)), (Some(5), None));
             /// ```
-            #[inline]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             pub fn get(&self, key: K) -> Option<V> {
-                Access::new(self.raw.get()?).get_word(key.to_word()).map(V::from_word)
+                words::read(self.raw.get()?, key.to_word()).map(V::from_word)
             }
 
             /// Whether the key is present.
@@ -116,7 +116,7 @@ macro_rules! word_api {
 
             #[inline(always)]
             fn change(&self, key: K, decide: impl FnMut(Option<u64>) -> Op<u64>) -> Option<u64> {
-                Access::new(self.raw.force()).change_word::<true>(key.to_word(), decide)
+                words::write::<true, _>(self.raw.force(), key.to_word(), decide)
             }
 
             /// Gives the key this value, and returns the one that it had.
@@ -129,7 +129,7 @@ macro_rules! word_api {
             #[inline]
             pub fn insert(&self, key: K, value: V) -> Option<V> {
                 let value = value.to_word();
-                self.change(key, |_| Op::Put(value)).map(V::from_word)
+                self.change(key, move |_| Op::Put(value)).map(V::from_word)
             }
 
             /// Removes the key, and returns the value that it had. No other call returns that too.
@@ -140,8 +140,7 @@ macro_rules! word_api {
             /// ```
             #[inline]
             pub fn remove(&self, key: K) -> Option<V> {
-                let access = Access::new(self.raw.get()?);
-                access.change_word::<false>(key.to_word(), |_| Op::Remove).map(V::from_word)
+                words::write::<false, _>(self.raw.get()?, key.to_word(), |_| Op::Remove).map(V::from_word)
             }
 
             /// Puts `new` in place of `old` in one step, where `None` means that the key is absent.
@@ -160,7 +159,7 @@ macro_rules! word_api {
             #[inline]
             pub fn compare_exchange(&self, key: K, old: Option<V>, new: Option<V>) -> Result<(), Option<V>> {
                 let (old, new) = (old.map(V::to_word), new.map(V::to_word).map_or(Op::Remove, Op::Put));
-                match self.change(key, |seen| if seen == old { new } else { Op::Keep }) {
+                match self.change(key, move |seen| if seen == old { new } else { Op::Keep }) {
                     seen if seen == old => Ok(()),
                     seen => Err(seen.map(V::from_word)),
                 }
@@ -179,7 +178,7 @@ macro_rules! word_api {
             /// ```
             #[inline]
             pub fn compute(&self, key: K, mut f: impl FnMut(Option<V>) -> Option<V>) -> Option<V> {
-                let decide = |old: Option<u64>| {
+                let decide = move |old: Option<u64>| {
                     f(old.map(V::from_word)).map_or(Op::Remove, |new| Op::Put(new.to_word()))
                 };
                 self.change(key, decide).map(V::from_word)
@@ -197,7 +196,7 @@ macro_rules! word_api {
             where
                 V: WordInteger,
             {
-                self.compute(key, |old| Some(old.unwrap_or(V::ZERO).plus(n))).unwrap_or(V::ZERO)
+                self.compute(key, move |old| Some(old.unwrap_or(V::ZERO).plus(n))).unwrap_or(V::ZERO)
             }
 
             /// Removes each pair that `keep` refuses. It is atomic for each key, not as a whole: if

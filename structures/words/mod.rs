@@ -46,6 +46,13 @@ pub(crate) trait Words: Structure {
         new: Option<u64>,
     ) -> bool;
 
+    /// Removes whatever made an exchange at this spot fail, if no other thread is bound to.
+    ///
+    /// # Safety
+    ///
+    /// `spot` was filled under `pin`.
+    unsafe fn make_way(&self, _pin: &PinOf<'_, Self>, _spot: &Self::Spot) {}
+
     /// For the auditor: where one of its keys lies from `key`.
     fn probe_word(&self, key: u64, other: &Key) -> Option<Ordering>;
 }
@@ -55,98 +62,143 @@ fn name(key: u64, value: Option<u64>) -> Option<Address> {
     value.map(|value| Address::of_pair(key, value))
 }
 
-impl<R: Words> Access<'_, R> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn get_word(&self, key: u64) -> Option<u64> {
-        let operation = self.raw.ghost().operation();
-        let value = self.raw.find_word(&self.pin, key);
-        operation.found(|other| self.raw.probe_word(key, other), name(key, value));
-        value
-    }
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn get<R: Words>(raw: &R, pin: &PinOf<'_, R>, key: u64) -> Option<u64> {
+    let operation = raw.ghost().operation();
+    let value = raw.find_word(pin, key);
+    operation.found(|other| raw.probe_word(key, other), name(key, value));
+    value
+}
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn locate_word<const INSERTS: bool>(
-        &self,
-        operation: &OperationOf<'_, R>,
-        key: u64,
-        spot: &mut R::Spot,
-    ) -> Option<u64> {
-        let value = self.raw.locate_word::<INSERTS>(&self.pin, key, spot);
-        operation.found(|other| self.raw.probe_word(key, other), name(key, value));
-        value
-    }
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn locate<const INSERTS: bool, R: Words>(
+    raw: &R,
+    pin: &PinOf<'_, R>,
+    operation: &OperationOf<'_, R>,
+    key: u64,
+    spot: &mut R::Spot,
+) -> Option<u64> {
+    let value = raw.locate_word::<INSERTS>(pin, key, spot);
+    operation.found(|other| raw.probe_word(key, other), name(key, value));
+    value
+}
 
-    /// Exchanges `old` for `new`, for as long as `old` is still the key's value. So neither a
-    /// neighbour nor a resize makes a closure run again.
-    ///
-    /// # Safety
-    ///
-    /// `spot` was filled for `key` under this pin, by a search that saw `old`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub unsafe fn insist_on_word(
-        &self,
-        operation: &OperationOf<'_, R>,
-        spot: &R::Spot,
-        key: u64,
-        (old, new): (Option<u64>, Option<u64>),
-    ) -> bool {
-        // A key is counted in before anyone can count it out, so `len` never misses one that stays.
-        let counted = old.is_none().then(|| CountedIn::<R>::new(&self.pin));
-        // SAFETY: the caller's promise.
-        if !unsafe { self.raw.exchange_word(&self.pin, operation, spot, key, new) }
-            && !self.retry_word(operation, key, old, new)
-        {
-            cpu::cold_path();
-            return false;
-        }
-        std::mem::forget(counted);
-        self.pin.count(-isize::from(new.is_none()));
-        operation.wrote(name(key, old), name(key, new));
-        true
-    }
+/// The value that a write found, and the one that it is to leave. At most one is absent.
+type Edit = (Option<u64>, Option<u64>);
 
-    #[cold]
-    #[inline(never)]
-    fn retry_word(
-        &self,
-        operation: &OperationOf<'_, R>,
-        key: u64,
-        old: Option<u64>,
-        new: Option<u64>,
-    ) -> bool {
-        let mut spot = R::Spot::default();
-        while self.locate_word::<true>(operation, key, &mut spot) == old {
-            // SAFETY: the spot has just been filled.
-            if unsafe { (self.raw).exchange_word(&self.pin, operation, &spot, key, new) } {
-                return true;
-            }
-        }
-        false
+/// What `decide` makes of `old`, unless that is no write.
+#[inline(always)]
+fn edit(old: Option<u64>, decide: &mut impl FnMut(Option<u64>) -> Op<u64>) -> Option<Edit> {
+    match decide(old) {
+        Op::Put(new) => Some((old, Some(new))),
+        Op::Remove if old.is_some() => Some((old, None)),
+        _ => None,
     }
+}
 
-    /// Shows `decide` the key's value, does what it says in one step, and returns what it saw last.
-    /// Unless `INSERTS`, it must leave an absent key absent.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn change_word<const INSERTS: bool>(
-        &self,
-        key: u64,
-        mut decide: impl FnMut(Option<u64>) -> Op<u64>,
-    ) -> Option<u64> {
-        let (operation, mut spot) = (self.raw.ghost().operation(), R::Spot::default());
-        loop {
-            let old = self.locate_word::<INSERTS>(&operation, key, &mut spot);
-            let new = match decide(old) {
-                Op::Put(new) if INSERTS || old.is_some() => Some(new),
-                Op::Remove if old.is_some() => None,
-                _ => return old,
+#[inline(always)]
+fn conclude<R: Words>(
+    pin: &PinOf<'_, R>,
+    operation: &OperationOf<'_, R>,
+    key: u64,
+    (old, new): Edit,
+) {
+    if new.is_none() {
+        pin.count(-1);
+    }
+    operation.wrote(name(key, old), name(key, new));
+}
+
+/// Makes an edit, and returns the value that it saw last. It asks `decide` only if the key's value is no
+/// longer `old`, so neither a neighbour nor a resize makes a closure run again.
+///
+/// # Safety
+///
+/// `spot` was filled for `key` under `pin`, by a search that saw `old`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) unsafe fn insist<R: Words>(
+    raw: &R,
+    pin: &PinOf<'_, R>,
+    operation: &OperationOf<'_, R>,
+    (key, spot): (u64, &R::Spot),
+    (old, new): Edit,
+    decide: impl FnMut(Option<u64>) -> Op<u64>,
+) -> Option<u64> {
+    // A key is counted in before anyone can count it out, so `len` never misses one that stays.
+    if new.is_some() {
+        pin.count(old.is_none().into());
+    }
+    // SAFETY: the caller's promise.
+    if unsafe { raw.exchange_word(pin, operation, spot, key, new) } {
+        conclude::<R>(pin, operation, key, (old, new));
+        return old;
+    }
+    cpu::cold_path();
+    pin.aside(
+        #[inline(always)]
+        move |pin| {
+            // A copy, so that the first attempt can keep what `decide` captures in registers.
+            retry(raw, pin, operation, key, old, new, &mut { decide })
+        },
+    )
+}
+
+/// The rest of `insist`. A new key that does not go in is counted out again, in a panic too.
+#[cold]
+#[inline(never)]
+fn retry<R: Words>(
+    raw: &R,
+    pin: &PinOf<'_, R>,
+    operation: &OperationOf<'_, R>,
+    key: u64,
+    mut old: Option<u64>,
+    mut new: Option<u64>,
+    mut decide: &mut dyn FnMut(Option<u64>) -> Op<u64>,
+) -> Option<u64> {
+    let (mut counted, mut spot) = (
+        old.is_none().then(|| CountedIn::<R>(pin)),
+        R::Spot::default(),
+    );
+    loop {
+        let seen = locate::<true, R>(raw, pin, operation, key, &mut spot);
+        if seen != old {
+            drop(counted);
+            (old, new) = match edit(seen, &mut decide) {
+                Some(edit) => edit,
+                None => return seen,
             };
-            // SAFETY: the spot has just been filled.
-            if unsafe { self.insist_on_word(&operation, &spot, key, (old, new)) } {
-                return old;
-            }
+            counted = old.is_none().then(|| CountedIn::new(pin));
         }
+        // SAFETY: the spot has just been filled.
+        if unsafe { raw.exchange_word(pin, operation, &spot, key, new) } {
+            std::mem::forget(counted);
+            conclude::<R>(pin, operation, key, (old, new));
+            return old;
+        }
+        // SAFETY: as above.
+        unsafe { raw.make_way(pin, &spot) };
     }
+}
 
+/// Shows `decide` the key's value, does what it says in one step, and returns what it saw last.
+/// Unless `INSERTS`, it must leave an absent key absent.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn change<const INSERTS: bool, R: Words>(
+    raw: &R,
+    pin: &PinOf<'_, R>,
+    key: u64,
+    mut decide: impl FnMut(Option<u64>) -> Op<u64>,
+) -> Option<u64> {
+    let (operation, mut spot) = (raw.ghost().operation(), R::Spot::default());
+    let old = locate::<INSERTS, R>(raw, pin, &operation, key, &mut spot);
+    match edit(old, &mut decide) {
+        // SAFETY: the spot has just been filled.
+        Some(edit) => unsafe { insist(raw, pin, &operation, (key, &spot), edit, decide) },
+        None => old,
+    }
+}
+
+impl<R: Words> Access<'_, R> {
     /// Removes a key that a scan gave, unless `keep` agrees to its value, or to one that replaces it.
     /// Says whether it did.
     pub fn retain_word(
@@ -156,13 +208,35 @@ impl<R: Words> Access<'_, R> {
     ) -> bool {
         let mut removes = false;
         if !keep(key, value) {
-            self.change_word::<false>(key, |now| {
+            change::<false, R>(self.raw, &self.pin, key, |now| {
                 removes = now.is_some_and(|now| now == value || !keep(key, now));
                 if removes { Op::Remove } else { Op::Keep }
             });
         }
         removes
     }
+}
+
+/// `get`, under a pin of its own.
+#[inline(always)]
+pub(crate) fn read<R: Words>(raw: &R, key: u64) -> Option<u64> {
+    raw.collector().with_pin(
+        #[inline(always)]
+        move |pin| get(raw, pin, key),
+    )
+}
+
+/// `change`, under a pin of its own.
+#[inline(always)]
+pub(crate) fn write<const INSERTS: bool, R: Words>(
+    raw: &R,
+    key: u64,
+    decide: impl FnMut(Option<u64>) -> Op<u64>,
+) -> Option<u64> {
+    raw.collector().with_pin(
+        #[inline(always)]
+        move |pin| change::<INSERTS, R>(raw, pin, key, decide),
+    )
 }
 
 /// A word may stand for a pointer, so a map must vary and cross threads as a lock around its pairs would.

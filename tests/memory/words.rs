@@ -73,6 +73,17 @@ macro_rules! tests {
         }
 
         #[test]
+        fn a_closure_that_panics_on_a_busy_thread_holds_no_memory_back() {
+            let heap = heap::alone();
+            let map = filled(50_000);
+            let panics = || map.compute(1, |_| std::panic::resume_unwind(Box::new(())));
+            assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(panics)).is_err());
+            map.clear();
+            tidy(&map);
+            assert!(heap.own() <= 64 * KIB, "{} bytes", heap.own());
+        }
+
+        #[test]
         fn an_iterator_holds_memory_back_only_while_it_lasts() {
             let heap = heap::alone();
             let map = filled(50_000);

@@ -42,24 +42,28 @@ impl Real {
 
     #[inline(always)]
     pub fn compare_and_swap(&self, old: [u64; 2], new: [u64; 2]) -> bool {
-        let (first, second): (u64, u64);
+        let swapped: u8;
         // SAFETY: the cell is aligned to 16 bytes, and a processor that lacks the instruction traps.
         // `rbx` cannot be an operand, so it is borrowed and put back. Every operand has a named
         // register, since the compiler might otherwise choose `rbx` for one.
         unsafe {
             asm!(
-                "xchg rbx, r8",
+                "mov r8, rbx",
+                "mov rbx, rsi",
                 "lock cmpxchg16b [rdi]",
                 "mov rbx, r8",
+                "sete al",
                 in("rdi") self.0.get(),
-                inout("rax") old[0] => first,
-                inout("rdx") old[1] => second,
-                inout("r8") new[0] => _,
+                in("rax") old[0],
+                lateout("al") swapped,
+                inout("rdx") old[1] => _,
+                in("rsi") new[0],
+                out("r8") _,
                 in("rcx") new[1],
                 options(nostack),
             );
         }
-        (first ^ old[0]) | (second ^ old[1]) == 0
+        swapped != 0
     }
 
     #[inline(always)]
