@@ -189,6 +189,19 @@ pub fn park() {
 }
 
 /// Lets other threads run. A loop that waits is recognised without it too.
+///
+/// ```
+/// use flowkeep::mock::sync::atomic::{AtomicBool, Ordering::{Acquire, Release}};
+/// use flowkeep::mock::{self, thread};
+///
+/// mock::model(|| {
+///     static READY: AtomicBool = AtomicBool::new(false);
+///     thread::spawn(|| READY.store(true, Release));
+///     while !READY.load(Acquire) {
+///         thread::yield_now();
+///     }
+/// });
+/// ```
 #[track_caller]
 pub fn yield_now() {
     Here::now().running.wait(Location::caller());

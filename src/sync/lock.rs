@@ -118,6 +118,12 @@ impl<T, M: Mode> Mutex<T, M> {
     }
 }
 
+impl<T, M: Mode> From<T> for Mutex<T, M> {
+    fn from(value: T) -> Self {
+        Mutex::new(value)
+    }
+}
+
 impl<T: Default, M: Mode> Default for Mutex<T, M> {
     fn default() -> Self {
         Mutex::new(T::default())

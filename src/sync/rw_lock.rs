@@ -164,6 +164,12 @@ impl<T, M: Mode> RwLock<T, M> {
     }
 }
 
+impl<T, M: Mode> From<T> for RwLock<T, M> {
+    fn from(value: T) -> Self {
+        RwLock::new(value)
+    }
+}
+
 impl<T: Default, M: Mode> Default for RwLock<T, M> {
     fn default() -> Self {
         RwLock::new(T::default())

@@ -9,6 +9,21 @@ use super::{Guard, Owned, Pointer, Shared};
 use crate::mock::sync::atomic::AtomicPtr;
 
 /// A tagged pointer that threads share. It does not own what it points to.
+///
+/// ```
+/// use flowkeep::mock::epoch::{self, Atomic, Owned};
+/// use flowkeep::mock::{self, sync::atomic::Ordering::{AcqRel, Acquire}};
+///
+/// mock::model(|| {
+///     let (slot, guard) = (Atomic::new(1), &epoch::pin());
+///     let old = slot.swap(Owned::new(2), AcqRel, guard);
+///     unsafe {
+///         guard.defer_destroy(old);
+///         assert_eq!(slot.load(Acquire, guard).deref(), &2);
+///         drop(slot.into_owned());
+///     }
+/// });
+/// ```
 pub struct Atomic<T>(AtomicPtr<T>, PhantomData<*mut T>);
 
 // SAFETY: any thread that has it can reach the value, and can take it.
@@ -103,6 +118,19 @@ impl<T> Atomic<T> {
     }
 
     /// Stores `new` if the pointer and its tag are `current`, and then returns `new`.
+    ///
+    /// ```
+    /// use flowkeep::mock::epoch::{self, Atomic, Owned, Shared};
+    /// use flowkeep::mock::{self, sync::atomic::Ordering::{AcqRel, Acquire}};
+    ///
+    /// mock::model(|| {
+    ///     let (slot, guard) = (Atomic::null(), &epoch::pin());
+    ///     let fill = |it| slot.compare_exchange(Shared::null(), Owned::new(it), AcqRel, Acquire, guard);
+    ///     let (first, lost) = (fill(1).unwrap(), fill(2).unwrap_err());
+    ///     assert_eq!((lost.current, *lost.new), (first, 2));
+    ///     drop(unsafe { first.into_owned() });
+    /// });
+    /// ```
     #[track_caller]
     pub fn compare_exchange<'g, P: Pointer<T>>(
         &self,

@@ -140,6 +140,17 @@ fn default_handle() -> LocalHandle {
 }
 
 /// Pins the running thread. As in crossbeam-epoch, the outermost pin is a `SeqCst` fence.
+///
+/// ```
+/// use flowkeep::mock::{self, epoch};
+///
+/// mock::model(|| {
+///     let guard = epoch::pin();
+///     assert!(epoch::is_pinned());
+///     drop(guard);
+///     assert!(!epoch::is_pinned());
+/// });
+/// ```
 #[track_caller]
 pub fn pin() -> Guard {
     match reading::is_on() {
@@ -197,6 +208,19 @@ impl Guard {
     }
 
     /// Drops and frees what `ptr` points to, when [`defer`](Self::defer) would.
+    ///
+    /// ```
+    /// use flowkeep::mock::epoch::{self, Owned};
+    /// use flowkeep::{model, report::Kind};
+    ///
+    /// let outcome = model::exhaust(|| {
+    ///     let guard = &epoch::pin();
+    ///     let node = Owned::new(7).into_shared(guard);
+    ///     unsafe { guard.defer_destroy(node) };
+    ///     unsafe { guard.defer_destroy(node) };
+    /// });
+    /// assert_eq!(outcome.unwrap_err().kind(), Kind::DoubleFree);
+    /// ```
     ///
     /// # Safety
     ///

@@ -249,6 +249,17 @@ impl<T> fmt::Debug for Owned<T> {
 }
 
 /// A pointer that is good for as long as a guard lives.
+///
+/// ```
+/// use flowkeep::mock::{self, epoch::{self, Owned}};
+///
+/// mock::model(|| {
+///     let guard = &epoch::pin();
+///     let marked = Owned::new(7u32).into_shared(guard).with_tag(1);
+///     assert_eq!((marked.tag(), unsafe { marked.as_ref() }), (1, Some(&7)));
+///     unsafe { guard.defer_destroy(marked) };
+/// });
+/// ```
 pub struct Shared<'g, T> {
     pub(super) tagged: *mut T,
     guard: PhantomData<&'g ()>,

@@ -32,6 +32,23 @@ pub use crate::mock::thread::yield_now as spin_loop_hint;
 pub use std::sync::atomic::{Ordering, compiler_fence};
 
 /// As [`std::sync::atomic::fence`].
+///
+/// ```
+/// use flowkeep::mock::sync::atomic::{AtomicBool, Ordering::{Relaxed, SeqCst}, fence};
+/// use flowkeep::mock::{self, thread};
+///
+/// // Each thread raises its own flag, and at least one sees the other's.
+/// mock::model(|| {
+///     static FLAGS: [AtomicBool; 2] = [const { AtomicBool::new(false) }; 2];
+///     let raise = |own: usize| {
+///         FLAGS[own].store(true, Relaxed);
+///         fence(SeqCst);
+///         FLAGS[1 - own].load(Relaxed)
+///     };
+///     let other = thread::spawn(move || raise(1));
+///     assert!(raise(0) | other.join().unwrap());
+/// });
+/// ```
 #[track_caller]
 pub fn fence(order: Ordering) {
     assert!(order != Ordering::Relaxed, "a fence cannot be Relaxed");
@@ -51,7 +68,8 @@ macro_rules! atomic {
                 Self(Word::new(value))
             }
 
-            /// Uses plain memory as an atomic.
+            /// Uses plain memory as an atomic. Unless that is watched, a later variable of the same
+            /// address, type and value is taken for the same atomic.
             ///
             /// # Safety
             ///

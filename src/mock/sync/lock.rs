@@ -85,6 +85,14 @@ macro_rules! lock {
             pub fn get_mut(&mut self) -> LockResult<&mut T> {
                 Ok(self.data.get_mut())
             }
+
+            /// It never is, since a panic fails the execution.
+            pub fn is_poisoned(&self) -> bool {
+                false
+            }
+
+            /// It has no effect.
+            pub fn clear_poison(&self) {}
         }
 
         impl<T: Default> Default for $name<T> {

@@ -1,5 +1,6 @@
 //! The read-modify-writes of std's atomics, and their other conveniences.
 
+use std::ops::{BitAnd, BitOr, BitXor};
 use std::sync::atomic::{self as real, Ordering, Ordering::Relaxed};
 
 use super::{Atomic, Bits, Word};
@@ -35,6 +36,61 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
             }
         }
         Err(old)
+    }
+
+    /// The newer name of [`fetch_update`](Self::fetch_update).
+    ///
+    /// ```
+    /// use std::sync::atomic::Ordering::Relaxed;
+    /// use flowkeep::sync::{Plain, Untracked};
+    ///
+    /// let seats = Untracked::<u8, Plain>::new(0);
+    /// assert_eq!(seats.try_update(Relaxed, Relaxed, |left| left.checked_sub(1)), Err(0));
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn try_update(
+        &self,
+        set: Ordering,
+        fetch: Ordering,
+        f: impl FnMut(T) -> Option<T>,
+    ) -> Result<T, T> {
+        self.fetch_update(set, fetch, f)
+    }
+
+    /// Stores what `f` makes of the value, and returns the value before.
+    ///
+    /// ```
+    /// use std::sync::atomic::Ordering::Relaxed;
+    /// use flowkeep::sync::{Plain, Untracked};
+    ///
+    /// let size = Untracked::<u8, Plain>::new(3);
+    /// assert_eq!((size.update(Relaxed, Relaxed, |it| it * 2), size.into_inner()), (3, 6));
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn update(&self, set: Ordering, fetch: Ordering, mut f: impl FnMut(T) -> T) -> T {
+        let (Ok(old) | Err(old)) = self.fetch_update(set, fetch, |old| Some(f(old)));
+        old
+    }
+
+    /// Changes a word that no other thread can reach, as std's `get_mut` would. This needs no step.
+    /// It takes a closure, as loom's does, because a model must learn the new value.
+    ///
+    /// ```
+    /// use flowkeep::sync::{Plain, Untracked};
+    ///
+    /// let mut count = Untracked::<u32, Plain>::new(1);
+    /// count.with_mut(|count| *count += 1);
+    /// assert_eq!(count.into_inner(), 2);
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn with_mut<R>(&mut self, f: impl FnOnce(&mut T) -> R) -> R {
+        let mut value = self.peek();
+        let result = f(&mut value);
+        self.set(value);
+        result
     }
 
     /// Takes the value out.
@@ -136,20 +192,48 @@ impl<M: Mode, const TRACKED: bool> Atomic<bool, M, TRACKED> {
     }
 }
 
-/// Calls that change bits of an address. Std has them only since Rust 1.91; on x86 it is the same loop.
+/// Calls that change an address. Std has them only since Rust 1.91; on x86 it is the same loop.
 macro_rules! on_address {
-    ($($name:ident $op:tt),*) => {$(
+    ($($name:ident $apply:expr),*) => {$(
         #[inline(always)]
         fn $name<T>(real: &real::AtomicPtr<T>, bits: usize, order: Ordering) -> *mut T {
-            let change = |pointer: *mut T| Some(pointer.map_addr(|address| address $op bits));
+            let change = |pointer: *mut T| Some(pointer.map_addr(|address| $apply(address, bits)));
             let (Ok(old) | Err(old)) = real.fetch_update(order, Relaxed, change);
             old
         }
 
         impl<T, M: Mode, const TRACKED: bool> Atomic<*mut T, M, TRACKED> {
-            fetch!(*mut T, usize, $name, |a, b| a $op b, $name);
+            fetch!(*mut T, usize, $name, $apply, $name);
         }
     )*};
 }
 
-on_address!(fetch_and &, fetch_or |, fetch_xor ^);
+on_address!(fetch_and BitAnd::bitand, fetch_or BitOr::bitor, fetch_xor BitXor::bitxor);
+on_address!(fetch_byte_add usize::wrapping_add, fetch_byte_sub usize::wrapping_sub);
+
+impl<T, M: Mode, const TRACKED: bool> Atomic<*mut T, M, TRACKED> {
+    /// Moves the pointer on by so many `T`s, and returns the one before.
+    ///
+    /// ```
+    /// use std::sync::atomic::Ordering::Relaxed;
+    /// use flowkeep::sync::{Plain, Untracked};
+    ///
+    /// let mut slots = [0u32; 3];
+    /// let next = Untracked::<_, Plain>::new(slots.as_mut_ptr());
+    /// next.fetch_ptr_add(2, Relaxed);
+    /// next.fetch_ptr_sub(1, Relaxed);
+    /// assert_eq!(next.into_inner(), &raw mut slots[1]);
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    pub fn fetch_ptr_add(&self, count: usize, order: Ordering) -> *mut T {
+        self.fetch_byte_add(count.wrapping_mul(size_of::<T>()), order)
+    }
+
+    /// Moves the pointer back, as [`fetch_ptr_add`](Self::fetch_ptr_add) moves it on.
+    #[inline(always)]
+    #[track_caller]
+    pub fn fetch_ptr_sub(&self, count: usize, order: Ordering) -> *mut T {
+        self.fetch_byte_sub(count.wrapping_mul(size_of::<T>()), order)
+    }
+}
