@@ -289,6 +289,8 @@ impl Spec for Anything {
 /// The root, and the links that have not been freed.
 struct Pool(Option<Audited<Link>>, [(*mut Link, Cell<bool>); 3]);
 
+unsafe impl Sync for Pool {}
+
 impl Pool {
     fn new() -> Pool {
         let named = |name| {
@@ -387,14 +389,21 @@ fn the_reduction_hides_no_step_of_many_programs() {
 }
 
 #[test]
-fn the_reduction_hides_no_early_free() {
+fn a_free_is_run_on_both_sides_of_each_link_and_unlink() {
+    // Nothing else races here: there are no calls, and the two threads share no atomic.
     let (link, unlink) = (Write::Next(0, Some(1)), Write::Next(0, None));
-    // Each thread's first write comes between its call and what races.
-    let frees = vec![Write::State(2, 1), Write::Free(1), Write::State(2, 2)];
-    let unlinks = vec![Write::State(3, 1), unlink, Write::State(3, 2)];
-    for [first, second] in [[&frees, &unlinks], [&unlinks, &frees]] {
-        let scenario = Scenario::new([vec![link]]).thread([first.clone()]);
-        let verdict = compare(scenario.thread([second.clone()]));
-        assert_eq!(verdict, Err(Kind::RetiredReachable));
+    let frees = [Write::State(2, 1), Write::Free(1)];
+    for (setup, links) in [
+        (link, [Write::State(3, 1), unlink]),
+        (unlink, [link, unlink]),
+    ] {
+        for [first, second] in [[frees, links], [links, frees]] {
+            fails(Kind::RetiredReachable, "freed", move || {
+                let pool = Pool::new();
+                pool.write(setup);
+                let run = |writes: [Write; 2]| writes.map(|it| pool.write(it));
+                race(|| run(first), || run(second));
+            });
+        }
     }
 }

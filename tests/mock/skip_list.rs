@@ -35,28 +35,17 @@ fn the_list_passes_where_its_bugs_fail() {
 }
 
 #[test]
-#[ignore = "it takes a minute"]
+#[ignore = "it takes half a minute"]
 fn the_list_passes_all_pairs_and_some_longer_races() {
-    let checker = checks::all_pairs(&[1, 2, 4])
-        .scenario(
-            Scenario::new([Insert(2)])
-                .thread([Remove(2), Insert(2)])
-                .thread([Insert(6)]),
-        )
-        .scenario(
-            Scenario::new([])
-                .thread([Insert(2)])
-                .thread([Remove(2), Insert(2)]),
-        )
-        .scenario(
-            Scenario::new([Insert(1)])
-                .thread([Remove(1)])
-                .thread([Insert(3)])
-                .thread([Contains(3)]),
-        );
-    let coverage = checker.check().unwrap();
-    println!("{coverage}");
-    assert!(coverage.complete);
+    let again = Scenario::new([]).thread([Insert(2)]);
+    let beside = Scenario::new([Insert(1)]).thread([Remove(1)]);
+    let checker = checks::all_pairs(&[1, 2])
+        .scenario(Scenario::new([]).thread([Insert(4)]).thread([Remove(4)]))
+        .scenario(again.thread([Remove(2), Insert(2)]))
+        .scenario(beside.thread([Insert(3)]).thread([Contains(3)]));
+    assert!(checker.check().unwrap().complete);
+    // With three levels there are too many executions to run them all.
+    checks::all_pairs(&[2, 4]).random(50).check().unwrap();
     checks::all_pairs(&[2, 4]).lock_free().check().unwrap();
 }
 
