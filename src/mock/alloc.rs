@@ -64,9 +64,11 @@ pub unsafe fn alloc_zeroed(layout: Layout) -> *mut u8 {
 /// As for [`std::alloc::dealloc`].
 #[track_caller]
 pub unsafe fn dealloc(ptr: *mut u8, layout: Layout) {
-    let here = Here::now();
-    // SAFETY: the caller hands the memory over.
-    unsafe { here.heap.free(&here, ptr, layout, Location::caller()) };
+    let (here, at) = (Here::now(), Location::caller());
+    if here.heap.may_free(&here, ptr.addr(), at) {
+        // SAFETY: the caller hands the memory over.
+        unsafe { here.heap.free(&here, ptr, layout, at) };
+    }
 }
 
 /// A value that is reported if it is leaked.

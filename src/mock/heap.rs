@@ -156,31 +156,27 @@ impl Heap {
     /// Whether an allocation may be freed now. If not, the execution fails. This comes before its
     /// destructor, which must not run twice.
     pub fn may_free(&self, here: &Here, start: usize, at: Place) -> bool {
+        if let Some(block) = self.around(start) {
+            block.note(here, EventKind::Memory, "frees", at);
+            self.condemn(here, block, "freed", at);
+        }
         let is_freed =
             self.knows(start) && self.ledger.borrow().read(Address(start as u64), 0).is_err();
         if is_freed || !self.knows(start) {
             let verdict = self.ledger.borrow_mut().free(Address(start as u64), None);
             here.running.require(verdict, at);
         }
-        if let Some(block) = self.around(start) {
-            block.note(here, EventKind::Memory, "frees", at);
-            self.condemn(here, block, "freed", at);
-        }
         !here.world().is_over()
     }
 
-    /// Frees memory, though it stays untouched until the execution has ended. After a failure it is leaked.
+    /// Frees memory that `may_free` has passed, though it stays untouched until the execution has
+    /// ended. After a failure it is leaked.
     ///
     /// # Safety
     ///
     /// If this heap knows the memory as live, nothing else may free it.
     pub unsafe fn free(&self, here: &Here, memory: *mut u8, layout: Layout, at: Place) {
         let block = self.around(memory.addr());
-        let is_announced = self.is_freed(memory.addr());
-        if let Some(block) = block.filter(|_| !is_announced) {
-            block.note(here, EventKind::Memory, "frees", at);
-            self.condemn(here, block, "freed", at);
-        }
         let mut verdict = self
             .ledger
             .borrow_mut()

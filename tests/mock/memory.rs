@@ -196,3 +196,20 @@ fn a_value_that_is_freed_twice_is_dropped_once() {
         (0..2).for_each(|_| unsafe { guard.defer_destroy(value) });
     });
 }
+
+#[test]
+fn a_double_free_is_the_last_step_of_its_report() {
+    fails(Kind::DoubleFree, "frees p1   <- here", || unsafe {
+        let layout = Layout::new::<u64>();
+        let memory = alloc_zeroed(layout);
+        dealloc(memory, layout);
+        AtomicU32::new(0).load(Relaxed);
+        dealloc(memory, layout);
+    });
+    fails(Kind::DoubleFree, "frees p1   <- here", || unsafe {
+        let value = Owned::new(7).into_shared(epoch::unprotected());
+        drop(value.into_owned());
+        AtomicU32::new(0).load(Relaxed);
+        drop(value.into_owned());
+    });
+}

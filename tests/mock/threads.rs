@@ -131,7 +131,9 @@ fn a_scope_joins_its_threads_whatever_the_payload_of_its_panic() {
         let other = thread::spawn(|| panic!("the first model"));
         keeper.set(catch_unwind(AssertUnwindSafe(|| other.join())).err());
     });
-    let payload = std::cell::Cell::new(kept.take());
+    let payload = kept.take().unwrap();
+    assert!(!payload.is::<&str>() && !payload.is::<String>());
+    let payload = std::cell::Cell::new(Some(payload));
     let was_borrowed = std::rc::Rc::new(std::cell::Cell::new(None));
     let seen = was_borrowed.clone();
     _ = flowkeep::model::exhaust(move || {
