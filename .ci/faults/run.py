@@ -62,7 +62,7 @@ def check_faults(faults: list[Fault]) -> Iterator[str]:
 def verdict(judges: Judges, weakenings: list[Weakening]) -> str | None:
     """What the judges find when all these orderings are weakened at once."""
     numbers = [weakening.number for weakening in weakenings]
-    if judges.tests and not program.tests_pass(judges.tests, numbers):
+    if not all(program.tests_pass([words], numbers) for words in judges.tests):
         return "a unit test fails"
     # The quickest come first, and catch most.
     methods = (["--preemptions", "1"], ["--exhaustive", "--seconds", "1"], ["--preemptions", "2"])

@@ -21,6 +21,8 @@ mod model;
 mod queue;
 mod roster;
 mod table;
+#[cfg(all(test, feature = "model"))]
+mod tests;
 mod thread;
 mod word;
 

@@ -104,10 +104,7 @@ impl<T, M: Mode> Queue<T, M> {
                 *chain = self.inbox.swap(null_mut(), Acquire);
             }
             // SAFETY: the chain is this thread's during its turn.
-            let first = unsafe { chain.as_ref() }?;
-            first.uses.touch();
-            // SAFETY: as above.
-            Some(unsafe { Self::unlink(chain) })
+            (!chain.is_null()).then(|| unsafe { Self::unlink(chain) })
         });
         link.flatten().map(|link| link.value)
     }
@@ -118,6 +115,7 @@ impl<T, M: Mode> Queue<T, M> {
     unsafe fn unlink(chain: &mut *mut Link<T, M>) -> Box<Link<T, M>> {
         // SAFETY: the caller's promise. Every link is a box.
         let link = unsafe { Box::from_raw(*chain) };
+        link.uses.touch();
         *chain = ptr::with_exposed_provenance_mut(link.next);
         link
     }

@@ -144,10 +144,10 @@ impl<D: Default, M: Mode> Roster<D, M> {
     fn join(&self) -> bool {
         let mut busy = self.busy.load(Relaxed);
         while busy != CLOSING {
-            // Acquire pairs with the Release that ends `close`, so the old source is not seen.
-            match (self.busy).compare_exchange(busy, busy + 1, Acquire, Relaxed) {
+            match (self.busy).compare_exchange(busy, busy + 1, Relaxed, Relaxed) {
                 Ok(_) => {
-                    // It pairs with the fence in `Epochs::horizon`.
+                    // It pairs with the fence in `Epochs::horizon`. It also pairs with the Release
+                    // that ends `close`, so the old source is not seen.
                     fence::<M>();
                     return true;
                 }
@@ -203,7 +203,7 @@ impl<D: Default, M: Mode> Roster<D, M> {
                 // SAFETY: it is a box, no local has a handle from it, and no thread can join to find it.
                 drop(unsafe { Box::from_raw(source) });
             }
-            // Release pairs with the Acquire in `join` and in `pass`.
+            // Release pairs with the fence in `join` and the Acquire in `pass`.
             self.busy.swap(busy, Release);
             // As in `join`, for the caller's local.
             fence::<M>();
@@ -221,7 +221,7 @@ impl<D: Default, M: Mode> Roster<D, M> {
     }
 
     /// Drops an idle local's guard, and the source too if that was the last.
-    fn vacate(&self, local: &Local<D, M>, mut locked: Locked<'_, D, M>) {
+    pub fn vacate(&self, local: &Local<D, M>, mut locked: Locked<'_, D, M>) {
         let mut handle = locked.handle().take().expect("a busy local has a handle");
         handle.unpin();
         // SAFETY: the local still counts.

@@ -49,7 +49,7 @@ impl<M: Mode> Numbers<M> {
         own.get()
     }
 
-    fn take(&self) -> Tenant {
+    pub fn take(&self) -> Tenant {
         let (mut block, mut first) = (&self.0, 0);
         loop {
             let taken = block.in_use.load(Relaxed);

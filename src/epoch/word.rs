@@ -7,7 +7,7 @@
 
 use std::cell::Cell;
 use std::ptr::null_mut;
-use std::sync::atomic::Ordering::{self, AcqRel, Acquire};
+use std::sync::atomic::Ordering::{self, Acquire, Release};
 
 use crate::mode::{Maybe, Mode, Plain};
 use crate::sync::{self, UnsafeCell, Untracked};
@@ -137,7 +137,7 @@ impl<T, M: Mode> Word<*mut T, M> {
         }
         let new = Box::into_raw(Box::new(make()));
         // Release publishes this box, and Acquire pairs with the Release of a thread that was first.
-        match self.compare_exchange(null_mut(), new, AcqRel, Acquire) {
+        match self.compare_exchange(null_mut(), new, Release, Acquire) {
             Ok(_) => new,
             Err(winner) => {
                 // SAFETY: the box was never shared.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 use std::ptr::{NonNull, null_mut};
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::epoch::Word;
 use crate::mode::Mode;
@@ -42,10 +42,10 @@ impl<T, M: Mode> OnceBox<T, M> {
     /// Moves the box of `own` here, unless another thread was first.
     pub fn publish(&self, own: &mut Self) {
         let new = own.pointer.peek();
-        // Release pairs with the Acquire in `get`, and Acquire with the Release of that other thread.
+        // Release pairs with the Acquire in `get`, which a thread that loses must call too.
         if self
             .pointer
-            .compare_exchange(null_mut(), new, AcqRel, Acquire)
+            .compare_exchange(null_mut(), new, Release, Relaxed)
             .is_ok()
         {
             own.take();
