@@ -8,6 +8,7 @@ use std::fmt::Debug;
 use std::hash::{BuildHasher, Hash};
 use std::ops::{Bound, Deref};
 
+use crate::hash_map::TryReserveError;
 pub use crate::sync::End;
 use crate::sync::Mode;
 use crate::{
@@ -39,7 +40,7 @@ pub enum Order {
     BothWays,
 }
 
-#[allow(missing_docs, clippy::len_without_is_empty)]
+#[allow(missing_docs)]
 pub trait AnyMap {
     type Key;
     type Value;
@@ -61,7 +62,13 @@ pub trait AnyMap {
     fn take(&mut self, key: &Self::Key) -> Option<(Self::Key, Self::Value)>;
     fn drain(&mut self) -> hash_map::Drain<'_, Self::Key, Self::Value>;
     fn len(&self) -> usize;
+    fn is_empty(&self) -> bool;
+    fn retain(&self, ask: Ask<'_, Self::Key, Self::Value>);
+    fn clear(&self);
     fn reclaim(&self) -> usize;
+    /// In a model, does to the running thread what its exit does to a real one.
+    #[cfg(feature = "cli")]
+    fn exit_thread(&self);
     fn contains_key(&self, key: &Self::Key) -> bool;
     fn get_cloned(&self, key: &Self::Key) -> Option<Self::Value>
     where
@@ -82,14 +89,21 @@ pub trait AnyMap {
     fn reserve(&self, _additional: usize) {
         lacks("reserve")
     }
+    fn try_reserve(&self, _additional: usize) -> Result<(), TryReserveError> {
+        lacks("try_reserve")
+    }
+    fn capacity(&self) -> usize {
+        lacks("capacity")
+    }
     fn shrink_to_fit(&self) {
         lacks("shrink_to_fit")
     }
 }
 
-#[allow(missing_docs, clippy::len_without_is_empty)]
+#[allow(missing_docs)]
 pub trait AnyPin<K, V> {
     fn len(&self) -> usize;
+    fn is_empty(&self) -> bool;
     fn repin(&mut self);
     fn get(&self, key: &K) -> Option<&V>;
     fn get_key_value(&self, key: &K) -> Option<(&K, &V)>;
@@ -106,6 +120,23 @@ pub trait AnyPin<K, V> {
     fn retain(&self, ask: Ask<'_, K, V>);
     fn clear(&self);
     fn iter(&self) -> Entries<'_, K, V>;
+
+    // These are not in a `dyn AnyPin`, whose users need not compile them.
+    fn get_or_insert(&self, key: K, value: V) -> &V
+    where
+        Self: Sized;
+    fn update_or_insert(&self, key: K, f: &mut dyn FnMut(&V) -> V, value: V) -> &V
+    where
+        Self: Sized;
+    fn remove_entry(&self, key: &K) -> Option<(&K, &V)>
+    where
+        Self: Sized;
+    fn keys(&self) -> Vec<&K>
+    where
+        Self: Sized;
+    fn values(&self) -> Vec<&V>
+    where
+        Self: Sized;
 
     fn get_many(&self, _keys: &[&K]) -> Vec<Option<&V>> {
         lacks("get_many")
@@ -211,6 +242,9 @@ macro_rules! map_calls {
             pin() -> impl AnyPin<K, V>;
             pin_owned() -> impl AnyPin<K, V>;
             len() -> usize;
+            is_empty() -> bool;
+            retain(ask: Ask<'_, K, V>) -> ();
+            clear() -> ();
             reclaim() -> usize;
             contains_key(key: &K) -> bool;
             get(key: &K) -> Option<impl Deref<Target = V>>;
@@ -245,6 +279,11 @@ macro_rules! map_calls {
             Self::get_cloned(self, key)
         }
 
+        #[cfg(feature = "cli")]
+        fn exit_thread(&self) {
+            Self::exit_thread(self);
+        }
+
         fn extend(&self, pairs: &mut dyn Iterator<Item = (K, V)>) {
             Extend::extend(&mut &*self, pairs);
         }
@@ -261,6 +300,10 @@ macro_rules! pin_calls {
     () => {
         forward! {
             len() -> usize;
+            is_empty() -> bool;
+            get_or_insert(key: K, value: V) -> &V;
+            update_or_insert(key: K, f: &mut dyn FnMut(&V) -> V, value: V) -> &V;
+            remove_entry(key: &K) -> Option<(&K, &V)>;
             get(key: &K) -> Option<&V>;
             get_key_value(key: &K) -> Option<(&K, &V)>;
             contains_key(key: &K) -> bool;
@@ -280,6 +323,14 @@ macro_rules! pin_calls {
         fn repin(&mut self) {
             Self::repin(self);
         }
+
+        fn keys(&self) -> Vec<&K> {
+            Self::keys(self).collect()
+        }
+
+        fn values(&self) -> Vec<&V> {
+            Self::values(self).collect()
+        }
     };
 }
 
@@ -289,6 +340,8 @@ impl<K: Hash + Eq + Clone + Debug, V, S: BuildHasher, M: Mode> AnyMap for HashMa
     map_calls!();
     forward! {
         reserve(additional: usize) -> ();
+        try_reserve(additional: usize) -> Result<(), TryReserveError>;
+        capacity() -> usize;
         shrink_to_fit() -> ();
     }
 }

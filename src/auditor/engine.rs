@@ -203,7 +203,7 @@ impl<D: Domain> Engine<D> {
                     .iter()
                     .map(|member| self.graph.at(member.address).name())
                     .collect(),
-                graph: Some(self.snapshot()),
+                graph: crate::report::PICTURED.get().then(|| self.snapshot()),
                 ..Event::new(
                     step.thread,
                     EventKind::Sync,

@@ -34,6 +34,8 @@ pub(crate) use counts::Counter;
 pub(crate) use local::Local;
 pub(crate) use model::Notes;
 pub(crate) use queue::{Queue, Turn};
+#[cfg(feature = "cli")]
+pub(crate) use word::SEARCHED;
 pub use word::search_collector;
 pub(crate) use word::{RaceCell, Word};
 

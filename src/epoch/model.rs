@@ -139,7 +139,7 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     }
 
     /// Does to the running thread of a model what its exit does to a real one.
-    #[cfg(all(test, feature = "model"))]
+    #[cfg(any(feature = "cli", all(test, feature = "model")))]
     pub fn exit_thread(&self) {
         let model = self.threads.model().expect("only a model's threads can");
         let tenant = model.current().thread.forget_number();

@@ -14,7 +14,7 @@ use crate::sync::{self, UnsafeCell, Untracked};
 
 thread_local! {
     /// All the threads of a model share one real thread, and so this flag.
-    static SEARCHED: Cell<bool> = const { Cell::new(false) };
+    pub(crate) static SEARCHED: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Runs `search`, and has the models in it search their collectors' bookkeeping too.

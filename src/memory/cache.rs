@@ -48,7 +48,9 @@ pub(super) struct Rest {
 
 impl<M: Mode> Cache<M> {
     /// How many sealed bags a cache keeps.
-    pub const KEPT: usize = if M::TINY { 1 } else { 4 };
+    pub fn kept() -> usize {
+        M::one_or(4)
+    }
 
     fn new() -> Self {
         Cache {
@@ -125,7 +127,7 @@ impl<M: Mode> Heap<M> {
         }
         cache.open.values = std::mem::take(&mut cache.rest().blank);
         let sealed = &mut cache.rest().sealed;
-        if sealed.len() == Cache::<M>::KEPT {
+        if sealed.len() == Cache::<M>::kept() {
             self.share_bag(sealed.pop_front().expect("it keeps at least one"));
         }
         sealed.push_back(bag);

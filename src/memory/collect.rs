@@ -48,8 +48,12 @@ impl<M: Mode> Drop for Emptying<'_, M> {
 }
 
 impl<M: Mode> Heap<M> {
-    /// How many pins on a local end between two collections, with and without a backlog that has expired.
-    const PERIOD: i32 = if M::TINY { 1 } else { 256 };
+    /// How many pins on a local end between two collections.
+    fn period() -> i32 {
+        M::one_or(256) as i32
+    }
+
+    /// The same, with a backlog that has expired.
     const SOON: i32 = if M::TINY { 0 } else { 8 };
     /// Each time that a cache has seen this many collections, it looks for what no write would find.
     const PATIENCE: u8 = if M::TINY { 2 } else { 16 };
@@ -65,7 +69,7 @@ impl<M: Mode> Heap<M> {
     /// read so far is used again.
     pub unsafe fn collect(&self, own: Option<&Local<M>>, debt: usize) -> bool {
         if let Some(local) = own {
-            local.data.countdown.set(Self::PERIOD);
+            local.data.countdown.set(Self::period());
         }
         let mut waited = None;
         // No destructor runs during an unwind, where a second panic would abort, or inside another of
@@ -133,7 +137,7 @@ impl<M: Mode> Heap<M> {
     unsafe fn free_some(&self, own: Option<&Local<M>>, debt: usize) -> u32 {
         let mut budget = 2 * debt + 2;
         // After much garbage at once there may not be another collection for long.
-        let mut tries = if debt > Cache::<M>::KEPT { 4 } else { 0 };
+        let mut tries = if debt > Cache::<M>::kept() { 4 } else { 0 };
         loop {
             // SAFETY: the caller's promise.
             let horizon = unsafe { self.epochs.advance(own) };
@@ -149,7 +153,7 @@ impl<M: Mode> Heap<M> {
             let mut cache = self.cache(own);
             // A cache has slots to give back just after it has freed a bag. A few bags' worth go round
             // in turn, so it takes as many collections in a row to meet them all.
-            if usize::from(cache.collections % Self::PATIENCE) < Cache::<M>::KEPT {
+            if usize::from(cache.collections % Self::PATIENCE) < Cache::<M>::kept() {
                 self.compact(&mut cache);
             }
             let is_waiting = self.has_sealed(&cache);

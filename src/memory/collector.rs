@@ -92,6 +92,12 @@ impl<T, M: Mode> Collector<T, M> {
         self.heap.len()
     }
 
+    /// Does to the running thread of a model what its exit does to a real one.
+    #[cfg(feature = "cli")]
+    pub(crate) fn exit_thread(&self) {
+        self.heap.epochs.exit_thread();
+    }
+
     /// Takes a value out of a structure that is being dropped. This closes the ghost.
     ///
     /// # Safety

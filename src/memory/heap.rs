@@ -65,10 +65,16 @@ pub(super) struct Shared<M: Mode> {
 }
 
 impl<M: Mode> Heap<M> {
-    const LEAST_SCALE: usize = if M::TINY { 1 } else { 32 };
-    const MOST_SCALE: usize = if M::TINY { 1 } else { MOST_SLOTS };
     /// A bag is full once it holds this many bytes for each unit of the scale.
     const BYTES: usize = 64;
+
+    fn least_scale() -> usize {
+        M::one_or(32)
+    }
+
+    fn most_scale() -> usize {
+        M::one_or(MOST_SLOTS)
+    }
 
     #[inline(never)]
     pub fn new(shape: &'static Shape, ledger: M::Ledger) -> Self {
@@ -79,7 +85,7 @@ impl<M: Mode> Heap<M> {
                 bags: Queue::new(),
                 sifted: Word::new(0),
                 pool: Pool::new(),
-                scale: Word::new(Self::LEAST_SCALE),
+                scale: Word::new(Self::least_scale()),
                 tally: Word::new(0),
                 hunch: Word::new(false),
             },
@@ -93,9 +99,9 @@ impl<M: Mode> Heap<M> {
     }
 
     pub fn rescale(&self) {
-        if Self::LEAST_SCALE < Self::MOST_SCALE {
+        if Self::least_scale() < Self::most_scale() {
             let scale = self.epochs.sum(Counter::Entries) / 4;
-            let scale = scale.clamp(Self::LEAST_SCALE, Self::MOST_SCALE);
+            let scale = scale.clamp(Self::least_scale(), Self::most_scale());
             if scale != self.scale() {
                 self.shared.scale.store(scale, Relaxed);
                 self.epochs.hasten();
@@ -142,7 +148,7 @@ impl<M: Mode> Heap<M> {
             &mut self.cache(own).spare,
         );
         if spare.is_empty() && !pool.reuse(spare, slot, self.scale()) {
-            if self.scale() < Self::MOST_SCALE {
+            if self.scale() < Self::most_scale() {
                 self.rescale();
             }
             pool.grow(spare, slot, if M::TINY { 4 } else { self.scale() });
@@ -212,7 +218,7 @@ impl<M: Mode> Heap<M> {
     /// so that the next ones come from the oldest pages, and the others empty.
     pub fn compact(&self, cache: &mut Cache<M>) {
         let pool = &self.shared.pool;
-        if self.scale() < Self::MOST_SCALE && pool.slots() > 6 * self.scale() {
+        if self.scale() < Self::most_scale() && pool.slots() > 6 * self.scale() {
             self.give_slots(std::mem::take(&mut cache.spare));
             pool.trim(0, 8, self.shape.layout, &self.ledger);
         }

@@ -67,7 +67,9 @@ impl<M: Mode> Drop for Leave<'_, M> {
 
 impl<'a, M: Mode> RawPin<'a, M> {
     /// One in this many counted pins collects, whatever it has done.
-    const COUNTED_PERIOD: u64 = if M::TINY { 1 } else { 64 };
+    fn counted_period() -> u64 {
+        M::one_or(64) as u64
+    }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
@@ -257,7 +259,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
     pub fn hurry(&self) {
         let own = self.local();
         self.heap.seal(&mut self.heap.cache(own), own.is_some());
-        self.owe(Cache::<M>::KEPT as u32 + 1);
+        self.owe(Cache::<M>::kept() as u32 + 1);
     }
 
     /// # Safety
@@ -388,7 +390,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
             return heap.postpone(own, debt);
         }
         let is_due =
-            debt > 0 || own.is_some() || heap.epochs.heat().is_multiple_of(Self::COUNTED_PERIOD);
+            debt > 0 || own.is_some() || heap.epochs.heat().is_multiple_of(Self::counted_period());
         // SAFETY: the caller's promise.
         let should_yield = is_due && unsafe { heap.collect(own, debt) };
         drop(leave);

@@ -20,6 +20,7 @@ mod plain;
 #[cfg(feature = "audit")]
 mod threads;
 
+use std::cell::Cell;
 use std::fmt::Debug;
 
 #[cfg(feature = "audit")]
@@ -43,4 +44,20 @@ pub trait Mode: Copy + Debug + Send + Sync + 'static + MemoryHooks {
     /// operations reach all of its paths. It must also repeat exactly: nothing random, and no
     /// decision by address.
     const TINY: bool;
+
+    /// A limit that is `real` at real sizes. In a tiny mode it is 1, or 2 in a scenario that asks for
+    /// that, since each takes paths that the other does not.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn one_or(real: usize) -> usize {
+        match Self::TINY {
+            true => 1 + usize::from(DOUBLED.get()),
+            false => real,
+        }
+    }
+}
+
+thread_local! {
+    /// All the threads of a model share one real thread, and so this flag.
+    pub(crate) static DOUBLED: Cell<bool> = const { Cell::new(false) };
 }

@@ -15,5 +15,6 @@ mod violation;
 pub use draw_page::Page;
 #[cfg(feature = "model")]
 pub(crate) use timeline::{source, thread_name};
+pub(crate) use trace::PICTURED;
 pub use trace::{Access, Edge, Event, EventKind, Node, Snapshot};
 pub use violation::{Kind, Summary, Violation};

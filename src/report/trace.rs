@@ -1,7 +1,13 @@
 //! The record of one execution: what each thread did, and the graph after each sync.
 
+use std::cell::Cell;
 use std::panic::Location;
 use std::sync::atomic::Ordering;
+
+thread_local! {
+    /// Whether a trace has the graph after each sync, which takes most of its time.
+    pub(crate) static PICTURED: Cell<bool> = const { Cell::new(true) };
+}
 
 /// One thing that a thread did.
 #[derive(Clone, Debug)]

@@ -19,9 +19,10 @@ pub(super) type Ask<'a> = &'a mut dyn FnMut(Item) -> bool;
 pub(super) trait Map {
     fn pin(&self, owned: bool) -> Box<dyn Pin + '_>;
     fn len(&self) -> usize;
+    fn is_empty(&self) -> bool;
     fn reclaim(&self) -> usize;
-    /// The hash map's `reserve` and `shrink_to_fit`.
-    fn resize(&self, op: Op);
+    /// Makes a call on the size of a hash table, and gives the answer of `capacity`.
+    fn resize(&self, op: Op) -> Option<usize>;
     fn unpinned(&self, op: Op, setting: &Setting<'_>) -> Outcome;
     fn exclusive(&mut self, op: Op, setting: &Setting<'_>) -> Outcome;
     /// Checks that a map at rest has no key locked.
@@ -51,8 +52,33 @@ pub(super) trait Pin {
     fn clear(&self);
     fn scan(&self) -> Vec<Item>;
 
+    /// What `len` and `is_empty` say, if the pin has them and not just its map.
+    fn len(&self) -> Option<usize> {
+        None
+    }
+    fn is_empty(&self) -> Option<bool> {
+        None
+    }
     fn repin(&mut self) {
         lacks("repin")
+    }
+    /// The entry that `get_key_value` or `remove_entry` gives.
+    fn entry(&self, _op: Op) -> Option<Item> {
+        lacks("entries")
+    }
+    /// Makes a call that stores what `make` makes of the key's value, or keeps the value. It gives the one that is left.
+    fn upsert(&self, _op: Op, _make: &mut dyn FnMut(Option<Id>) -> Value) -> Id {
+        lacks("such inserts")
+    }
+    fn keys(&self) -> Vec<u32> {
+        lacks("keys")
+    }
+    fn values(&self) -> Vec<Id> {
+        lacks("values")
+    }
+    /// The value that was added to.
+    fn fetch_add(&self, _key: u32) -> Option<Id> {
+        lacks("fetch_add")
     }
     /// The value stored, unless `agrees` refuses.
     fn insert_if(
@@ -75,6 +101,21 @@ pub(super) trait Pin {
         lacks("hold")
     }
 }
+
+/// The body of [`Map::resize`].
+macro_rules! resize {
+    ($map:expr, $op:expr) => {{
+        let additional = $op.args[0] as usize;
+        match $op.verb {
+            Verb::Reserve => $map.reserve(additional),
+            Verb::TryReserve => $map.try_reserve(additional).expect("a few entries fit"),
+            Verb::Shrink => $map.shrink_to_fit(),
+            _ => return Some($map.capacity()),
+        }
+        None
+    }};
+}
+pub(super) use resize;
 
 fn lacks(what: &str) -> ! {
     unreachable!("the parser refuses {what} for this map")
@@ -103,7 +144,7 @@ pub(super) fn build(structure: Structure, setup: &[Op]) -> Box<dyn Map> {
         (Structure::Tree, Some(Verb::LongKeys)) => tree(long_key),
         (Structure::Tree, Some(Verb::PairKeys)) => tree(<(u16, u16)>::of),
         (Structure::Tree, Some(Verb::BoxedKeys)) => tree(Box::of),
-        (Structure::Tree, _) => tree(u32::of),
+        (Structure::Tree, _) => tree(u64::of),
     }
 }
 
@@ -153,15 +194,16 @@ impl<M: AnyMap<Key: Key, Value = Value>> Map for Keyed<M, M::Key> {
         self.0.len()
     }
 
+    fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     fn reclaim(&self) -> usize {
         self.0.reclaim()
     }
 
-    fn resize(&self, op: Op) {
-        match op.verb {
-            Verb::Reserve => self.0.reserve(op.args[0] as usize),
-            _ => self.0.shrink_to_fit(),
-        }
+    fn resize(&self, op: Op) -> Option<usize> {
+        resize!(self.0, op)
     }
 }
 
@@ -234,8 +276,44 @@ impl<P: AnyPin<K, Value>, K: Key> Pin for Keyed<P, K> {
         items(self.0.iter())
     }
 
+    fn len(&self) -> Option<usize> {
+        Some(self.0.len())
+    }
+
+    fn is_empty(&self) -> Option<bool> {
+        Some(self.0.is_empty())
+    }
+
     fn repin(&mut self) {
         self.0.repin();
+    }
+
+    fn entry(&self, op: Op) -> Option<Item> {
+        let key = &self.1(op.args[0]);
+        match op.verb {
+            Verb::GetKeyValue => self.0.get_key_value(key).map(item),
+            _ => self.0.remove_entry(key).map(item),
+        }
+    }
+
+    fn upsert(&self, op: Op, make: &mut dyn FnMut(Option<Id>) -> Value) -> Id {
+        let (pin, key) = (&self.0, self.1(op.args[0]));
+        id(match op.verb {
+            Verb::GetOrInsertValue => pin.get_or_insert(key, make(None)),
+            Verb::GetOrInsertRef => pin.get_or_insert_ref(&key, &mut || make(None)),
+            _ => {
+                let value = make(None);
+                pin.update_or_insert(key, &mut |old| make(Some(id(old))), value)
+            }
+        })
+    }
+
+    fn keys(&self) -> Vec<u32> {
+        Vec::from_iter(self.0.keys().into_iter().map(K::number))
+    }
+
+    fn values(&self) -> Vec<Id> {
+        Vec::from_iter(self.0.values().into_iter().map(id))
     }
 
     fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item> {

@@ -19,6 +19,20 @@ impl Key for u32 {
     }
 }
 
+/// The greatest number is the greatest key, whose digest a node must tell from an unused one.
+impl Key for u64 {
+    fn of(number: u32) -> u64 {
+        match number {
+            u32::MAX => u64::MAX,
+            _ => number.into(),
+        }
+    }
+
+    fn number(&self) -> u32 {
+        *self as u32
+    }
+}
+
 /// Keys that differ only after a prefix longer than any digest.
 pub(super) fn long_key(number: u32) -> String {
     format!("a/long/shared/prefix/{}", String::of(number))

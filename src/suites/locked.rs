@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use super::calls::{Ask, Item, Map, Pin};
+use super::calls::{Ask, Item, Map, Pin, resize};
 use super::keys::Placed;
 use super::op::{Op, Verb};
 use super::perform::{Answer, Outcome};
@@ -54,11 +54,13 @@ impl Map for Locked {
     }
 
     #[inline]
-    fn resize(&self, op: Op) {
-        match op.verb {
-            Verb::Reserve => self.0.reserve(op.args[0] as usize),
-            _ => self.0.shrink_to_fit(),
-        }
+    fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
+    fn resize(&self, op: Op) -> Option<usize> {
+        resize!(self.0, op)
     }
 
     #[inline]
@@ -87,6 +89,14 @@ impl Map for Locked {
                     new
                 });
                 outcome.saw(step.0, step.1)
+            }
+            Verb::AlterAll => {
+                map.alter_all(|&key, old| {
+                    let new = Value::fresh();
+                    outcome.saw(MapOp::Insert(key, new.0), Some(old.0));
+                    new
+                });
+                outcome.absent_unless_met(setting.keys)
             }
             Verb::Downgrade => {
                 let (entry, value) = (map.entry(key), Value::fresh());

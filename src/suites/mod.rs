@@ -8,6 +8,7 @@
 
 mod bounds;
 mod calls;
+mod flag;
 mod generate;
 mod keys;
 mod locked;
@@ -23,10 +24,10 @@ mod words;
 pub use crate::exact::{Dealer, Ticket};
 pub use crate::model::execution::{Method, Plan};
 pub use crate::model::rng::Rng;
-pub use generate::generate;
+pub use generate::{Generated, generate};
 pub use op::{Op, Structure};
 pub use parse::{ParseError, parse};
-pub use suite::{made_up, suite};
+pub use suite::{collector_races, made_up, suite};
 
 use crate::model::execution::{self, Target};
 use crate::model::token::Token;

@@ -110,6 +110,14 @@ const HASHED: &[Structure] = &[Structure::Hash, Structure::Lock, Structure::Word
 const SORTED: &[Structure] = &[Structure::List, Structure::Tree, Structure::WordTree];
 const TREES: &[Structure] = &[Structure::Tree, Structure::WordTree];
 const ORDERED: &[Structure] = &[Structure::List, Structure::Tree];
+const WORDS: &[Structure] = &[Structure::WordHash, Structure::WordTree];
+const UNLOCKED: &[Structure] = &[
+    Structure::List,
+    Structure::Hash,
+    Structure::Tree,
+    Structure::WordHash,
+    Structure::WordTree,
+];
 const LIST: &[Structure] = &[Structure::List];
 const BATCHED: &[Structure] = &[Structure::Hash, Structure::WordHash];
 const TREE: &[Structure] = &[Structure::Tree];
@@ -141,13 +149,29 @@ verbs! {
     Clear "clear" 0 ANY,
     Scan "scan" 0 ANY,
     Len "len" 0 ANY,
+    IsEmpty "is_empty" 0 ANY,
     Reclaim "reclaim" 0 ANY,
     NoReclaim "no_reclaim" 0 ANY,
+    Doubled "doubled" 0 ANY,
+    RaceCollector "race_collector" 0 ANY,
+    Keys "keys" 0 UNLOCKED,
+    Values "values" 0 UNLOCKED,
+    FetchAdd "fetch_add" 1 WORDS,
+    Exit "exit" 0 PINNED,
     Pin "pin" 0 PINNED,
     PinOwned "pin_owned" 0 PINNED,
     Repin "repin" 0 PINNED,
     Unpin "unpin" 0 PINNED,
     InsertIf "insert_if" 1 PINNED,
+    GetKeyValue "get_key_value" 1 PINNED,
+    GetOrInsertValue "get_or_insert_value" 1 PINNED,
+    GetOrInsertRef "get_or_insert_ref" 1 PINNED,
+    UpdateOrInsert "update_or_insert" 1 PINNED,
+    RemoveEntry "remove_entry" 1 PINNED,
+    MapContains "map_contains" 1 PINNED,
+    MapRetain "map_retain" 1 PINNED,
+    MapClear "map_clear" 0 PINNED,
+    GetCloned "get_cloned" 1 PINNED,
     MapInsert "map_insert" 1 PINNED,
     MapRemove "map_remove" 1 PINNED,
     RemoveCloned "remove_cloned" 1 PINNED,
@@ -159,6 +183,8 @@ verbs! {
     DrainAll "drain_all" 0 PINNED,
     GetMany "get_many" 2 BATCHED,
     Reserve "reserve" 1 HASHED,
+    TryReserve "try_reserve" 1 HASHED,
+    Capacity "capacity" 0 HASHED,
     Shrink "shrink_to_fit" 0 HASHED,
     Drain "drain" 0 LIST,
     Range "range" 2 SORTED,
@@ -189,6 +215,7 @@ verbs! {
     TryEntry "try_entry" 1 LOCK,
     Abandon "abandon" 1 LOCK,
     Alter "alter" 1 LOCK,
+    AlterAll "alter_all" 0 LOCK,
     Downgrade "downgrade" 1 LOCK,
     ScanMut "scan_mut" 0 LOCK,
     Hold "hold" 1 LOCK,
@@ -206,7 +233,26 @@ impl Verb {
         matches!(
             self,
             Insert | TryInsert | GetOrInsert | Compute | Toggle | InsertIf | MapInsert | Downgrade
+        ) || matches!(
+            self,
+            GetOrInsertValue | GetOrInsertRef | UpdateOrInsert | FetchAdd
         )
+    }
+
+    /// The most keys that it can remove from the map.
+    pub fn removes(self) -> usize {
+        use Verb::*;
+        match self {
+            Toggle | Remove | RemoveIf | RemoveEntry | MapRemove | RemoveCloned | Take => 1,
+            PopFirst | PopFirstIf | PopLast | PopLastIf => 1,
+            Retain | Clear | MapRetain | MapClear | RemoveRange | DrainAll => usize::MAX,
+            _ => 0,
+        }
+    }
+
+    /// Whether its argument is a number of entries, and no key.
+    pub fn reserves(self) -> bool {
+        matches!(self, Verb::Reserve | Verb::TryReserve)
     }
 
     /// Whether it is a call on the map itself, which leaves no pin or guard behind.
@@ -215,10 +261,11 @@ impl Verb {
         matches!(
             self,
             MapInsert | MapRemove | RemoveCloned | GetRef | ScanCloned
-        ) || matches!(self, RangeCloned | RangeClonedBack | Seek)
+        ) || matches!(self, MapContains | MapRetain | MapClear | GetCloned | Exit)
+            || matches!(self, RangeCloned | RangeClonedBack | Seek)
             || matches!(
                 self,
-                TryGet | TryGetMut | TryEntry | Abandon | Alter | Downgrade | ScanMut
+                TryGet | TryGetMut | TryEntry | Abandon | Alter | AlterAll | Downgrade | ScanMut
             )
     }
 
@@ -230,7 +277,7 @@ impl Verb {
 
     /// Whether it is no call, but says how the scenario is run.
     pub fn is_directive(self) -> bool {
-        self.chooses_keys() || self == Verb::NoReclaim
+        self.chooses_keys() || matches!(self, Verb::NoReclaim | Verb::Doubled | Verb::RaceCollector)
     }
 
     /// Whether it is no call, but chooses the type of a tree's keys.

@@ -11,7 +11,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::bounds::Side;
-use super::op::{Entry, Op, Structure, VERBS, Verb};
+use super::op::{Entry, Op, Structure, VERBS};
 use crate::model::Scenario;
 
 const MAX_OPS: usize = 1_000;
@@ -105,7 +105,7 @@ impl<'a> Parser<'a> {
             return Err(self.error(format!("`{word}` belongs in the set-up, before a `:`")));
         }
         self.advance();
-        let most = if verb == Verb::Reserve {
+        let most = if verb.reserves() {
             MAX_RESERVE
         } else {
             u32::MAX

@@ -61,7 +61,28 @@ pub(super) fn perform(structure: Structure, pin: &dyn Pin, op: Op, keys: &[u32])
         Verb::GetOrInsert | Verb::Update | Verb::Compute | Verb::Toggle | Verb::RemoveIf => {
             outcome.with_closure(pin, op)
         }
-        Verb::Retain | Verb::Clear | Verb::RemoveRange => outcome.bulk(pin, op, keys),
+        Verb::GetOrInsertValue | Verb::GetOrInsertRef | Verb::UpdateOrInsert => {
+            outcome.upsert(pin, op)
+        }
+        Verb::GetKeyValue | Verb::RemoveEntry => outcome.entry(pin, op),
+        Verb::FetchAdd => outcome.saw(
+            MapOp::TryInsert(op.args[0], Id::SUM),
+            pin.fetch_add(op.args[0]),
+        ),
+        Verb::Retain => outcome.retain(op.args[0], keys, &|ask| pin.retain(ask)),
+        Verb::Clear => {
+            pin.clear();
+            outcome.cleared(keys)
+        }
+        Verb::RemoveRange => {
+            let (count, range) = (pin.remove_range(op), op.args[0]..=op.args[1]);
+            outcome.cleared(keys.iter().filter(|key| range.contains(key)));
+            Answer::Count(count)
+        }
+        Verb::Keys => outcome.walk(structure, op, keys, &mut |_| {
+            Vec::from_iter(pin.keys().into_iter().map(|key| (key, Id::SOME)))
+        }),
+        Verb::Values => outcome.values(pin.values(), keys),
         Verb::Drain => {
             pin.entries(op, &mut |_| true);
             Answer::Nothing
@@ -201,36 +222,72 @@ impl Outcome {
         Answer::Truth(stored.is_some())
     }
 
-    fn bulk(&mut self, pin: &dyn Pin, op: Op, keys: &[u32]) -> Answer {
-        let [low, high] = op.args;
-        let removal = |&key: &u32| (MapOp::Remove(key), None);
-        match op.verb {
-            Verb::Clear => {
-                pin.clear();
-                self.facts.extend(keys.iter().map(removal));
-            }
-            Verb::RemoveRange => {
-                let count = pin.remove_range(op);
-                self.facts.extend(
-                    keys.iter()
-                        .filter(|key| (low..=high).contains(key))
-                        .map(removal),
+    /// It may make several values, and the one that it leaves says which step it took.
+    fn upsert(&mut self, pin: &dyn Pin, op: Op) -> Answer {
+        let (key, mut made) = (op.args[0], Vec::new());
+        let left = pin.upsert(op, &mut |old| {
+            let value = Value::fresh();
+            made.push((value.0, old));
+            value
+        });
+        match made.into_iter().find(|&(new, _)| new == left) {
+            Some((new, old)) => self.saw(MapOp::Insert(key, new), old),
+            None => {
+                self.require(
+                    op.verb != Verb::UpdateOrInsert,
+                    Kind::Answer,
+                    "stores nothing",
                 );
-                return Answer::Count(count);
+                self.saw(MapOp::Get(key), Some(left))
             }
-            _ => {
-                pin.retain(&mut |(key, value)| {
-                    self.saw(MapOp::Get(key), Some(value));
-                    if key != low {
-                        self.facts.push((MapOp::RemoveValue(key, value), None));
-                    }
-                    key == low
-                });
-                for &key in keys {
-                    if self.facts.iter().all(|(step, _)| *step.key() != key) {
-                        self.saw(MapOp::Get(key), None);
-                    }
-                }
+        };
+        Answer::Value(Some(left))
+    }
+
+    fn entry(&mut self, pin: &dyn Pin, op: Op) -> Answer {
+        let (key, found) = (op.args[0], pin.entry(op));
+        self.require(
+            found.is_none_or(|it| it.0 == key),
+            Kind::Answer,
+            "gives another key",
+        );
+        let step = match op.verb {
+            Verb::GetKeyValue => MapOp::Get(key),
+            _ => MapOp::Remove(key),
+        };
+        self.saw(step, found.map(|it| it.1))
+    }
+
+    /// Without their keys they tell the history nothing. The ghost judges the scan behind them.
+    fn values(&mut self, values: Vec<Id>, keys: &[u32]) -> Answer {
+        let is_new = |(at, id): (usize, &Id)| *id == Id::SUM || !values[..at].contains(id);
+        let once_each = values.len() <= keys.len() && values.iter().enumerate().all(is_new);
+        self.require(once_each, Kind::Scan, "gives a value twice");
+        Answer::Count(values.len())
+    }
+
+    /// A call has removed each of these keys, if it was there.
+    pub fn cleared<'k>(&mut self, keys: impl IntoIterator<Item = &'k u32>) -> Answer {
+        (self.facts).extend(keys.into_iter().map(|&key| (MapOp::Remove(key), None)));
+        Answer::Nothing
+    }
+
+    pub fn retain(&mut self, kept: u32, keys: &[u32], call: &dyn Fn(Ask<'_>)) -> Answer {
+        call(&mut |(key, value)| {
+            self.saw(MapOp::Get(key), Some(value));
+            if key != kept {
+                self.facts.push((MapOp::RemoveValue(key, value), None));
+            }
+            key == kept
+        });
+        self.absent_unless_met(keys)
+    }
+
+    /// A call on the whole map has found none of the keys of which it says nothing.
+    pub fn absent_unless_met(&mut self, keys: &[u32]) -> Answer {
+        for &key in keys {
+            if self.facts.iter().all(|(step, _)| *step.key() != key) {
+                self.saw(MapOp::Get(key), None);
             }
         }
         Answer::Nothing
@@ -299,14 +356,12 @@ impl Outcome {
         for key in keys.iter().copied().filter(|&key| passed(key)) {
             let value = met.iter().find(|item| item.0 == key).map(|item| item.1);
             let taken = pops && value.is_some() && refused.is_none();
-            self.saw(
-                if taken {
-                    MapOp::Remove(key)
-                } else {
-                    MapOp::Get(key)
-                },
-                value,
-            );
+            let step = match value {
+                _ if taken => MapOp::Remove(key),
+                Some(Id::SOME) => MapOp::Contains(key, Id::SOME),
+                _ => MapOp::Get(key),
+            };
+            self.saw(step, value);
         }
         Answer::Entries(entries)
     }

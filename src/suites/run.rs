@@ -3,9 +3,11 @@
 //! Nothing here looks inside the map. It is the second opinion, beside the map's own ghost.
 
 use std::cell::{Cell, RefCell};
+use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use super::calls::{self, Map, Pin};
+use super::flag::Flag;
 use super::op::{Op, Structure, Verb};
 use super::perform::{Answer, Outcome, perform};
 use super::unpinned::Setting;
@@ -37,7 +39,13 @@ impl Subject for Structure {
             scenario: scenario.clone(),
             keys,
         });
+        let flags = [
+            Flag::set(&crate::mode::DOUBLED, script.says(Verb::Doubled)),
+            Flag::set(&crate::epoch::SEARCHED, script.says(Verb::RaceCollector)),
+        ];
         Box::new(move |stage| {
+            // They last as long as the search.
+            let _ = &flags;
             if let (Structure::List | Structure::Hash | Structure::WordHash, Some(exact)) =
                 (script.structure, stage.world.exact())
             {
@@ -49,6 +57,7 @@ impl Subject for Structure {
                 script: script.clone(),
                 history: RefCell::default(),
                 size: Cell::new(Some(0)),
+                size_at_start: Cell::new(None),
                 raced: Cell::new(false),
             })
         })
@@ -62,12 +71,20 @@ struct Script {
     keys: Vec<u32>,
 }
 
+impl Script {
+    fn says(&self, directive: Verb) -> bool {
+        self.scenario.setup.iter().any(|op| op.verb == directive)
+    }
+}
+
 struct Run {
     script: Rc<Script>,
     map: RefCell<Option<Box<dyn Map>>>,
     history: RefCell<History<MapSpec<u32, Id>>>,
     /// The entries that the calls say they have added and not removed, if they all say.
     size: Cell<Option<isize>>,
+    /// The same, when the threads started.
+    size_at_start: Cell<Option<isize>>,
     raced: Cell<bool>,
 }
 
@@ -103,17 +120,43 @@ impl<'a> Caller<'a> {
     fn make(&mut self, op: Op) -> Outcome {
         let mut outcome = Outcome::default();
         match op.verb {
-            Verb::Reserve | Verb::Shrink => self.map.resize(op),
+            Verb::Reserve | Verb::TryReserve | Verb::Shrink | Verb::Capacity => {
+                let capacity = self.map.resize(op);
+                outcome.require(
+                    capacity != Some(0),
+                    Kind::Answer,
+                    "says that a table takes nothing",
+                );
+                outcome.answer = capacity.map_or(Answer::Nothing, Answer::Count);
+            }
             Verb::Reclaim => outcome.answer = Answer::Count(self.map.reclaim()),
             Verb::Len => {
-                let len = self.map.len();
-                if len > Id::all().count() {
-                    self.fail(
-                        Kind::Answer,
-                        format!("`len` gives {len}, more than was ever inserted"),
-                    );
-                }
+                let len = self.held.as_ref().and_then(|pin| pin.len());
+                let (len, due) = (
+                    len.unwrap_or_else(|| self.map.len()),
+                    self.run.lengths(self.thread),
+                );
+                let fault = format!("gives {len}, which is not in {due:?}");
+                outcome.require(due.contains(&len), Kind::Answer, &fault);
                 outcome.answer = Answer::Count(len);
+            }
+            Verb::IsEmpty => {
+                let says = self.held.as_ref().and_then(|pin| pin.is_empty());
+                let (says, due) = (
+                    says.unwrap_or_else(|| self.map.is_empty()),
+                    self.run.lengths(self.thread),
+                );
+                let may = if says {
+                    due.contains(&0)
+                } else {
+                    *due.end() > 0
+                };
+                outcome.require(
+                    may,
+                    Kind::Answer,
+                    &format!("gives {says} of a length in {due:?}"),
+                );
+                outcome.answer = Answer::Truth(says);
             }
             Verb::Pin | Verb::PinOwned => {
                 _ = self
@@ -204,12 +247,7 @@ impl<'a> Caller<'a> {
         }
         // The unfenced search leaves its garbage for the map's `Drop`, so that both ends are tried.
         // So does a scenario that asks to.
-        let reclaims = !self
-            .run
-            .script
-            .scenario
-            .setup
-            .contains(&bare(Verb::NoReclaim, 0));
+        let reclaims = !self.run.script.says(Verb::NoReclaim);
         if self.stage.plan.flows && self.stage.plan.fences && reclaims {
             let waiting = self.call(bare(Verb::Reclaim, 0));
             let alive = Id::all().filter(|value| value.drops() == 0).count();
@@ -286,6 +324,25 @@ impl Run {
         outcome.answer
     }
 
+    /// What `len` may give: each key that no racing call can remove, and one more for each write.
+    fn lengths(&self, thread: usize) -> RangeInclusive<usize> {
+        let racing = self.script.scenario.threads.iter().flatten();
+        let (size, racing) = match thread {
+            0 => (self.size.get(), racing.take(0)),
+            _ => (self.size_at_start.get(), racing.take(usize::MAX)),
+        };
+        let (least, most) = size.map_or((0, self.script.keys.len()), |size| {
+            (size as usize, size as usize)
+        });
+        let least =
+            (racing.clone()).fold(least, |least, op| least.saturating_sub(op.verb.removes()));
+        least
+            ..=most
+                + racing
+                    .filter(|op| op.verb.inserts() || op.verb.removes() > 0)
+                    .count()
+    }
+
     fn in_setting(&self, stage: &Stage, f: impl FnOnce(&Setting<'_>) -> Outcome) -> Outcome {
         f(&Setting {
             structure: self.script.structure,
@@ -338,6 +395,9 @@ impl Instance for Run {
                     caller.call(op);
                 }
             });
+        }
+        if thread == 0 {
+            self.size_at_start.set(self.size.get());
         }
     }
 

@@ -40,7 +40,9 @@ pub fn made_up(
         .partition(|verb| verb.chooses_keys());
     // Guards that are held at random would deadlock.
     verbs.retain(|&verb| {
-        !verb.is_exclusive() && !verb.is_directive() && !matches!(verb, Verb::Hold | Verb::Release)
+        !verb.is_exclusive()
+            && !verb.is_directive()
+            && !matches!(verb, Verb::Hold | Verb::Release | Verb::Exit)
     });
     // Half of all calls are these, which make the structure change its shape.
     let writes = [Verb::Insert, Verb::Insert, Verb::Remove]
@@ -56,6 +58,9 @@ pub fn made_up(
         let mut scenario = Scenario::new([]);
         if !key_types.is_empty() && rng.below(2) == 0 {
             scenario.setup.push(Op::new(*rng.pick(&key_types), [0; 2]));
+        }
+        if rng.below(2) == 0 {
+            scenario.setup.push(Op::new(Verb::Doubled, [0; 2]));
         }
         for _ in 0..rng.below(span + 2) {
             let verb = match rng.below(12) {
@@ -73,12 +78,55 @@ pub fn made_up(
     })
 }
 
+/// Endless random scenarios in which threads cut into each other's work in the collector: they get
+/// busy, make garbage, hold it back, free it, evict each other and exit. A map with no pins has none.
+pub fn collector_races(structure: Structure, seed: u64) -> impl Iterator<Item = Scenario<Op>> {
+    use Verb::*;
+    // Each thread makes a few of these runs of calls, on two keys.
+    const RUNS: [&[Verb]; 12] = [
+        &[Insert],
+        &[Insert, Insert],
+        &[Toggle, Toggle],
+        &[Get, Get],
+        &[Get, Get, Reclaim],
+        &[Reclaim],
+        &[Len, Len],
+        &[Get, Get, Exit],
+        &[Insert, Exit],
+        &[Pin, Get, Insert, Unpin],
+        &[Pin, Get, Reclaim, GetRef, Unpin],
+        &[PinOwned, Insert, Insert, Insert, Unpin],
+    ];
+    let mut rng = Rng(seed);
+    let scenarios = std::iter::repeat_with(move || {
+        let runs = |count: usize, rng: &mut Rng| {
+            let verbs = Vec::from_iter((0..count).flat_map(|_| *rng.pick(&RUNS)));
+            Vec::from_iter(
+                verbs
+                    .into_iter()
+                    .map(|&verb| op(Structure::List, verb, 2, rng)),
+            )
+        };
+        let directives = [RaceCollector, Doubled, NoReclaim].into_iter();
+        let directives = directives.filter(|&verb| verb == RaceCollector || rng.below(3) == 0);
+        let mut scenario = Scenario::new(directives.map(|verb| Op::new(verb, [0; 2])));
+        // Nothing removes this key, so `len` must count it.
+        scenario.setup.push(Op::new(Insert, [3, 0]));
+        scenario.setup.extend(runs(rng.below(4), &mut rng));
+        for _ in 0..2 + rng.below(2) {
+            scenario.threads.push(runs(1 + rng.below(3), &mut rng));
+        }
+        scenario
+    });
+    scenarios.take_while(move |_| Exit.entry().maps.contains(&structure))
+}
+
 fn op(structure: Structure, verb: Verb, span: usize, rng: &mut Rng) -> Op {
     let mut args = [0; 2];
     let arity = verb.entry().arity;
     for arg in &mut args[..arity] {
         *arg = 1 + rng.below(span) as u32;
-        if structure.is_hashed() && verb != Verb::Reserve {
+        if structure.is_hashed() && !verb.reserves() {
             *arg += rng.pick(&[0, 0, 0, 0, 100, 1000]);
         }
     }

@@ -37,6 +37,26 @@ impl<M: AnyMap<Key: Key, Value = Value>> Keyed<M, M::Key> {
                 outcome.saw_presence(MapOp::Remove(number), present);
                 Answer::Truth(present)
             }
+            Verb::MapContains => {
+                let present = map.contains_key(&low);
+                outcome.saw(
+                    MapOp::Contains(number, Id::SOME),
+                    present.then_some(Id::SOME),
+                );
+                Answer::Truth(present)
+            }
+            Verb::MapRetain => outcome.retain(number, setting.keys, &|ask| {
+                map.retain(&mut |key, value| ask((key.number(), value.0)));
+            }),
+            Verb::MapClear => {
+                map.clear();
+                outcome.cleared(setting.keys)
+            }
+            Verb::GetCloned => outcome.saw(MapOp::Get(number), map.get_cloned(&low).map(|it| it.0)),
+            Verb::Exit => {
+                map.exit_thread();
+                Answer::Nothing
+            }
             Verb::RemoveCloned => {
                 let removed = map.remove_cloned(&low).map(|value| value.0);
                 outcome.saw(MapOp::Remove(number), removed)

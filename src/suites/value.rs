@@ -16,6 +16,9 @@ impl Id {
     /// What a history holds for a call that shows only that the key has some value.
     pub const SOME: Id = Id(usize::MAX);
 
+    /// The value that a word map's `fetch_add` gives a key that has none. Adding leaves a value's `Id` as it is.
+    pub const SUM: Id = Id(usize::MAX - 1);
+
     pub fn drops(self) -> u8 {
         DROPS.with_borrow(|drops| drops.get(self.0).copied().unwrap_or(0))
     }
@@ -34,6 +37,7 @@ impl fmt::Debug for Id {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Id::SOME => f.write_str("_"),
+            Id::SUM => f.write_str("sum"),
             Id(index) => write!(f, "v{}", index + 1),
         }
     }

@@ -6,7 +6,8 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::calls::{Ask, Item, Map, Pin, from_both_ends};
+use super::calls::{Ask, Item, Map, Pin, from_both_ends, resize};
+use super::keys::Key;
 use super::op::{Op, Verb};
 use super::perform::Outcome;
 use super::unpinned::Setting;
@@ -16,6 +17,9 @@ use crate::sync::UnsafeCell;
 use crate::{WordHashMap, WordTreeMap};
 
 type Payload = Rc<UnsafeCell<Id, Model>>;
+
+/// What `fetch_add` adds. The bits below it number a payload from 1, or are zero in a sum.
+const ADDEND: u64 = 1 << 32;
 
 pub(super) struct Words<T> {
     map: T,
@@ -30,22 +34,25 @@ impl<T> Words<T> {
         }
     }
 
-    fn word(&self, value: Value) -> usize {
+    fn word(&self, value: Value) -> u64 {
         let payload = Rc::new(UnsafeCell::new(value.0));
         payload.with_mut(|_| ());
         let mut payloads = self.payloads.borrow_mut();
         payloads.push(payload);
-        payloads.len() - 1
+        payloads.len() as u64
     }
 
-    fn id(&self, word: usize) -> Id {
-        let payload = self.payloads.borrow().get(word).cloned();
+    fn id(&self, word: u64) -> Id {
+        let Some(index) = (word % ADDEND).checked_sub(1) else {
+            return Id::SUM;
+        };
+        let payload = self.payloads.borrow().get(index as usize).cloned();
         // SAFETY: a payload never changes.
         (payload.expect("the map gives the values that it was given")).with(|id| unsafe { *id })
     }
 
-    fn items(&self, pairs: impl IntoIterator<Item = (u32, usize)>) -> Vec<Item> {
-        let item = |(key, word)| (key, self.id(word));
+    fn items(&self, pairs: impl IntoIterator<Item = (u64, u64)>) -> Vec<Item> {
+        let item = |(key, word): (u64, u64)| (key.number(), self.id(word));
         pairs.into_iter().map(item).collect()
     }
 }
@@ -53,7 +60,7 @@ impl<T> Words<T> {
 /// Writes the calls that both maps have, beside those that are given.
 macro_rules! calls {
     ($Map:ident, map: { $($of_map:tt)* }, pin: { $($of_pin:tt)* }) => {
-        impl Map for Words<$Map<u32, usize, Model>> {
+        impl Map for Words<$Map<u64, u64, Model>> {
             $($of_map)*
 
             #[inline]
@@ -64,6 +71,11 @@ macro_rules! calls {
             #[inline]
             fn len(&self) -> usize {
                 self.map.len()
+            }
+
+            #[inline]
+            fn is_empty(&self) -> bool {
+                self.map.is_empty()
             }
 
             #[inline]
@@ -80,28 +92,28 @@ macro_rules! calls {
             }
         }
 
-        impl Pin for &Words<$Map<u32, usize, Model>> {
+        impl Pin for &Words<$Map<u64, u64, Model>> {
             $($of_pin)*
 
             #[inline]
             fn get(&self, key: u32) -> Option<Id> {
-                self.map.get(key).map(|word| self.id(word))
+                self.map.get(u64::of(key)).map(|word| self.id(word))
             }
 
             #[inline]
             fn contains(&self, key: u32) -> bool {
-                self.map.contains_key(key)
+                self.map.contains_key(u64::of(key))
             }
 
             #[inline]
             fn insert(&self, key: u32, value: Value) -> Option<Id> {
-                self.map.insert(key, self.word(value)).map(|word| self.id(word))
+                self.map.insert(u64::of(key), self.word(value)).map(|word| self.id(word))
             }
 
             #[inline]
             fn try_insert(&self, key: u32, value: Value) -> Result<Id, Id> {
                 let new = value.0;
-                match self.map.compare_exchange(key, None, Some(self.word(value))) {
+                match self.map.compare_exchange(u64::of(key), None, Some(self.word(value))) {
                     Err(Some(word)) => Err(self.id(word)),
                     _ => Ok(new),
                 }
@@ -122,7 +134,7 @@ macro_rules! calls {
             #[inline]
             fn compute(&self, key: u32, f: &mut dyn FnMut(Option<Id>) -> crate::Op<Value>) -> [Option<Id>; 2] {
                 let mut new = None;
-                let old = self.map.compute(key, |old| {
+                let old = self.map.compute(u64::of(key), |old| {
                     new = match f(old.map(|word| self.id(word))) {
                         crate::Op::Keep => old,
                         crate::Op::Put(value) => Some(self.word(value)),
@@ -135,15 +147,15 @@ macro_rules! calls {
 
             #[inline]
             fn remove(&self, key: u32) -> Option<Id> {
-                self.map.remove(key).map(|word| self.id(word))
+                self.map.remove(u64::of(key)).map(|word| self.id(word))
             }
 
             #[inline]
             fn remove_if(&self, key: u32, ask: Ask<'_>) -> Option<Id> {
-                let mut seen = self.map.get(key);
+                let mut seen = self.map.get(u64::of(key));
                 loop {
                     let id = Some(self.id(seen?)).filter(|&id| ask((key, id)))?;
-                    match self.map.compare_exchange(key, seen, None) {
+                    match self.map.compare_exchange(u64::of(key), seen, None) {
                         Ok(()) => return Some(id),
                         Err(now) => seen = now,
                     }
@@ -152,7 +164,7 @@ macro_rules! calls {
 
             #[inline]
             fn retain(&self, ask: Ask<'_>) {
-                self.map.retain(|key, word| ask((key, self.id(word))));
+                self.map.retain(|key, word| ask((key.number(), self.id(word))));
             }
 
             #[inline]
@@ -164,36 +176,49 @@ macro_rules! calls {
             fn scan(&self) -> Vec<Item> {
                 self.items(&self.map)
             }
+
+            #[inline]
+            fn keys(&self) -> Vec<u32> {
+                Vec::from_iter(self.map.keys().map(|key| key.number()))
+            }
+
+            #[inline]
+            fn values(&self) -> Vec<Id> {
+                Vec::from_iter(self.map.values().map(|word| self.id(word)))
+            }
+
+            #[inline]
+            fn fetch_add(&self, key: u32) -> Option<Id> {
+                let old = self.map.fetch_add(u64::of(key), ADDEND);
+                (old != 0).then(|| self.id(old))
+            }
         }
     };
 }
 
 calls!(WordHashMap, map: {
     #[inline]
-    fn resize(&self, op: Op) {
-        match op.verb {
-            Verb::Reserve => self.map.reserve(op.args[0] as usize),
-            _ => self.map.shrink_to_fit(),
-        }
+    fn resize(&self, op: Op) -> Option<usize> {
+        resize!(self.map, op)
     }
 }, pin: {
     #[inline]
     fn entries(&self, Op { args, .. }: Op, _: Ask<'_>) -> Vec<Item> {
-        let keys = &args[..1 + usize::from(args[0] != args[1])];
+        let keys = &args.map(u64::of)[..1 + usize::from(args[0] != args[1])];
         let found = keys.iter().zip(self.map.get_many(keys));
         self.items(found.filter_map(|(&key, word)| Some((key, word?))))
     }
 });
 
 calls!(WordTreeMap, map: {
-    fn resize(&self, op: Op) {
+    fn resize(&self, op: Op) -> Option<usize> {
         unreachable!("the parser refuses `{op:?}` for this map")
     }
 }, pin: {
     #[inline]
     fn entries(&self, op: Op, ask: Ask<'_>) -> Vec<Item> {
-        let (map, (from, to)) = (&self.map, op.bounds(|key| key));
-        let ask = |key, word| ask((key, self.id(word)));
+        let (map, (from, to)) = (&self.map, op.bounds(u64::of));
+        let ask = |key: u64, word| ask((key.number(), self.id(word)));
         match op.verb {
             Verb::Range => self.items(map.range((from, to))),
             Verb::RangeBack => self.items(map.range((from, to)).rev()),
@@ -213,6 +238,6 @@ calls!(WordTreeMap, map: {
 
     #[inline]
     fn remove_range(&self, op: Op) -> usize {
-        self.map.remove_range(op.bounds(|key| key))
+        self.map.remove_range(op.bounds(u64::of))
     }
 });

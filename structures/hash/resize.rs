@@ -33,8 +33,13 @@ struct Plan {
 }
 
 impl<K, V, M: Mode> Groups for Migration<'_, '_, Raw<K, V, M>, Table<M>> {
-    const SHARE: usize = if M::TINY { 1 } else { 16 };
-    const CHECKS: usize = if M::TINY { 1 } else { 64 };
+    fn share() -> usize {
+        M::one_or(16)
+    }
+
+    fn checks() -> usize {
+        M::one_or(64)
+    }
 
     fn groups(&self) -> usize {
         self.smaller().len()

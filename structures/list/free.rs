@@ -123,7 +123,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
     pub(super) fn reclaim(&self) -> usize {
         // A value's destructor may remove more entries, which takes another round. The rounds are
         // limited because other threads may go on removing entries for ever.
-        let mut rounds = if M::TINY { 1 } else { 64 };
+        let mut rounds = M::one_or(64);
         loop {
             self.drain_all();
             let (retired, undrained) = (

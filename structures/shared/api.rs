@@ -31,6 +31,11 @@ macro_rules! map_api {
                 self.raw.len()
             }
 
+            #[cfg(feature = "cli")]
+            pub(crate) fn exit_thread(&self) {
+                $crate::structures::shared::Structure::collector(self.raw.force()).exit_thread();
+            }
+
             /// Whether [`len`](Self::len) is zero.
             pub fn is_empty(&self) -> bool {
                 self.len() == 0

@@ -98,9 +98,9 @@ pub(crate) struct Migration<'p, 'a, R: Structure, T> {
 /// What each map's migration does in its own way.
 pub(crate) trait Groups {
     /// How many groups a write moves beside its own.
-    const SHARE: usize;
+    fn share() -> usize;
     /// How many it looks at in the second pass.
-    const CHECKS: usize;
+    fn checks() -> usize;
 
     fn groups(&self) -> usize;
     /// If so, this thread sees all that the move wrote.
@@ -116,8 +116,8 @@ where
     Self: Groups,
 {
     fn move_groups(&self, groups: Range<usize>) {
-        for start in groups.clone().step_by(Self::SHARE) {
-            let share = start..groups.end.min(start + Self::SHARE);
+        for start in groups.clone().step_by(Self::share()) {
+            let share = start..groups.end.min(start + Self::share());
             self.prefetch(share.clone());
             share
                 .filter(|&group| !self.is_moved(group))
@@ -130,8 +130,11 @@ where
     pub fn help(&self, group: usize) {
         let (progress, groups) = (self.table.progress(), self.groups());
         if progress.cursor.load(Relaxed) < groups {
-            let start = progress.cursor.fetch_add(Self::SHARE, Relaxed).min(groups);
-            let share = start..groups.min(start + Self::SHARE);
+            let start = progress
+                .cursor
+                .fetch_add(Self::share(), Relaxed)
+                .min(groups);
+            let share = start..groups.min(start + Self::share());
             self.move_groups(share.clone());
             // AcqRel: the helper that counts the last share has seen all the others' work.
             if !share.is_empty()
@@ -161,7 +164,7 @@ where
         let (checked, groups) = (&self.table.progress().checked, self.groups());
         // Acquire pairs with the Release below, so whoever checks the last groups has seen all moved.
         let start = checked.load(Acquire);
-        let end = groups.min(start + Self::CHECKS);
+        let end = groups.min(start + Self::checks());
         (start..end)
             .filter(|&group| !self.is_moved(group))
             .for_each(|group| self.move_group(group));

@@ -237,7 +237,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             // the nodes left behind are almost full. The leaf at the end gets one key more than the
             // least that it may hold. Otherwise, inserts and removals in turn would split and merge
             // it every time.
-            let at_end = fill.least_at_end + usize::from(level == 0 && !M::TINY);
+            let at_end = fill.least_at_end + usize::from(level == 0 && M::one_or(2) == 2);
             let cut = (total > fits).then_some(match grows_at {
                 Some(End::Back) => total.saturating_sub(at_end),
                 Some(End::Front) => at_end,

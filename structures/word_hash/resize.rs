@@ -24,8 +24,13 @@ use crate::structures::shared::migration::{Groups, HashTable, Migration, retire_
 use crate::sync::Mode;
 
 impl<M: Mode> Groups for Migration<'_, '_, Raw<M>, Table<M>> {
-    const SHARE: usize = 1;
-    const CHECKS: usize = if M::TINY { 4 } else { 64 };
+    fn share() -> usize {
+        1
+    }
+
+    fn checks() -> usize {
+        if M::TINY { 4 } else { 64 }
+    }
 
     fn groups(&self) -> usize {
         self.table.ready.len()

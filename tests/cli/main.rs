@@ -5,6 +5,7 @@ mod check;
 mod portfolio;
 mod stress;
 mod terminal;
+mod verbs;
 
 use std::process::Command;
 

@@ -25,7 +25,12 @@ fn every_map_gets_every_search() {
     for line in lines {
         let searches = line["searches"].as_array().unwrap();
         let names = searches.iter().map(|search| &search["search"]);
-        assert!(names.eq(["loom", "exact", "random", "threads"]), "{line}");
+        let has_pins = ["list", "hash", "tree"].contains(&line["structure"].as_str().unwrap());
+        let due = ["loom", "exact", "random", "collector", "threads"].into_iter();
+        assert!(
+            names.eq(due.filter(|&name| has_pins || name != "collector")),
+            "{line}"
+        );
         for search in searches {
             assert!(
                 search["failed"] == false && search["syncs"].as_u64() > Some(0),
@@ -55,6 +60,19 @@ fn the_searches_of_the_model_repeat_whatever_the_workers() {
 }
 
 #[test]
+fn the_slices_of_the_searches_are_the_whole_check() {
+    let searches = ["loom", "exact", "random", "collector"];
+    let slices = searches
+        .map(|search| [0, 1].map(|part| check(&format!("list --list --slice {search}:{part}/2"))));
+    let [whole, sliced] = [check("list --list"), slices.as_flattened().concat()].map(|text| {
+        let mut lines = Vec::from_iter(text.lines().map(str::to_owned));
+        lines.sort_unstable();
+        lines
+    });
+    assert_eq!(whole, sliced);
+}
+
+#[test]
 fn the_text_has_a_line_for_each_search() {
     let out = check("list --first 1");
     let starts = out
@@ -62,8 +80,8 @@ fn the_text_has_a_line_for_each_search() {
         .filter_map(|line| line.split_whitespace().next());
     assert!(
         starts
-            .take(5)
-            .eq(["list:", "loom", "exact", "random", "threads"]),
+            .take(6)
+            .eq(["list:", "loom", "exact", "random", "collector", "threads"]),
         "{out}"
     );
 }
@@ -100,6 +118,7 @@ fn the_generated_scenarios_vary_their_inputs_and_thorough_has_them_all() {
         " *",
         "long_keys",
         "no_reclaim",
+        "doubled",
     ] {
         assert!(first.contains(input), "{input}");
     }
@@ -108,11 +127,11 @@ fn the_generated_scenarios_vary_their_inputs_and_thorough_has_them_all() {
 
 #[test]
 fn generating_finds_states_and_repeats() {
-    let arguments = [
-        "generate", "tree", "--depth", "5", "--width", "2", "--tries", "20",
-    ];
+    let arguments = ["generate", "tree", "--nodes", "4", "--tries", "20"];
     let [once, again] = [(); 2].map(|()| run(&arguments).out);
     assert_eq!(once, again);
+    // One leaf, and a root above two.
+    assert!(once.contains("of 2 shapes"), "{once}");
     let mut longest = 0;
     for line in once.lines().skip(1) {
         let text = line.strip_prefix("tree\t").unwrap();

@@ -40,6 +40,7 @@ fn each_map_gets_a_line_with_its_histories_and_latencies() {
             "{line}"
         );
         assert_eq!(line["syncs"], 0);
+        assert!(line["alone"].as_u64() > Some(10_000), "{line}");
         let gives_references = !line["structure"].as_str().unwrap().starts_with("word");
         assert!(line["programs"]["maps"].as_u64() >= Some(4), "{line}");
         assert_eq!(

@@ -7,11 +7,12 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
+use super::flag::Flag;
 use super::op::{Op, Structure};
 use crate::model::Scenario;
 use crate::model::execution::{self, Found, Method, Plan, Target};
 use crate::model::rng::Rng;
-use crate::report::{Event, EventKind};
+use crate::report::{Event, EventKind, PICTURED};
 
 /// How many random schedules show what a race reaches.
 const SCHEDULES: u64 = 4;
@@ -19,21 +20,36 @@ const SCHEDULES: u64 = 4;
 /// Things that a scenario reaches, each in words.
 type Reach = BTreeSet<String>;
 
-/// Searches the states within `depth` calls of a new map, about `width` at each depth, and tries
-/// `tries` races from them. It gives the number of states, and the races that each reach
-/// something that none before it does, those that add the most first.
+/// What [`generate`] has found.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Generated {
+    /// How many arrangements of nodes the map has.
+    pub shapes: usize,
+    /// How many states the races started from.
+    pub states: usize,
+    /// The races that each reach something that none before it does, those that add the most first.
+    pub scenarios: Vec<Scenario<Op>>,
+}
+
+/// Searches the states whose graphs have at most so many nodes, and tries so many races from them.
 #[inline]
-pub fn generate(
-    structure: Structure,
-    depth: usize,
-    width: usize,
-    tries: usize,
-) -> (usize, Vec<Scenario<Op>>) {
+pub fn generate(structure: Structure, nodes: usize, tries: usize) -> Generated {
     let mut rng = Rng(0);
-    let states = states::search(structure, depth, width, &mut rng);
+    let mut states = states::search(structure, nodes);
+    shuffle(&mut states, &mut rng);
+    // Each shape gets its turn, however many states it has.
+    let mut turns = BTreeMap::new();
+    states.sort_by_cached_key(|state| {
+        *turns
+            .entry(state.shape.clone())
+            .and_modify(|turn| *turn += 1)
+            .or_insert(0)
+    });
+    let _unpictured = Flag::set(&PICTURED, false);
     let tried = states.iter().cycle().take(tries).map(|state| {
         let scenario = races::race(structure, state, &mut rng);
-        (reach(structure, &scenario, &state.outline), scenario)
+        (reach(structure, &scenario, &state.shape), scenario)
     });
     let (mut left, mut kept) = (Vec::from_iter(tried), Vec::new());
     while let Some(best) = (0..left.len())
@@ -47,11 +63,15 @@ pub fn generate(
         });
         kept.push(scenario);
     }
-    (states.len(), kept)
+    Generated {
+        shapes: turns.len(),
+        states: states.len(),
+        scenarios: kept,
+    }
 }
 
 #[inline]
-fn reach(structure: Structure, scenario: &Scenario<Op>, outline: &str) -> Reach {
+fn reach(structure: Structure, scenario: &Scenario<Op>, shape: &str) -> Reach {
     let (found, seen) = watch(structure, scenario, SCHEDULES, interplay);
     let (steps, meetings): (Vec<_>, Vec<_>) = seen.into_iter().unzip();
     let mut reach = Reach::from_iter(meetings.into_iter().flatten());
@@ -62,7 +82,7 @@ fn reach(structure: Structure, scenario: &Scenario<Op>, outline: &str) -> Reach 
             .keys()
             .map(|path| format!("path {path}")),
     );
-    // Each step should be taken in each outline, and with each sort of input.
+    // Each step should be taken in each shape, and with each sort of input.
     let directives = scenario.setup.iter().filter(|op| op.verb.is_directive());
     let mut settings = Vec::from_iter(directives.map(|op| format!("{op:?}")));
     let keys = scenario
@@ -74,7 +94,7 @@ fn reach(structure: Structure, scenario: &Scenario<Op>, outline: &str) -> Reach 
         keys.filter(|key| [0, u32::MAX].contains(key))
             .map(u32::to_string),
     );
-    settings.push(outline.to_owned());
+    settings.push(shape.to_owned());
     for step in steps.iter().flatten() {
         reach.extend(
             settings

@@ -16,7 +16,7 @@ pub(super) fn race(structure: Structure, state: &State, rng: &mut Rng) -> Scenar
     let calls = Vec::from_iter(verbs.filter(|&verb| {
         use Verb::*;
         // These mean something only beside other calls of the same thread.
-        let brackets = matches!(verb, Pin | PinOwned | Repin | Unpin | Hold | Release);
+        let brackets = matches!(verb, Pin | PinOwned | Repin | Unpin | Hold | Release | Exit);
         !brackets && !verb.is_exclusive() && !verb.is_directive()
     }));
 
@@ -43,13 +43,18 @@ pub(super) fn race(structure: Structure, state: &State, rng: &mut Rng) -> Scenar
             let hits = !present.is_empty() && rng.below(4) < if verb.inserts() { 1 } else { 3 };
             let (mut op, arity) = (Op::new(verb, [0; 2]), verb.entry().arity);
             op.args[..arity].fill_with(|| match verb {
-                Verb::Reserve => 1 + rng.below(6) as u32,
+                _ if verb.reserves() => 1 + rng.below(6) as u32,
                 _ => *rng.pick(if hits { &present } else { &near }),
             });
             op.args[..arity].sort_unstable();
             op
         };
-        scenario.threads.push((0..length).map(call).collect());
+        let mut calls = Vec::from_iter((0..length).map(call));
+        // An owned pin has scans of its own, and holds garbage back in another way.
+        if Verb::PinOwned.entry().maps.contains(&structure) && rng.below(10) == 0 {
+            calls.insert(0, Op::new(Verb::PinOwned, [0; 2]));
+        }
+        scenario.threads.push(calls);
     }
 
     if !structure.is_hashed() && rng.below(4) == 0 {
@@ -64,8 +69,10 @@ pub(super) fn race(structure: Structure, state: &State, rng: &mut Rng) -> Scenar
             }
         }
     }
-    if rng.below(3) == 0 {
-        scenario.setup.insert(0, Op::new(Verb::NoReclaim, [0; 2]));
+    for directive in [Verb::NoReclaim, Verb::Doubled] {
+        if rng.below(3) == 0 {
+            scenario.setup.insert(0, Op::new(directive, [0; 2]));
+        }
     }
     if !key_types.is_empty() && rng.below(2) == 0 {
         scenario

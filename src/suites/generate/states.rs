@@ -1,23 +1,28 @@
 //! A map's tiny states, found breadth first by calls on one thread and told apart by their ghost graphs.
+//!
+//! A *shape* is an arrangement of nodes. The search keeps each state in which some node of a shape holds a
+//! number of keys that it has not held before, and goes on from all of those until it finds no more. It moves
+//! by runs of calls, since a single call often changes nothing that the graph shows.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::super::op::{Op, Structure, Verb};
-use super::{shuffle, unnumbered, watch};
+use super::{unnumbered, watch};
 use crate::model::Scenario;
-use crate::model::rng::Rng;
-use crate::report::Snapshot;
+use crate::report::{EventKind, Node, Snapshot};
 
 /// The keys of a hashed map. 0 has a hash of zero, and 1 shares a bucket, a tag or a hash with others.
-pub(super) const HASHED_KEYS: [u32; 9] = [0, 1, 2, 3, 4, 5, 9, 101, 1001];
+pub(super) const HASHED_KEYS: [u32; 12] = [0, 1, 101, 1001, 2, 3, 4, 5, 6, 7, 9, 17];
+
+/// How many calls a run has: enough to overfill any node, or to empty it.
+const RUN: usize = 4;
 
 #[derive(Clone, Default)]
 pub(super) struct State {
     /// The calls that lead here. In an ordered map their keys are 2, 4, 6 and so on, which leaves a
     /// key free in each gap.
     pub calls: Vec<Op>,
-    /// The graph's nodes and edges, without what the nodes hold.
-    pub outline: String,
+    pub shape: String,
 }
 
 impl State {
@@ -39,102 +44,167 @@ impl State {
         self.calls.iter().map(|op| op.args[0]).max().unwrap_or(0) + 1
     }
 
-    /// The calls of each state that is one call further on.
-    fn next(&self, structure: Structure) -> Vec<Vec<Op>> {
-        let keys = self.keys();
-        let (free, others) = match structure {
-            _ if structure.is_hashed() => (
-                HASHED_KEYS.to_vec(),
-                vec![(Verb::Reserve, 3), (Verb::Shrink, 0)],
-            ),
-            // A longer list has no new shape.
-            Structure::List if keys.len() >= 4 => (vec![], vec![(Verb::Drain, 0)]),
-            Structure::List => (Vec::from_iter(1..=self.last_gap()), vec![(Verb::Drain, 0)]),
-            _ => (Vec::from_iter((1..=self.last_gap()).step_by(2)), vec![]),
-        };
-        let inserts =
-            (free.into_iter().filter(|key| !keys.contains(key))).map(|key| (Verb::Insert, key));
-        let moves = inserts
-            .chain(keys.iter().map(|&key| (Verb::Remove, key)))
-            .chain(others);
-        let extended = moves.map(|(verb, key)| {
-            let mut calls = [&self.calls[..], &[Op::new(verb, [key, 0])]].concat();
-            if !structure.is_hashed() {
-                let used = BTreeSet::from_iter(calls.iter().map(|op| op.args[0]));
-                for op in calls.iter_mut().filter(|op| op.args[0] > 0) {
-                    op.args[0] = 2 * used.range(1..=op.args[0]).count() as u32;
+    /// The runs of calls that lead on from here. In an ordered map their keys are `RUN` times the state's,
+    /// so that a whole run fits in a gap.
+    fn runs(&self, structure: Structure) -> Vec<Vec<Op>> {
+        let run =
+            |verb, keys: &[u32]| Vec::from_iter(keys.iter().map(|&key| Op::new(verb, [key, 0])));
+        let (mut present, mut runs) = (self.keys(), Vec::new());
+        if structure.is_hashed() {
+            let absent =
+                Vec::from_iter(HASHED_KEYS.into_iter().filter(|key| !present.contains(key)));
+            runs.extend(absent.chunks(RUN).map(|keys| run(Verb::Insert, keys)));
+            runs.push(run(Verb::Remove, &present));
+            // Keys that come and go use a table up without filling it.
+            let churn = |key| [Verb::Insert, Verb::Remove].map(|verb| Op::new(verb, [key, 0]));
+            runs.push((20..36).flat_map(churn).collect());
+            // Each write moves its own key's part of a migration, whether or not it changes anything.
+            runs.extend((0..4).map(|key| run(Verb::Update, &[key; 2])));
+            runs.extend([
+                run(Verb::Insert, &absent),
+                run(Verb::Reserve, &[3]),
+                run(Verb::Reserve, &[9]),
+                run(Verb::Shrink, &[0]),
+            ]);
+        } else {
+            present.iter_mut().for_each(|key| *key *= RUN as u32);
+            let gaps = present.iter().map(|key| key + 1).chain([1]);
+            runs.extend(
+                gaps.map(|first| run(Verb::Insert, &Vec::from_iter(first..first + RUN as u32))),
+            );
+        }
+        runs.extend(
+            (0..present.len())
+                .map(|at| run(Verb::Remove, &present[at..present.len().min(at + RUN)])),
+        );
+        if structure == Structure::List {
+            runs.extend(present.iter().map(|&key| run(Verb::Update, &[key; 2])));
+            runs.extend([run(Verb::Drain, &[0]), run(Verb::Reclaim, &[0])]);
+        }
+        runs
+    }
+
+    /// What makes it worth going on from, if no state before it has all of that.
+    fn conditions(&self, structure: Structure, order: &[&Node]) -> Vec<String> {
+        let labels = order.iter().map(|node| unnumbered(&node.label));
+        let mut conditions =
+            Vec::from_iter(
+                (0..)
+                    .zip(labels)
+                    .map(|(place, label)| match structure.is_hashed() {
+                        true => label,
+                        false => format!("{place} {label}"),
+                    }),
+            );
+        if structure.is_hashed() {
+            // The graph shows no forks, nor what keeps a table from shrinking, but the calls do.
+            let keys = self.keys();
+            let colliding = keys.iter().filter(|&&key| key % 100 == 1).count();
+            let is_reserved = self.calls.iter().any(|op| op.verb.reserves());
+            conditions.push(format!("{colliding} collide"));
+            conditions.push(format!("{} keys, {is_reserved}", keys.len().min(RUN)));
+        }
+        Vec::from_iter(conditions.iter().map(|it| format!("{} {it}", self.shape)))
+    }
+
+    /// Its calls and then those of one of its runs.
+    fn followed_by(&self, structure: Structure, run: &[Op]) -> Vec<Op> {
+        let mut calls = self.calls.clone();
+        if structure.is_hashed() {
+            return [&calls, run].concat();
+        }
+        calls.iter_mut().for_each(|op| op.args[0] *= RUN as u32);
+        calls.extend(run);
+        let used = BTreeSet::from_iter(calls.iter().map(|op| op.args[0]));
+        for op in calls.iter_mut().filter(|op| op.args[0] > 0) {
+            op.args[0] = 2 * used.range(1..=op.args[0]).count() as u32;
+        }
+        calls
+    }
+}
+
+/// The states whose graphs have at most so many nodes.
+#[inline]
+pub(super) fn search(structure: Structure, nodes: usize) -> Vec<State> {
+    let (mut states, mut conditions) = (vec![State::default()], BTreeSet::new());
+    let mut done = 0;
+    while let Some(from) = states.get(done).cloned() {
+        done += 1;
+        for run in from.runs(structure) {
+            let graphs = graphs_after(structure, &from.followed_by(structure, &run));
+            let reached = graphs.iter().skip(from.calls.len()).enumerate();
+            for (last, graph) in reached.take_while(|(_, graph)| graph.nodes.len() <= nodes) {
+                let order = breadth_first(graph);
+                let state = State {
+                    calls: from.followed_by(structure, &run[..=last]),
+                    shape: if structure.is_hashed() {
+                        stage(&order)
+                    } else {
+                        outline(&order)
+                    },
+                };
+                let known = conditions.len();
+                conditions.extend(state.conditions(structure, &order));
+                if conditions.len() > known {
+                    states.push(state);
                 }
             }
-            calls
-        });
-        extended.collect()
+        }
     }
+    states.split_off(1)
 }
 
-/// The states within `depth` calls of a new map. At each depth it goes on from those with a new
-/// outline and from `width` others, half of which are the fullest.
+/// The graph after each of these calls.
 #[inline]
-pub(super) fn search(
-    structure: Structure,
-    depth: usize,
-    width: usize,
-    rng: &mut Rng,
-) -> Vec<State> {
-    let (mut shapes, mut outlines) = (BTreeSet::new(), BTreeSet::new());
-    let (mut states, mut level) = (vec![State::default()], 0);
-    for _ in 0..depth {
-        let mut reached = Vec::from_iter(states[level..].iter().flat_map(|it| it.next(structure)));
-        shuffle(&mut reached, rng);
-        level = states.len();
-        let mut others = Vec::new();
-        for calls in reached {
-            let graph = graph_after(structure, &calls);
-            let (shape, outline) = (describe(&graph, true), describe(&graph, false));
-            let state = State { calls, outline };
-            if !shapes.insert(shape) {
-                continue;
-            }
-            match outlines.insert(state.outline.clone()) && states.len() - level < width {
-                true => states.push(state),
-                false => others.push(state),
+fn graphs_after(structure: Structure, calls: &[Op]) -> Vec<Snapshot> {
+    let scenario = Scenario::new(calls.iter().copied()).thread([Op::new(Verb::Len, [0; 2])]);
+    let (_, mut executions) = watch(structure, &scenario, 1, |events| {
+        let (mut latest, mut graphs) = (None, Vec::new());
+        for event in events.iter().take_while(|event| event.thread == 0) {
+            latest = event.graph.as_ref().or(latest);
+            if event.kind == EventKind::Return {
+                graphs.push(latest.cloned().unwrap_or_default());
             }
         }
-        states.extend(others.drain(..others.len().min(width / 2)));
-        others.sort_by_key(|state| std::cmp::Reverse(state.keys().len()));
-        states.extend(others.into_iter().take(width.div_ceil(2)));
-    }
-    states
-}
-
-#[inline]
-fn graph_after(structure: Structure, calls: &[Op]) -> Snapshot {
-    let scenario = Scenario::new(calls.iter().copied()).thread([Op::new(Verb::Len, [0; 2])]);
-    let (_, mut graphs) = watch(structure, &scenario, 1, |events| {
-        let set_up = events.iter().take_while(|event| event.thread == 0);
-        set_up
-            .filter_map(|event| event.graph.as_ref())
-            .last()
-            .cloned()
+        graphs
     });
-    graphs.pop().flatten().unwrap_or_default()
+    executions.pop().unwrap_or_default()
 }
 
-/// A text that is the same for two graphs that differ only in their numbers.
-fn describe(graph: &Snapshot, with_labels: bool) -> String {
-    let mut order = Vec::from_iter(graph.nodes.iter().filter(|node| node.root));
-    let (mut text, mut done) = (String::new(), 0);
+/// The nodes in an order that does not depend on their numbers.
+fn breadth_first(graph: &Snapshot) -> Vec<&Node> {
+    let (mut order, mut done) = (
+        Vec::from_iter(graph.nodes.iter().filter(|node| node.root)),
+        0,
+    );
     while let Some(&node) = order.get(done) {
         done += 1;
-        text += &unnumbered(&node.name);
-        if with_labels {
-            text += &unnumbered(&node.label);
-        }
         for edge in &node.edges {
-            let place = order.iter().position(|it| it.name == edge.to);
-            text += &format!(" {}", place.unwrap_or(order.len()));
-            order.extend((graph.nodes.iter()).find(|it| place.is_none() && it.name == edge.to));
+            let is_new = order.iter().all(|it| it.name != edge.to);
+            order.extend((graph.nodes.iter()).find(|it| is_new && it.name == edge.to));
         }
-        text.push(';');
     }
-    text
+    order
+}
+
+/// The nodes and their edges, without what the nodes hold.
+fn outline(order: &[&Node]) -> String {
+    let place = |name: &str| order.iter().position(|node| node.name == name);
+    let describe = |node: &&Node| {
+        let targets = Vec::from_iter(node.edges.iter().map(|edge| place(&edge.to)));
+        format!("{} {targets:?};", unnumbered(&node.name))
+    };
+    order.iter().map(describe).collect()
+}
+
+/// The stage of a migration: how many nodes of each kind have each number of edges. That says how large
+/// the new table is beside the old, and how many of its nodes still forward, but not which.
+fn stage(order: &[&Node]) -> String {
+    let mut counts = BTreeMap::new();
+    for node in order {
+        *counts
+            .entry((unnumbered(&node.name), node.edges.len()))
+            .or_insert(0) += 1;
+    }
+    format!("{counts:?}")
 }

@@ -4,7 +4,7 @@
 //! a map must not change which scenarios look for it.
 
 use flowkeep::model::Scenario;
-use flowkeep::model::maps::{self, Op, Structure};
+use flowkeep::model::maps::{self, Generated, Op, Structure};
 
 use super::{chosen, structure_parser};
 use crate::output::{self, Outcome, Verdict};
@@ -23,28 +23,42 @@ pub struct Args {
     #[arg(value_name = "MAP", ignore_case = true, value_parser = structure_parser())]
     structures: Vec<Structure>,
 
-    /// How many calls may lead to a state
-    #[arg(long, value_name = "N", default_value_t = 14)]
-    depth: u8,
-
-    /// How many states with no new outline to go on from, at each depth
-    #[arg(long, value_name = "N", default_value_t = 6)]
-    width: u16,
+    /// How many nodes a state's ghost graph may have [default: enough for three levels, or two tables]
+    #[arg(long, value_name = "N")]
+    nodes: Option<u8>,
 
     /// How many races to try
-    #[arg(long, value_name = "N", default_value_t = 800)]
+    #[arg(long, value_name = "N", default_value_t = 1000)]
     tries: u16,
+}
+
+fn usual_nodes(structure: Structure) -> u8 {
+    match structure {
+        // Two heads, the tail, and five nodes on the two lists.
+        Structure::List => 8,
+        // The root, and a full tree of three levels.
+        Structure::Tree | Structure::WordTree => 1 + 1 + 3 + 9,
+        // The root, and two tables with their buckets or blocks.
+        Structure::Hash | Structure::Lock => 1 + 2 + 4 + 8,
+        Structure::WordHash => 1 + 2 + 8 + 16,
+    }
 }
 
 pub fn run(args: &Args) -> Outcome {
     for structure in chosen(&args.structures) {
         let (name, tries) = (structure.name(), args.tries.into());
-        let (states, kept) = maps::generate(structure, args.depth.into(), args.width.into(), tries);
+        let nodes = args.nodes.unwrap_or(usual_nodes(structure));
+        let Generated {
+            shapes,
+            states,
+            scenarios,
+            ..
+        } = maps::generate(structure, nodes.into(), tries);
         output::print(format_args!(
-            "# {name}: {} of {tries} races from {states} states",
-            kept.len()
+            "# {name}: {} of {tries} races from {states} states of {shapes} shapes",
+            scenarios.len()
         ))?;
-        for scenario in kept {
+        for scenario in scenarios {
             output::print(format_args!("{name}\t{scenario}"))?;
         }
     }

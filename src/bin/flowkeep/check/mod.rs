@@ -17,14 +17,14 @@ use flowkeep::model::maps::{self, Method, Op, Recording, Structure};
 
 use crate::output::{self, Outcome, Verdict};
 use job::{Job, Settings};
-use portfolio::{Effort, Portfolio};
+use portfolio::{Effort, Portfolio, Slice};
 use tally::Tally;
 
 const EXAMPLES: &str = "\
 Examples:
   flowkeep check                               loom, the exact search, random schedules and real threads
   flowkeep check --loom                        only the written suites, on loom at preemption bound 2
-  flowkeep check --thorough                    all four searches, with every generated scenario
+  flowkeep check --thorough                    all those searches, with every generated scenario
   flowkeep check --exhaustive                  the same suites, by the exact search
   flowkeep check list --scenario \"insert 1; insert 2 : remove 1; drain | get 1 | insert 3\"
   flowkeep check tree --scenario \"insert 1..3 : insert 4 | scan\" --html run.html
@@ -128,6 +128,10 @@ pub struct Args {
     /// Run only the first N scenarios of each of the default searches, to test this command
     #[arg(long, hide = true, value_parser = value_parser!(u16).range(1..))]
     first: Option<u16>,
+
+    /// Run only this part of the default searches, to find cheaply which part catches a fault
+    #[arg(long, hide = true, value_name = "SEARCH:PART/PARTS")]
+    slice: Option<Slice>,
 }
 
 /// The maps named, once each, or all of them if none is.
@@ -249,6 +253,7 @@ impl Args {
         };
         let mut portfolio = Portfolio::new(suite.to_vec(), effort, self.seed);
         portfolio.truncate(self.first.map_or(usize::MAX, usize::from));
+        self.slice.iter().for_each(|slice| portfolio.slice(slice));
         Some(portfolio)
     }
 

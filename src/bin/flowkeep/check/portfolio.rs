@@ -3,7 +3,9 @@
 //! Each budget is a count of executions, so the result is the same from run to run. Only the last
 //! search, on real threads, goes by the clock.
 
+use std::num::NonZero;
 use std::process::{Command, Stdio};
+use std::str::FromStr;
 use std::time::Instant;
 
 use flowkeep::model::Scenario;
@@ -27,6 +29,8 @@ pub struct Effort {
     schedules: u64,
     /// How many large scenarios are made up, and how many random schedules each gets.
     large: (usize, u64),
+    /// The same, of scenarios that race in the collector.
+    collector: (usize, u64),
     /// How long the real threads run.
     seconds: f64,
 }
@@ -35,15 +39,17 @@ impl Effort {
     pub const USUAL: Effort = Effort {
         exact: (100, 30),
         executions: 200,
-        schedules: 4,
-        large: (100, 8),
+        schedules: 12,
+        large: (300, 8),
+        collector: (800, 8),
         seconds: 0.4,
     };
     pub const THOROUGH: Effort = Effort {
         exact: (usize::MAX, 300),
         executions: 5_000,
-        schedules: 40,
-        large: (1_000, 8),
+        schedules: 120,
+        large: (3_000, 8),
+        collector: (8_000, 8),
         seconds: 4.0,
     };
 }
@@ -52,8 +58,36 @@ impl Effort {
 pub struct Portfolio {
     /// Those in the model, each under its name. The first is loom's.
     searches: Vec<(&'static str, Vec<Job>)>,
+    has_threads: bool,
+    /// Stands for the map and its settings in the report.
+    first: Job,
     effort: Effort,
     seed: u64,
+}
+
+/// A part of one search, which is written `SEARCH:PART/PARTS`. The parts count from 0.
+#[derive(Clone, Debug)]
+pub struct Slice {
+    search: String,
+    part: usize,
+    parts: NonZero<usize>,
+}
+
+impl FromStr for Slice {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Slice, Self::Err> {
+        let slice = || {
+            let (search, share) = text.split_once(':')?;
+            let (part, parts) = share.split_once('/')?;
+            Some(Slice {
+                search: search.to_owned(),
+                part: part.parse().ok()?,
+                parts: parts.parse().ok()?,
+            })
+        };
+        slice().ok_or("give a search and a part of it, such as random:0/4")
+    }
 }
 
 /// What one search came to.
@@ -86,15 +120,23 @@ impl Portfolio {
         let large = maps::made_up(model.structure, 4, 6, seed).take(effort.large.0);
         let large = large.map(|scenario| (scenario, effort.large.1));
         let tiny = generated::scenarios(model.structure).map(|it| (it, effort.schedules));
-        let random = (0..)
-            .zip(large.chain(tiny))
-            .map(|(index, (it, schedules))| {
-                let seed = seed.wrapping_add(index);
-                job(it, Method::Random { schedules, seed }, None)
-            });
-        let (exact, random) = (exact.collect(), random.collect());
+        let races = maps::collector_races(model.structure, seed).take(effort.collector.0);
+        let races = races.map(|scenario| (scenario, effort.collector.1));
+        let at_random = |(index, (it, schedules))| {
+            let seed = seed.wrapping_add(index);
+            job(it, Method::Random { schedules, seed }, None)
+        };
+        let random = (0..).zip(large.chain(tiny)).map(at_random).collect();
+        let (exact, collector) = (exact.collect(), (0..).zip(races).map(at_random).collect());
         Portfolio {
-            searches: vec![("loom", suite), ("exact", exact), ("random", random)],
+            first: model.clone(),
+            searches: vec![
+                ("loom", suite),
+                ("exact", exact),
+                ("random", random),
+                ("collector", collector),
+            ],
+            has_threads: true,
             effort,
             seed,
         }
@@ -107,27 +149,43 @@ impl Portfolio {
         }
     }
 
+    /// Keeps only one search, and of its scenarios only each `parts`-th, from number `part` on.
+    pub fn slice(
+        &mut self,
+        Slice {
+            search,
+            part,
+            parts,
+        }: &Slice,
+    ) {
+        self.has_threads = search == "threads";
+        self.searches.retain(|(name, _)| name == search);
+        for (_, jobs) in &mut self.searches {
+            *jobs = jobs.drain(..).skip(*part).step_by(parts.get()).collect();
+        }
+    }
+
     pub fn jobs(&self) -> impl Iterator<Item = &Job> {
         self.searches.iter().flat_map(|(_, jobs)| jobs)
     }
 
     /// Runs the searches up to the first that fails. It gives their total, and the report.
     pub fn run(&self, workers: usize, as_json: bool) -> Result<(Tally, String), String> {
-        let (started, first) = (Instant::now(), &self.searches[0].1[0]);
+        let (started, first) = (Instant::now(), &self.first);
         let mut lines: Vec<Line> = Vec::new();
         let holds = |lines: &[Line]| lines.iter().all(|line| line.tally.violation.is_none());
         for (name, jobs) in &self.searches {
-            if holds(&lines) {
+            if holds(&lines) && !jobs.is_empty() {
                 lines.push(Line::of_model(name, &jobs[0], pool::run(jobs, workers)?));
             }
         }
-        if holds(&lines) {
+        if holds(&lines) && self.has_threads {
             lines.push(self.on_threads(first.structure)?);
         }
         let total = (lines.iter().map(|line| line.tally.clone())).reduce(Tally::merge);
         let total = Tally {
             seconds: started.elapsed().as_secs_f64(),
-            ..total.expect("loom has run")
+            ..total.ok_or("this slice has nothing to run")?
         };
         let report = match as_json {
             true => json(first, &lines, &total),
@@ -254,7 +312,7 @@ fn text(structure: Structure, lines: &[Line], total: &Tally) -> String {
         let (name, words, seconds) = (line.name, &line.words, line.tally.seconds);
         let failed = line.tally.violation.as_ref();
         let failed = failed.map_or(String::new(), |_| format!("{} after ", total.failure()));
-        text += &format!("\n  {name:<8} {failed}{words} ({seconds:.1} s)");
+        text += &format!("\n  {name:<9} {failed}{words} ({seconds:.1} s)");
     }
     match total.report() {
         Some(report) => format!("{text}\n\n{report}\n"),

@@ -42,6 +42,30 @@ impl Data for Numbers {
     }
 }
 
+/// Values that are too large for a map's pool, so that each entry is allocated by itself.
+pub struct Bulky;
+
+impl Data for Bulky {
+    type Key = u64;
+    type Value = [u64; 32];
+
+    fn key(number: u64) -> u64 {
+        number
+    }
+
+    fn number(&key: &u64) -> u64 {
+        key
+    }
+
+    fn value(&self, number: u64) -> [u64; 32] {
+        [number; 32]
+    }
+
+    fn read(value: &[u64; 32]) -> u64 {
+        value[31]
+    }
+}
+
 /// What a value reads as once it has been dropped.
 pub const DROPPED: u64 = u64::MAX;
 

@@ -1,5 +1,6 @@
 //! `flowkeep stress`: its arguments, and its report.
 
+mod alone;
 mod data;
 mod history;
 mod latency;
@@ -118,6 +119,9 @@ pub fn run(args: &Args) -> Outcome {
         if tally.violation.is_none() {
             tally.violation = as_programs_do(settings, &mut tally.programs)?;
         }
+        if tally.violation.is_none() {
+            tally.violation = alone::run(settings, &mut tally.alone).err();
+        }
         output::print(if args.json {
             json(settings, &tally)
         } else {
@@ -164,12 +168,13 @@ fn json(
         recorded,
         undecided,
         programs,
+        alone,
         ..
     } = tally;
     let latencies =
         PERCENTILES.map(|(name, share)| format!(r#""{name}":{}"#, tally.latencies.within(share)));
     format!(
-        r#"{{"structure":"{}","operations":{operations},"seconds":{:.4},"syncs":{},"violation":{},"threads":{threads},"keys":{keys},"seed":{seed},"recorded":{recorded},"undecided":{undecided},"latency_ns":{{{}}},"peak_memory_bytes":{},"programs":{}}}"#,
+        r#"{{"structure":"{}","operations":{operations},"seconds":{:.4},"syncs":{},"violation":{},"threads":{threads},"keys":{keys},"seed":{seed},"recorded":{recorded},"undecided":{undecided},"latency_ns":{{{}}},"peak_memory_bytes":{},"programs":{},"alone":{alone}}}"#,
         structure.name(),
         tally.time.as_secs_f64(),
         tally.summary.syncs.values().sum::<u64>(),
@@ -223,7 +228,7 @@ fn text(
         ),
     };
     format!(
-        "{name}: {}, {done} (threads: {threads}, keys: {})\n  throughput  {} operations a second\n  latency     {}\n  slowest     {} ns for one call\n  memory      {}\n  checked     {checked}, and audit() of the {} entries at the end\n  programs    {} new maps, {} threads, {} operations, {} references held across writes",
+        "{name}: {}, {done} (threads: {threads}, keys: {})\n  throughput  {} operations a second\n  latency     {}\n  slowest     {} ns for one call\n  memory      {}\n  checked     {checked}, and audit() of the {} entries at the end\n  programs    {} new maps, {} threads, {} operations, {} references held across writes\n  alone       {} operations beside a BTreeMap, with calls on the whole map and its memory counted",
         Colour::Green.paint("ok"),
         count(keys),
         count((tally.operations as f64 / seconds) as u64),
@@ -238,5 +243,6 @@ fn text(
         count(tally.programs.threads),
         count(tally.programs.operations),
         count(tally.programs.held),
+        count(tally.alone),
     )
 }

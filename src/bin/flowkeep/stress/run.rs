@@ -38,6 +38,8 @@ pub struct Tally {
     pub undecided: u64,
     pub summary: Summary,
     pub programs: Usage,
+    /// Calls that were made on one thread, beside a `BTreeMap`.
+    pub alone: u64,
     pub violation: Option<Violation>,
 }
 

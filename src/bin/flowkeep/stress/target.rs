@@ -90,7 +90,7 @@ fn copied<D: Data>((key, value): (&D::Key, &D::Value)) -> (u64, u64) {
     (D::number(key), D::read(value))
 }
 
-struct Adapted<M, D>(M, D);
+pub struct Adapted<M, D>(pub M, pub D);
 
 impl<M: AnyMap<Key = D::Key, Value = D::Value> + Send + Sync, D: Data> Target for Adapted<M, D> {
     fn call(&self, key: u64, call: Call) -> Effect {
