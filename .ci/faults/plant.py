@@ -20,7 +20,7 @@ import sys
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
@@ -39,11 +39,12 @@ UNIT_TESTS = re.compile(r"^mod tests \{", re.MULTILINE)
 SWITCH = """
 #[inline(never)]
 fn planted(number: usize) -> bool {
-    static PLANTED: std::sync::LazyLock<Vec<usize>> = std::sync::LazyLock::new(|| {
-        let numbers = std::env::var("PLANTED").unwrap_or_default();
-        numbers.split_whitespace().map(|number| number.parse().unwrap()).collect()
+    static PLANTED: std::sync::LazyLock<[bool; 4096]> = std::sync::LazyLock::new(|| {
+        let (numbers, mut on) = (std::env::var("PLANTED").unwrap_or_default(), [false; 4096]);
+        numbers.split_whitespace().for_each(|number| on[number.parse::<usize>().unwrap()] = true);
+        on
     });
-    PLANTED.contains(&number)
+    PLANTED[number]
 }
 """
 
@@ -184,6 +185,8 @@ def render(text: str, start: int, end: int, edits: list[Edit]) -> str:
         sys.exit(f"error: two edits overlap in {edit.file}")
     kept = render(text, edit.start, edit.end, inner)
     switch = f"(if crate::planted({edit.number}) {{ {edit.new} }} else {{ {kept} }})"
+    # An edit of statements is a statement itself.
+    switch += ";" if text[edit.end - 1] == ";" else ""
     return text[start : edit.start] + switch + render(text, edit.end, end, rest[len(inner) :])
 
 
@@ -207,27 +210,46 @@ def sources(plan: Plan) -> dict[str, str]:
 
 
 def write_copy(plan: Plan) -> None:
-    copy, texts = SCRATCH / "source", sources(plan)
-    shutil.rmtree(copy, ignore_errors=True)
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns("target", ".git", "fuzz", "benches"))
-    # Cargo goes by times, so a written file takes the newest of the inputs', and is not built again.
-    inputs = [Path(__file__), *HERE.glob("*.toml"), *(ROOT / file for file in texts)]
-    newest = max(path.stat().st_mtime for path in inputs)
+    write_texts(sources(plan), SCRATCH)
+
+
+def write_texts(texts: dict[str, str], scratch: Path) -> None:
+    """Copies the checkout, with these texts in place of its own."""
+    copy, fresh = scratch / "source", scratch / "fresh"
+    shutil.rmtree(fresh, ignore_errors=True)
+    ignore = shutil.ignore_patterns("target", ".git", "fuzz", "benches")
+    shutil.copytree(ROOT, fresh, ignore=ignore, copy_function=shutil.copy)
     for file, text in texts.items():
-        (copy / file).write_text(text)
-        os.utime(copy / file, (newest, newest))
+        (fresh / file).write_text(text)
+    # Cargo goes by times, so a file that is as it was in the last copy keeps its time, and is not built again.
+    for path in fresh.rglob("*"):
+        old = copy / path.relative_to(fresh)
+        if path.is_file() and old.is_file() and old.read_bytes() == path.read_bytes():
+            shutil.copystat(old, path)
+    shutil.rmtree(copy, ignore_errors=True)
+    fresh.rename(copy)
 
 
-def cargo(*arguments: str) -> Path:
-    """Builds one program in the scratch copy."""
-    flags = ["--quiet", "--release", "--features=cli", "--message-format=json-render-diagnostics"]
+def compile_copy(arguments: list[str], scratch: Path) -> tuple[Path | None, list[dict[str, Any]]]:
+    """Builds one program in a scratch copy. Gives that, or else the compiler's errors."""
     built = subprocess.run(
-        ["cargo", *arguments, *flags],
-        cwd=SCRATCH / "source",
-        env=os.environ | {"CARGO_TARGET_DIR": str(SCRATCH)},
+        ["cargo", *arguments, "--quiet", "--release", "--features=cli", "--message-format=json"],
+        cwd=scratch / "source",
+        env=os.environ | {"CARGO_TARGET_DIR": str(scratch)},
         stdout=subprocess.PIPE,
         check=False,
     )
+    lines = [json.loads(line) for line in built.stdout.splitlines()]
     if built.returncode != 0:
-        sys.exit(f"error: the copy in {SCRATCH / 'source'} does not build")
-    return Path(next(filter(None, (json.loads(line).get("executable") for line in built.stdout.splitlines()))))
+        return None, [line["message"] for line in lines if line.get("message", {}).get("level") == "error"]
+    return Path(next(filter(None, (line.get("executable") for line in lines)))), []
+
+
+def give_up(errors: list[dict[str, Any]], scratch: Path) -> NoReturn:
+    sys.exit("".join(error["rendered"] for error in errors) + f"error: the copy in {scratch / 'source'} does not build")
+
+
+def cargo(*arguments: str) -> Path:
+    """Builds one program in the scratch copy of the faults."""
+    program, errors = compile_copy(list(arguments), SCRATCH)
+    return program or give_up(errors, SCRATCH)

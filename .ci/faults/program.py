@@ -13,6 +13,8 @@ from pathlib import Path
 
 import plant
 
+Ran = subprocess.CompletedProcess[str]
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -35,11 +37,11 @@ def environment(numbers: Iterable[int]) -> dict[str, str]:
     return os.environ | {"PLANTED": " ".join(map(str, numbers))}
 
 
-def execute(command: list[str], numbers: Iterable[int], limit: float) -> subprocess.CompletedProcess[str] | None:
+def execute(command: list[str], numbers: Iterable[int], limit: float) -> Ran | None:
     """None if it has not ended in time. It is then stopped, with its workers."""
     pipe = subprocess.PIPE
     with subprocess.Popen(
-        command, env=environment(numbers), stdout=pipe, stderr=pipe, text=True, start_new_session=True
+        command, env=environment(numbers), stdout=pipe, stderr=pipe, errors="replace", start_new_session=True
     ) as process:
         try:
             output, errors = process.communicate(timeout=limit)
