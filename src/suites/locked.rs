@@ -2,11 +2,10 @@
 
 use std::cell::RefCell;
 
-use super::calls::{Ask, Item, Map, Pin, resize};
+use super::calls::{Ask, Map, Pin, Setting, resize};
 use super::keys::Placed;
 use super::op::{Op, Verb};
-use super::perform::{Answer, Outcome};
-use super::unpinned::Setting;
+use super::outcome::{Answer, Item, Outcome};
 use super::value::{Id, Value};
 use crate::LockMap;
 use crate::history::MapOp;

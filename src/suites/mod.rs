@@ -2,17 +2,20 @@
 //!
 //! It is public, as `model::maps`, for the binary, the tests and the fuzzer, and is no part of the stable API.
 //!
-//! Every function on the way to `calls::build` is `#[inline]`. The maps are then compiled in `Model`
+//! Every function on the way to `build` is `#[inline]`. The maps are then compiled in `Model`
 //! mode by the crate that checks them, and not by everyone who turns the feature on. With `cli` they are
 //! needed for certain, so this crate compiles them once, for the binary and all the tests.
 
 mod bounds;
+mod build;
 mod calls;
 mod flag;
 mod generate;
+mod keyed;
 mod keys;
 mod locked;
 mod op;
+mod outcome;
 mod parse;
 mod perform;
 mod run;

@@ -6,11 +6,12 @@ use std::cell::{Cell, RefCell};
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 
-use super::calls::{self, Map, Pin};
+use super::build::build;
+use super::calls::{Map, Pin, Setting};
 use super::flag::Flag;
 use super::op::{Op, Structure, Verb};
-use super::perform::{Answer, Outcome, perform};
-use super::unpinned::Setting;
+use super::outcome::{Answer, Outcome};
+use super::perform::perform;
 use super::value::Id;
 use crate::history::{History, MapOp, MapSpec};
 use crate::model::Scenario;
@@ -53,7 +54,7 @@ impl Subject for Structure {
             }
             Id::begin_execution();
             Box::new(Run {
-                map: RefCell::new(Some(calls::build(script.structure, &script.scenario.setup))),
+                map: RefCell::new(Some(build(script.structure, &script.scenario.setup))),
                 script: script.clone(),
                 history: RefCell::default(),
                 size: Cell::new(Some(0)),

@@ -2,23 +2,15 @@
 
 use std::ops::Bound::Unbounded;
 
-use super::calls::{Item, Keyed};
+use super::calls::Setting;
+use super::keyed::Keyed;
 use super::keys::Key;
-use super::op::{Op, Structure, Verb};
-use super::perform::{Answer, Outcome};
+use super::op::{Op, Verb};
+use super::outcome::{Answer, Item, Outcome};
 use super::value::{Id, Value};
 use crate::adapter::AnyMap;
 use crate::history::MapOp;
 use crate::report::Kind;
-
-/// What such a call needs beside its map.
-pub(super) struct Setting<'a> {
-    pub structure: Structure,
-    /// All the keys that the scenario can insert, in order.
-    pub keys: &'a [u32],
-    /// Lets another thread run.
-    pub pause: &'a dyn Fn(),
-}
 
 impl<M: AnyMap<Key: Key, Value = Value>> Keyed<M, M::Key> {
     /// Makes a call that leaves no pin behind.

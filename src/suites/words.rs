@@ -6,11 +6,10 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::calls::{Ask, Item, Map, Pin, from_both_ends, resize};
+use super::calls::{Ask, Map, Pin, Setting, from_both_ends, resize};
 use super::keys::Key;
 use super::op::{Op, Verb};
-use super::perform::Outcome;
-use super::unpinned::Setting;
+use super::outcome::{Item, Outcome};
 use super::value::{Id, Value};
 use crate::mode::Model;
 use crate::sync::UnsafeCell;

@@ -6,7 +6,32 @@ use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 use flowkeep::Violation;
 use flowkeep::report::Kind;
 
-use super::worker::{Balance, KEY_BITS};
+use super::target::Effect;
+
+/// A value is its key, with the number of the call that stored it above these bits.
+pub const KEY_BITS: u32 = 25;
+
+/// What calls have put into the map, less what they took out.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Balance {
+    pub entries: i64,
+    /// The wrapping sum of the values.
+    pub sum: u64,
+}
+
+impl Balance {
+    pub fn book(&mut self, (old, new): Effect) {
+        self.add(Balance {
+            entries: i64::from(new.is_some()) - i64::from(old.is_some()),
+            sum: new.unwrap_or(0).wrapping_sub(old.unwrap_or(0)),
+        });
+    }
+
+    pub fn add(&mut self, other: Balance) {
+        self.entries += other.entries;
+        self.sum = self.sum.wrapping_add(other.sum);
+    }
+}
 
 /// Keys and values that stand for numbers. Keys are in the order of theirs.
 pub trait Data: Send + Sync {

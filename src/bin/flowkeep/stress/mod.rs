@@ -1,13 +1,17 @@
 //! `flowkeep stress`: its arguments, and its report.
 
+mod adapted;
 mod alone;
 mod data;
 mod history;
 mod latency;
 mod locked;
+mod make;
 mod memory;
 mod programs;
 mod run;
+#[cfg(test)]
+mod simple;
 mod target;
 mod words;
 mod worker;
@@ -34,7 +38,7 @@ A seed fixes the calls that each thread draws, not how the threads interleave.";
 const MOST_KEYS: u64 = 20_000_000;
 /// The ghost graph is many times the size of its map.
 const MOST_AUDITED_KEYS: u64 = 2_000_000;
-const _: () = assert!(MOST_KEYS < 1 << worker::KEY_BITS);
+const _: () = assert!(MOST_KEYS < 1 << data::KEY_BITS);
 
 /// Run the maps on real threads at real sizes, and check what the calls return
 #[derive(Debug, clap::Args)]
@@ -115,7 +119,7 @@ pub fn run(args: &Args) -> Outcome {
             seed: args.seed,
             audit: args.audit,
         };
-        let mut tally = run::stress(target::new(structure, args.audit), settings)?;
+        let mut tally = run::stress(make::new(structure, args.audit), settings)?;
         if tally.violation.is_none() {
             tally.violation = as_programs_do(settings, &mut tally.programs)?;
         }
@@ -141,7 +145,7 @@ fn as_programs_do(
 ) -> Result<Option<Violation>, String> {
     // A value that a faulty map drops late must still find its ledger.
     let ledger: &data::Ledger = Box::leak(Box::default());
-    let make = || target::owning(settings.structure, ledger);
+    let make = || make::owning(settings.structure, ledger);
     let time = settings.time / 4;
     match programs::run(&make, Settings { time, ..settings }, usage) {
         Ok(()) => Ok(None),

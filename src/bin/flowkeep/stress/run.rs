@@ -11,12 +11,13 @@ use flowkeep::report::Kind;
 use flowkeep::{Summary, Violation};
 
 use super::Settings;
+use super::data::Balance;
 use super::history::{self, Record};
 use super::latency::Latencies;
 use super::memory::{self, Samples};
 use super::programs::Usage;
 use super::target::{Call, Target};
-use super::worker::{Balance, Log, Round, Worker};
+use super::worker::{Log, Round, Worker};
 use crate::output;
 
 const ROUND: Duration = Duration::from_millis(100);
@@ -278,10 +279,12 @@ mod tests {
 
     use flowkeep::model::maps::Structure;
 
-    use super::super::target::{self, Effect};
+    use super::super::data::Numbers;
+    use super::super::simple::Simple;
+    use super::super::target::Effect;
     use super::*;
 
-    /// A tree with one fault.
+    /// A map with one fault.
     struct Faulty(Box<dyn Target>, Kind);
 
     impl Target for Faulty {
@@ -347,7 +350,7 @@ mod tests {
                 audit: false,
             };
             let tally = stress(
-                Box::new(Faulty(target::new(Structure::Tree, false), kind)),
+                Box::new(Faulty(Box::new(Simple::new(Numbers)), kind)),
                 settings,
             )
             .unwrap();

@@ -10,12 +10,11 @@ use flowkeep::model::maps::{Rng, Structure};
 use flowkeep::report::Kind;
 
 use super::Settings;
+use super::data::{Balance, KEY_BITS};
 use super::history::Record;
 use super::latency::Latencies;
 use super::target::{Call, Effect, Target};
 
-/// A value is its key, with the number of the call that stored it above these bits.
-pub const KEY_BITS: u32 = 25;
 /// A round ends once its clock has run this far, which bounds the memory of its history.
 const MOST_TICKS: u64 = 1 << 18;
 /// How many keys a short scan covers.
@@ -34,28 +33,6 @@ pub struct Round {
     /// Whether the threads call `reclaim`. The later rounds do not, since it would hide garbage that
     /// writes alone never free.
     pub tidies: bool,
-}
-
-/// What calls have put into the map, less what they took out.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Balance {
-    pub entries: i64,
-    /// The wrapping sum of the values.
-    pub sum: u64,
-}
-
-impl Balance {
-    pub fn book(&mut self, (old, new): Effect) {
-        self.add(Balance {
-            entries: i64::from(new.is_some()) - i64::from(old.is_some()),
-            sum: new.unwrap_or(0).wrapping_sub(old.unwrap_or(0)),
-        });
-    }
-
-    pub fn add(&mut self, other: Balance) {
-        self.entries += other.entries;
-        self.sum = self.sum.wrapping_add(other.sum);
-    }
 }
 
 #[derive(Default)]

@@ -1,28 +1,53 @@
 //! Each check of this part finds a map that is wrong in its way.
 
-use std::ops::Range;
+use std::ops::{Bound, Range};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use flowkeep::Summary;
 
+use super::super::data::Numbers;
+use super::super::simple::Simple;
 use super::super::target::{Effect, Target};
 use super::*;
 
-/// A hash map with the fault that a report should have these words for.
-struct Faulty(Box<dyn Whole>, &'static str);
+struct Faulty {
+    map: Simple<Numbers>,
+    reserved: AtomicUsize,
+    /// Words that the report of its fault has.
+    fault: &'static str,
+}
+
+fn faulty(pairs: &[(u64, u64)], fault: &'static str) -> Box<dyn Whole> {
+    let (map, reserved) = (Simple::new(Numbers), AtomicUsize::new(0));
+    (pairs.iter()).for_each(|&(key, value)| _ = map.call(key, Call::Insert(value)));
+    Box::new(Faulty {
+        map,
+        reserved,
+        fault,
+    })
+}
+
+impl Faulty {
+    fn leak_if(&self, fault: &str, bytes: usize) {
+        if self.fault == fault {
+            std::mem::forget(std::hint::black_box(vec![0u8; bytes]));
+        }
+    }
+}
 
 impl Target for Faulty {
     fn call(&self, key: u64, call: Call) -> Effect {
-        match (self.1, call) {
-            ("add no key", Call::Remove) => std::mem::forget(vec![0u8; 100]),
-            ("another value", Call::Remove) => return (None, None),
-            _ => {}
+        if let Call::Remove = call {
+            self.leak_if("add no key", 100);
         }
-        self.0.call(key, call)
+        let (old, new) = self.map.call(key, call);
+        (old.filter(|_| self.fault != "another value"), new)
     }
 
     fn scan(&self, keys: Range<u64>, backwards: bool) -> Pairs {
-        self.0.scan(keys, backwards)
+        self.map.scan(keys, backwards)
     }
 
     fn pop(&self, _backwards: bool) -> Option<(u64, u64)> {
@@ -30,65 +55,66 @@ impl Target for Faulty {
     }
 
     fn tidy(&self) -> usize {
-        if self.1 == "shrink_to_fit" {
-            0
-        } else {
-            self.0.tidy()
+        if self.fault != "shrink_to_fit" {
+            self.reserved.store(0, Relaxed);
         }
+        0
     }
 
     fn len(&self) -> usize {
-        self.0.len()
+        self.map.len()
     }
 
     fn audit(&mut self) -> Result<Summary, Violation> {
-        Ok(Summary::default())
+        self.map.audit()
     }
 }
 
 impl Whole for Faulty {
     fn copy(&self) -> Box<dyn Whole> {
-        if self.1 == "were dropped" {
-            std::mem::forget(self.0.copy());
-        }
-        Box::new(Faulty(self.0.copy(), self.1))
+        self.leak_if("were dropped", 1);
+        faulty(&self.scan(0..u64::MAX, false), self.fault)
     }
 
     fn equals(&self, other: &dyn Whole) -> bool {
-        let other: &Faulty = (other as &dyn std::any::Any).downcast_ref().unwrap();
-        self.1 == "unequal maps" || self.0.equals(&*other.0)
+        self.fault == "unequal maps"
+            || self.scan(0..u64::MAX, false) == other.scan(0..u64::MAX, false)
     }
 
     fn is_empty(&self) -> bool {
-        self.1 != "is_empty" && self.0.is_empty()
+        self.fault != "is_empty" && self.len() == 0
     }
 
     fn reclaim(&self) -> usize {
-        if self.1 == "when it is empty" {
-            std::mem::forget(vec![0u8; 1 << 16]);
-        }
-        self.0.reclaim()
+        self.leak_if("when it is empty", 1 << 16);
+        0
     }
 
     fn retain(&self, keep: &dyn Fn(u64) -> bool) {
-        self.0.retain(&|key| keep(key) || self.1 == "`retain`");
+        (self.map.entries()).retain(|&key, _| keep(key) || self.fault == "`retain`");
     }
 
     fn into_pairs(self: Box<Self>) -> Pairs {
-        self.0.into_pairs()
+        self.scan(0..u64::MAX, false)
     }
 
-    fn sought(&self, _: std::ops::Bound<u64>, _: std::ops::Bound<u64>) -> Option<Pairs> {
-        (self.1 == "`seek`").then(Vec::new)
+    fn sought(&self, _: Bound<u64>, _: Bound<u64>) -> Option<Pairs> {
+        (self.fault == "`seek`").then(Vec::new)
     }
 
     fn capacity(&self) -> Option<usize> {
-        self.0.capacity()
+        let len = if self.fault == "after inserts" {
+            1
+        } else {
+            self.len()
+        };
+        Some(len.max(self.reserved.load(Relaxed)))
     }
 
     fn reserve(&self, additional: usize) -> Option<bool> {
-        self.0
-            .reserve(additional / if self.1 == "try_reserve" { 4 } else { 1 })
+        let short = usize::from(self.fault == "try_reserve");
+        self.reserved.store(additional - short, Relaxed);
+        Some(true)
     }
 }
 
@@ -102,7 +128,9 @@ fn each_check_finds_its_fault() {
         seed: 0,
         audit: false,
     };
-    for words in [
+    assert!(live(&|pairs| faulty(pairs, ""), settings, &mut 0).is_ok());
+    for fault in [
+        "after inserts",
         "another value",
         "add no key",
         "`seek`",
@@ -114,9 +142,7 @@ fn each_check_finds_its_fault() {
         "shrink_to_fit",
         "were dropped",
     ] {
-        let make: Maker<'_> =
-            &|pairs| Box::new(Faulty(whole::collect(Structure::Hash, pairs), words));
-        let violation = live(make, settings, &mut 0).unwrap_err();
-        assert!(violation.message().contains(words), "{words}: {violation}");
+        let violation = live(&|pairs| faulty(pairs, fault), settings, &mut 0).unwrap_err();
+        assert!(violation.message().contains(fault), "{fault}: {violation}");
     }
 }

@@ -6,9 +6,10 @@ use std::ops::Bound;
 use flowkeep::model::maps::Structure;
 use flowkeep::{HashMap, ListMap, LockMap, Plain, TreeMap, WordHashMap, WordTreeMap};
 
+use super::super::adapted::Adapted;
 use super::super::data::{Bulky, Data, Numbers};
 use super::super::locked::Locked;
-use super::super::target::{Adapted, Target};
+use super::super::target::Target;
 
 pub type Pairs = Vec<(u64, u64)>;
 

@@ -14,10 +14,9 @@ use flowkeep::model::maps::Rng;
 use flowkeep::report::Kind;
 
 use super::Settings;
-use super::data::{DROPPED, Ledger};
+use super::data::{Balance, DROPPED, KEY_BITS, Ledger};
 use super::run::{PATIENCE, Stop, at_rest, catching};
 use super::target::{Call, Target};
-use super::worker::{Balance, KEY_BITS};
 
 /// The sorts of life that maps have in turn: how many keys, how many calls each thread makes, and
 /// how many threads there are in all for each that runs at once.

@@ -9,7 +9,8 @@ use flowkeep::Summary;
 use flowkeep::model::maps::Structure;
 
 use super::super::data::{Counted, Data};
-use super::super::target::{self, Effect};
+use super::super::simple::Simple;
+use super::super::target::Effect;
 use super::*;
 
 type Strings = &'static Ledger;
@@ -34,7 +35,7 @@ enum Fault {
     SharesSeats,
 }
 
-/// A tree with one fault.
+/// A map with one fault.
 struct Faulty {
     map: Box<dyn Target>,
     ledger: &'static Ledger,
@@ -152,7 +153,7 @@ fn each_use_finds_its_fault() {
     ] {
         let ledger: &Ledger = Box::leak(Box::default());
         let make = || {
-            let (map, counted) = target::owning(Structure::Tree, ledger);
+            let (map, counted) = (Box::new(Simple::new(ledger)), Some(ledger));
             let (kept, built, seats) = Default::default();
             let map: Box<dyn Target> = Box::new(Faulty {
                 map,
