@@ -21,6 +21,7 @@
 use std::panic::Location;
 
 use super::execution::Here;
+use super::heap::Heap;
 use super::sync::Arc;
 
 #[doc(no_inline)]
@@ -30,7 +31,7 @@ pub use std::alloc::{Layout, handle_alloc_error};
 fn watch(layout: Layout, allocate: impl FnOnce() -> *mut u8) -> *mut u8 {
     let (here, memory) = (Here::now(), allocate());
     if !memory.is_null() {
-        (here.heap).made(&here, memory.addr(), layout, "memory", Location::caller());
+        Heap::of(&here).made(&here, memory.addr(), layout, "memory", Location::caller());
     }
     memory
 }
@@ -65,9 +66,10 @@ pub unsafe fn alloc_zeroed(layout: Layout) -> *mut u8 {
 #[track_caller]
 pub unsafe fn dealloc(ptr: *mut u8, layout: Layout) {
     let (here, at) = (Here::now(), Location::caller());
-    if here.heap.may_free(&here, ptr.addr(), at) {
+    let heap = Heap::of(&here);
+    if heap.may_free(&here, ptr.addr(), at) {
         // SAFETY: the caller hands the memory over.
-        unsafe { here.heap.free(&here, ptr, layout, at) };
+        unsafe { heap.free(&here, ptr, layout, at) };
     }
 }
 

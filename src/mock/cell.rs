@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
 use super::execution::Here;
+use super::heap::Heap;
 use crate::mode::{AccessHooks, Model};
 use crate::report::{Kind, Violation};
 
@@ -111,7 +112,7 @@ impl<T: ?Sized> UnsafeCell<T> {
     #[track_caller]
     fn begin(&self, write: bool) -> Access {
         let here = Here::now();
-        (here.heap).uses(&here, std::ptr::from_ref(self).addr(), Location::caller());
+        Heap::uses(&here, std::ptr::from_ref(self).addr(), Location::caller());
         Access::begin(&here, &self.state, write)
     }
 

@@ -4,7 +4,7 @@
 //! `const`, why zeroed memory is a valid one, and why a static begins anew in each execution, even
 //! while tests on other real threads use it too.
 
-use std::any::{Any, TypeId};
+use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::ops::Deref;
@@ -12,12 +12,7 @@ use std::panic::Location;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::epoch::Epochs;
-use super::heap::Heap;
-use super::invariant::{Watch, reading};
-use super::statics::Statics;
-use super::sync::Counts;
-use super::thread::Threads;
+use super::reading;
 use crate::exact::{Object, Touch};
 use crate::mode::model::{Guest, Running, World};
 use crate::model::execution::Search;
@@ -44,38 +39,60 @@ impl Id {
     }
 }
 
+/// What one kind of stand-in keeps for a whole execution, such as the heap or the threads.
+pub(super) trait Part: Any {
+    /// The running thread has returned.
+    fn thread_ends(&self, _: &Here) {}
+
+    /// The first thread has nothing left to do. Others may still run.
+    fn execution_ends(&self, _: &Here) {}
+
+    /// Every thread has finished, so whatever is left has been leaked.
+    fn check_empty(&self) -> Result<(), Violation> {
+        Ok(())
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Execution {
     /// The state of each stand-in that has been used. None has a user's destructor.
     states: RefCell<BTreeMap<u64, Rc<dyn Any>>>,
-    pub threads: Threads,
-    pub statics: Statics,
-    pub counts: Counts,
-    pub heap: Heap,
-    pub epochs: Epochs,
-    /// The state of the word at each address, and of each type, that `from_ptr` or `as_ptr` has met.
-    pub aliases: RefCell<BTreeMap<(usize, TypeId), Rc<dyn Any>>>,
-    /// The stand-ins that `from_ptr` has given out.
-    pub lent: RefCell<Vec<Rc<dyn Any>>>,
-    /// The audit of an invariant, while there is one.
-    pub watch: RefCell<Option<Rc<dyn Watch>>>,
+    parts: RefCell<Vec<Rc<dyn Part>>>,
     /// Something that is never dropped may own memory.
     pub may_leak: Cell<bool>,
 }
 
+impl Execution {
+    /// The part of this type, which is made at its first use.
+    pub fn part<P: Part + Default>(&self) -> Rc<P> {
+        let mut parts = self.parts.borrow_mut();
+        let known = parts.iter().find(|it| (&***it as &dyn Any).is::<P>());
+        let known = known.and_then(|it| (it.clone() as Rc<dyn Any>).downcast().ok());
+        known.unwrap_or_else(|| {
+            let part = Rc::new(P::default());
+            parts.push(part.clone());
+            part
+        })
+    }
+
+    /// All the parts, those that are made meanwhile included.
+    fn parts(&self) -> impl Iterator<Item = Rc<dyn Part>> {
+        (0..).map_while(|nth| self.parts.borrow().get(nth).cloned())
+    }
+}
+
 impl Guest for Execution {
     fn thread_ends(&self) {
-        self.statics.drop_locals(&Here::now());
+        let here = Here::now();
+        self.parts().for_each(|part| part.thread_ends(&here));
     }
 
     fn execution_ends(&self) {
+        self.thread_ends();
         let here = Here::now();
-        self.threads.join_all(&here);
-        self.statics.drop_locals(&here);
-        // A destructor may have started another.
-        self.threads.join_all(&here);
+        self.parts().for_each(|part| part.execution_ends(&here));
         if !self.may_leak.get() {
-            let leaks = (self.counts.check_empty()).and_then(|()| self.heap.check_empty());
+            let leaks = self.parts().try_for_each(|part| part.check_empty());
             leaks.unwrap_or_else(|leak| here.running.fail(leak));
         }
     }
@@ -140,10 +157,6 @@ impl Here {
     pub fn thread(&self) -> usize {
         let context = &self.running.context;
         context.id * 2 + usize::from(context.name.get() != 0)
-    }
-
-    pub fn watch(&self) -> Option<Rc<dyn Watch>> {
-        self.watch.borrow().clone()
     }
 
     /// Tells the exact search that the open step uses something which it cannot see.

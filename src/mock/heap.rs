@@ -8,10 +8,12 @@ use std::alloc::Layout;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::rc::Rc;
 
-use super::execution::{Here, Place};
+use super::execution::{Here, Part, Place};
+use super::watch;
 use crate::auditor::Ledger;
-use crate::exact::{self, CellId};
+use crate::exact::{self, CellId, Touch};
 use crate::ghost::Address;
 use crate::mode::model::recorder::{Deed, Object, Plain};
 use crate::mode::{AccessHooks, Model};
@@ -66,6 +68,10 @@ impl Block {
 }
 
 impl Heap {
+    pub fn of(here: &Here) -> Rc<Heap> {
+        here.part()
+    }
+
     fn around(&self, address: usize) -> Option<Block> {
         let block = *self.blocks.borrow().range(..=address).next_back()?.1;
         (address - block.start < block.layout.size()).then_some(block)
@@ -97,7 +103,7 @@ impl Heap {
         if let Some(block) = self.blocks.borrow_mut().get_mut(&block.start) {
             block.fate = Some(fate);
         }
-        (here.watch()).inspect(|watch| watch.goes(here, block.memory(), fate, at));
+        watch::current(here).inspect(|watch| watch.goes(here, block.memory(), fate, at));
     }
 
     /// Memory has been allocated for a `what`.
@@ -118,7 +124,7 @@ impl Heap {
         ledger.remembers = true;
         ledger.made(Address(start as u64), what, at);
         drop(ledger);
-        here.watch().inspect(|watch| watch.made(here, start, at));
+        watch::current(here).inspect(|watch| watch.made(here, start, at));
     }
 
     fn touch(&self, here: &Here, address: usize, how: Plain, at: Place) {
@@ -134,8 +140,19 @@ impl Heap {
     }
 
     /// An address is used, which may lie in an allocation.
-    pub fn uses(&self, here: &Here, address: usize, at: Place) {
-        self.touch(here, address, Plain::Follows, at);
+    pub fn uses(here: &Here, address: usize, at: Place) {
+        Heap::of(here).touch(here, address, Plain::Follows, at);
+    }
+
+    /// The running description of a node reads an address. That is no use, but must be safe.
+    pub fn describes(address: usize) {
+        let here = Here::even_in_a_description().expect("only a model runs descriptions");
+        let heap = Heap::of(&here);
+        here.touch(heap.guards(address).1, Touch::Read);
+        assert!(
+            !heap.is_freed(address),
+            "flowkeep: a node's description follows a pointer to memory that has been freed"
+        );
     }
 
     /// The owner of an allocation changes it, before it is shared.
@@ -192,8 +209,10 @@ impl Heap {
             unsafe { Model::deallocate(memory, layout) };
         }
     }
+}
 
-    pub fn check_empty(&self) -> Result<(), Violation> {
+impl Part for Heap {
+    fn check_empty(&self) -> Result<(), Violation> {
         self.ledger.borrow().check_empty()
     }
 }

@@ -25,31 +25,18 @@ pub mod cell;
 pub mod epoch;
 mod execution;
 mod heap;
+pub mod hint;
 pub mod invariant;
 pub mod model;
+mod reading;
 mod signal;
 mod statics;
 pub mod sync;
 pub mod thread;
+mod watch;
 
 #[doc(inline)]
 pub use crate::{__mock_lazy_static as lazy_static, __mock_thread_local as thread_local};
 pub use model::model;
 #[doc(hidden)]
 pub use statics::Lazy;
-
-/// Stand-ins for [`std::hint`].
-pub mod hint {
-    #[doc(no_inline)]
-    pub use super::thread::yield_now as spin_loop;
-
-    /// Fails the execution, where std's would be undefined behaviour.
-    ///
-    /// # Safety
-    ///
-    /// This one asks nothing of its caller.
-    #[track_caller]
-    pub unsafe fn unreachable_unchecked() -> ! {
-        unreachable!("`unreachable_unchecked` is reached")
-    }
-}

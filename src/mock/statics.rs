@@ -8,12 +8,12 @@ use std::panic::Location;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::execution::{Here, Id};
+use super::execution::{Here, Id, Part};
 use super::signal::{OPEN, Signal};
 
 /// The thread-locals of one execution, in the order in which they were made.
 #[derive(Default)]
-pub(super) struct Statics(RefCell<Vec<Local>>);
+struct Statics(RefCell<Vec<Local>>);
 
 struct Local {
     thread: usize,
@@ -22,9 +22,9 @@ struct Local {
     value: Option<ManuallyDrop<Rc<dyn Any>>>,
 }
 
-impl Statics {
+impl Part for Statics {
     /// Drops the running thread's, and those that their destructors make.
-    pub fn drop_locals(&self, here: &Here) {
+    fn thread_ends(&self, here: &Here) {
         let next = || {
             let mut locals = self.0.borrow_mut();
             let mut own = locals.iter_mut().filter(|it| it.thread == here.thread());
@@ -72,7 +72,8 @@ impl<T: 'static> LocalKey<T> {
     #[track_caller]
     pub fn try_with<F: FnOnce(&T) -> R, R>(&'static self, f: F) -> Result<R, AccessError> {
         let here = Here::now();
-        let (thread, key, locals) = (here.thread(), self.0.get(), &here.statics.0);
+        let statics = here.part::<Statics>();
+        let (thread, key, locals) = (here.thread(), self.0.get(), &statics.0);
         let is_own = |it: &&Local| (it.thread, it.key) == (thread, key);
         let found = (locals.borrow().iter().find(is_own)).map(|it| it.value.as_deref().cloned());
         let value = found.unwrap_or_else(|| {

@@ -11,10 +11,10 @@ use std::{fmt, io};
 
 use parking_lot::Mutex;
 
-use super::execution::{Here, Place};
+use super::execution::{Here, Part, Place};
 use super::signal::{OPEN, SHUT, Signal};
 use super::sync::Notify;
-use crate::mode::model::{Exact, Job, Running};
+use crate::mode::model::{Exact, Guest, Job, Running};
 use crate::model::execution::Search;
 
 pub use super::statics::{AccessError, LocalKey};
@@ -26,7 +26,7 @@ const MOST: usize = 8;
 
 /// The threads of one execution.
 #[derive(Default)]
-pub(super) struct Threads {
+struct Threads {
     started: RefCell<Vec<Rc<Life>>>,
     handles: RefCell<BTreeMap<usize, Thread>>,
 }
@@ -72,16 +72,18 @@ impl Life {
     }
 }
 
-impl Threads {
-    fn nth(&self, nth: usize) -> Option<Rc<Life>> {
-        self.started.borrow().get(nth).cloned()
-    }
-
+impl Part for Threads {
     /// Waits for every thread, those that are started meanwhile included.
-    pub fn join_all(&self, here: &Here) {
+    fn execution_ends(&self, here: &Here) {
         for life in (0..).map_while(|nth| self.nth(nth)) {
             life.wait(here, life.spawned);
         }
+    }
+}
+
+impl Threads {
+    fn nth(&self, nth: usize) -> Option<Rc<Life>> {
+        self.started.borrow().get(nth).cloned()
     }
 
     /// Starts a thread, and returns how many were started before it.
@@ -114,7 +116,7 @@ impl Threads {
                 let here = Here::now();
                 life.done.log(&here, Acquire, at);
                 job();
-                here.statics.drop_locals(&here);
+                here.thread_ends();
                 life.done.holder.set(None);
                 life.done.swap(&here, OPEN, Release, at);
             });
@@ -175,7 +177,8 @@ impl Thread {
 #[track_caller]
 pub fn current() -> Thread {
     let here = Here::now();
-    let (id, mut handles) = (here.thread(), here.threads.handles.borrow_mut());
+    let threads = here.part::<Threads>();
+    let (id, mut handles) = (here.thread(), threads.handles.borrow_mut());
     handles
         .entry(id)
         .or_insert_with(|| Thread::new(id, None))
@@ -204,7 +207,7 @@ pub fn park() {
 /// ```
 #[track_caller]
 pub fn yield_now() {
-    Here::now().running.wait(Location::caller());
+    super::hint::spin_loop();
 }
 
 /// Starts a thread. It need not be joined: an execution ends when all its threads have.
@@ -278,7 +281,7 @@ impl<T> JoinHandle<T> {
         });
         // SAFETY: only the lifetime changes, for which the caller vouches.
         let job = unsafe { std::mem::transmute::<Box<dyn FnOnce() + '_>, Job>(job) };
-        let (nth, thread) = here.threads.start(&here, name, job);
+        let (nth, thread) = here.part::<Threads>().start(&here, name, job);
         JoinHandle {
             nth,
             thread,
@@ -290,7 +293,7 @@ impl<T> JoinHandle<T> {
     #[track_caller]
     pub fn join(self) -> std::thread::Result<T> {
         let here = Here::now();
-        if let Some(life) = here.threads.nth(self.nth) {
+        if let Some(life) = here.part::<Threads>().nth(self.nth) {
             life.wait(&here, Location::caller());
         }
         (self.result.lock().take()).ok_or_else(|| Box::new("the execution has failed") as _)
@@ -376,7 +379,8 @@ where
         threads: Mutex::default(),
         lifetimes: PhantomData,
     };
-    let member = |index: usize| here.threads.nth(*scope.threads.lock().get(index)?);
+    let threads = here.part::<Threads>();
+    let member = |index: usize| threads.nth(*scope.threads.lock().get(index)?);
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         let result = f(&scope);
         (0..)

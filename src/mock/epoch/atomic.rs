@@ -4,8 +4,8 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed};
 
-use super::pointer::tag_bits;
-use super::{Guard, Owned, Pointer, Shared};
+use super::guard::Guard;
+use super::pointer::{Owned, Pointer, Shared, tag_bits};
 use crate::mock::sync::atomic::AtomicPtr;
 
 /// A tagged pointer that threads share. It does not own what it points to.

@@ -5,14 +5,16 @@ use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
-use super::{Collector, LocalHandle};
 use crate::exact::{Channel, Machine, Object, Op, Touch};
-use crate::mock::execution::{Here, Place};
+use crate::mock::execution::{Here, Part, Place};
 use crate::mock::signal::Signal;
 use crate::mode::model::Job;
 
 /// Which pins are open. Pins and unpins commute, unless garbage waits for one.
 const PINS: Object = Object::fixed(1);
+
+/// The number that tells one collector from the others.
+type Collector = u64;
 
 struct Garbage {
     collector: Collector,
@@ -23,15 +25,15 @@ struct Garbage {
 
 /// The pins and the garbage of one execution.
 #[derive(Default)]
-pub(in crate::mock) struct Epochs {
-    /// Each thread's handle on the default collector.
-    pub(super) handles: RefCell<BTreeMap<usize, LocalHandle>>,
+pub(super) struct Epochs {
     clock: Cell<u64>,
     pins: RefCell<BTreeMap<u64, Collector>>,
     garbage: RefCell<Vec<Garbage>>,
     /// Each unpin releases into this, and whoever frees garbage acquires it.
     ended: OnceCell<Signal>,
 }
+
+impl Part for Epochs {}
 
 fn tell(here: &Here, f: impl FnOnce(&mut Machine)) {
     here.world()
@@ -45,7 +47,7 @@ impl Epochs {
         self.clock.get()
     }
 
-    pub(super) fn pin(&self, here: &Here, collector: &Collector, at: Place) -> u64 {
+    pub(super) fn pin(&self, here: &Here, collector: Collector, at: Place) -> u64 {
         if here.world().exact().is_some() {
             // Others may run between the thread's last access and its pin.
             here.running.wait(at);
@@ -58,18 +60,18 @@ impl Epochs {
         here.running.fence(SeqCst, at);
         here.note("pins", at);
         let since = self.tick();
-        self.pins.borrow_mut().insert(since, collector.clone());
+        self.pins.borrow_mut().insert(since, collector);
         since
     }
 
-    pub(super) fn defer(&self, here: &Here, collector: &Collector, job: Job, at: Place) {
+    pub(super) fn defer(&self, here: &Here, collector: Collector, job: Job, at: Place) {
         tell(here, |machine| {
             machine.publish(Channel::Epochs);
             machine.touch(PINS, Touch::Read);
         });
         here.note("defers", at);
         self.garbage.borrow_mut().push(Garbage {
-            collector: collector.clone(),
+            collector,
             since: self.tick(),
             job: ManuallyDrop::new(job),
         });
@@ -87,15 +89,20 @@ impl Epochs {
         tell(here, |it| {
             it.touch(PINS, if is_awaited { Touch::Write } else { Touch::Add })
         });
-        let is_ripe = |garbage: &mut Garbage| {
+        let is_expired = |garbage: &mut Garbage| {
             let pins = self.pins.borrow();
             !(pins.range(..garbage.since)).any(|(_, pinned)| *pinned == garbage.collector)
         };
-        let ripe: Vec<_> = self.garbage.borrow_mut().extract_if(.., is_ripe).collect();
-        if !ripe.is_empty() {
+        let expired: Vec<_> = self
+            .garbage
+            .borrow_mut()
+            .extract_if(.., is_expired)
+            .collect();
+        if !expired.is_empty() {
             ended.access_at_once(here, Op::Load, Acquire, at);
         }
-        ripe.into_iter()
+        expired
+            .into_iter()
             .for_each(|it| ManuallyDrop::into_inner(it.job)());
     }
 }

@@ -8,9 +8,10 @@ use std::ops::{Deref, DerefMut};
 use std::panic::Location;
 use std::{cmp, fmt};
 
-use super::Guard;
+use super::guard::Guard;
 use crate::mock::execution::{Here, Place};
-use crate::mock::invariant::reading;
+use crate::mock::heap::Heap;
+use crate::mock::reading;
 
 pub(super) const fn tag_bits<T>() -> usize {
     align_of::<T>() - 1
@@ -29,10 +30,9 @@ fn followed<T>(tagged: *mut T) -> *mut T {
     assert!(!bare(tagged).is_null(), "a null pointer is followed");
     let address = bare(tagged).addr();
     if reading::is_on() {
-        reading::follows(address);
+        Heap::describes(address);
     } else {
-        let here = Here::now();
-        here.heap.uses(&here, address, Location::caller());
+        Heap::uses(&Here::now(), address, Location::caller());
     }
     bare(tagged)
 }
@@ -91,9 +91,9 @@ impl<T> Owned<T> {
     /// Owns memory, which is watched from now on if it was not before.
     fn at(tagged: *mut T, at: Place) -> Self {
         let (here, start) = (Here::now(), bare(tagged).addr());
-        if size_of::<T>() > 0 && !here.heap.knows(start) {
+        if size_of::<T>() > 0 && !Heap::of(&here).knows(start) {
             let what = std::any::type_name::<T>();
-            here.heap.made(&here, start, Layout::new::<T>(), what, at);
+            Heap::of(&here).made(&here, start, Layout::new::<T>(), what, at);
         }
         Owned {
             tagged,
@@ -135,13 +135,10 @@ impl<T> Owned<T> {
             return Some(empty(raw));
         }
         // Memory that has outlived its execution is leaked.
-        let here = Here::find().filter(|here| here.heap.knows(raw.addr()))?;
-        let result = (here.heap.may_free(&here, raw.addr(), self.at)).then(|| empty(raw))?;
+        let here = Here::find().filter(|here| Heap::of(here).knows(raw.addr()))?;
+        let result = (Heap::of(&here).may_free(&here, raw.addr(), self.at)).then(|| empty(raw))?;
         // SAFETY: this pointer owned the memory, and is not used again.
-        unsafe {
-            here.heap
-                .free(&here, raw.cast(), Layout::new::<T>(), self.at)
-        };
+        unsafe { Heap::of(&here).free(&here, raw.cast(), Layout::new::<T>(), self.at) };
         Some(result)
     }
 
@@ -191,7 +188,7 @@ impl<T> DerefMut for Owned<T> {
     #[track_caller]
     fn deref_mut(&mut self) -> &mut T {
         let (here, raw) = (Here::now(), bare(self.tagged));
-        here.heap.prepares(&here, raw.addr(), Location::caller());
+        Heap::of(&here).prepares(&here, raw.addr(), Location::caller());
         // SAFETY: the value is owned.
         unsafe { &mut *raw }
     }
@@ -338,7 +335,7 @@ impl<'g, T> Shared<'g, T> {
     ///
     /// As for `into_owned`.
     #[track_caller]
-    pub(super) unsafe fn take(self, at: Place) -> Owned<T> {
+    unsafe fn take(self, at: Place) -> Owned<T> {
         assert!(!self.is_null(), "a null pointer is taken as owned");
         Owned::at(self.tagged, at)
     }
@@ -374,6 +371,36 @@ impl<'g, T> Shared<'g, T> {
     /// The same with another tag, cut to the bits that there are.
     pub fn with_tag(&self, tag: usize) -> Shared<'g, T> {
         Shared::of(retagged(self.tagged, tag))
+    }
+}
+
+impl Guard {
+    /// Drops and frees what `ptr` points to, when [`defer`](Self::defer) would.
+    ///
+    /// ```
+    /// use flowkeep::mock::epoch::{self, Owned};
+    /// use flowkeep::{model, report::Kind};
+    ///
+    /// let outcome = model::exhaust(|| {
+    ///     let guard = &epoch::pin();
+    ///     let node = Owned::new(7).into_shared(guard);
+    ///     unsafe { guard.defer_destroy(node) };
+    ///     unsafe { guard.defer_destroy(node) };
+    /// });
+    /// assert_eq!(outcome.unwrap_err().kind(), Kind::DoubleFree);
+    /// ```
+    ///
+    /// # Safety
+    ///
+    /// No later pin may reach it, and any thread may drop it.
+    #[track_caller]
+    pub unsafe fn defer_destroy<T>(&self, ptr: Shared<'_, T>) {
+        let (here, at) = (Here::now(), Location::caller());
+        // SAFETY: the caller hands it over. It is not dropped before its time, even by an unwind.
+        let owned = ManuallyDrop::new(unsafe { ptr.take(at) });
+        Heap::of(&here).retire(&here, ptr.as_raw().addr(), at);
+        // SAFETY: the caller vouches that any thread may drop it.
+        unsafe { self.defer_unchecked(move || ManuallyDrop::into_inner(owned)) }
     }
 }
 

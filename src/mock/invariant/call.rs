@@ -5,20 +5,11 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::rc::Rc;
 
-use super::Watch;
 use crate::auditor::Engine;
-use crate::ghost::{Address, Key};
+use crate::ghost::Key;
 use crate::mock::execution::Here;
+use crate::mock::watch::{Open, Watch};
 use crate::report::{Kind, Violation};
-
-/// A call that has begun, as the audit knows it.
-#[derive(Clone)]
-pub struct Open {
-    pub thread: usize,
-    pub operation: u64,
-    pub key: Key,
-    pub entry: Address,
-}
 
 impl Open {
     /// Whether its step, if it has had one, took its key from and to being present or not.

@@ -7,11 +7,11 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use super::node::{Edge, Edges, Node};
-use super::{WordName, reading};
 use crate::exact::{Object, Touch};
 use crate::flow::Domain;
 use crate::ghost::{self, Address, Fault, Inspection, Key};
 use crate::mock::execution::Here;
+use crate::mock::reading::{self, WordName};
 
 /// The keys that the audit has met. A key's place here names it, whichever node holds it.
 #[derive(Default)]

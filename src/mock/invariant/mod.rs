@@ -49,11 +49,10 @@
 //! assert_eq!(outcome.unwrap_err().kind(), Kind::LostNode);
 //! ```
 
+mod audit;
 mod call;
 mod known;
 mod node;
-pub(super) mod reading;
-mod watch;
 
 use std::fmt;
 use std::ops::Deref;
@@ -62,15 +61,15 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 
 use super::execution::Here;
+use super::watch::{self, Watch};
 use crate::flow::{Domain, KeySet};
 use crate::ghost::Key;
 use crate::sync::Ghost;
+use audit::Audit;
 use node::Edge;
-use watch::Audit;
 
 pub use call::Call;
 pub use node::{Edges, Node, Pointer, require};
-pub(super) use watch::{Watch, WordName};
 
 /// Finds a root in a structure.
 type Root<T, D> = Box<dyn FnOnce(&T) -> Edge<D>>;
@@ -172,7 +171,7 @@ impl<T: 'static, D: Domain + 'static> Invariant<T, D> {
         let structure: &T = &audited;
         let roots = self.roots.into_iter().map(|root| root(structure)).collect();
         assert!(
-            here.watch().is_none(),
+            watch::current(&here).is_none(),
             "flowkeep: one invariant is checked at a time; put both structures in one, with a root for each"
         );
         let ghost = self.keys.map_or_else(Ghost::new, Ghost::dictionary);
@@ -183,7 +182,7 @@ impl<T: 'static, D: Domain + 'static> Invariant<T, D> {
         let mut audit = unsafe { Audit::new(ghost.with_parts(self.parts), extent, roots) };
         audit.reuses_nodes = self.reuses_nodes;
         let audit = Rc::new(audit);
-        here.watch.replace(Some(audit.clone()));
+        watch::set(&here, Some(audit.clone()));
         audit.start(&here, audited.started);
         std::mem::ManuallyDrop::into_inner(audited)
     }
@@ -217,7 +216,7 @@ unsafe impl<T: Sync> Sync for Audited<T> {}
 impl<T> Audited<T> {
     /// The audit, unless this is not its execution.
     fn watch(&self, here: &Here) -> Option<Rc<dyn Watch>> {
-        (here.watch()).filter(|_| here.world().serial() == self.execution)
+        watch::current(here).filter(|_| here.world().serial() == self.execution)
     }
 
     /// Says that the running thread begins a dictionary's call on this key. See [`Call`].
@@ -253,7 +252,7 @@ impl<T> Drop for Audited<T> {
             return;
         };
         watch.close(self.started);
-        here.watch.take();
+        watch::set(&here, None);
         if !here.world().is_over() {
             // SAFETY: the pointer is from a box, and the audit no longer reads it.
             drop(unsafe { Box::from_raw(self.structure.as_ptr()) });

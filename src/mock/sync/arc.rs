@@ -11,13 +11,13 @@ use std::rc::Rc;
 use std::sync::Arc as Real;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
-use crate::mock::execution::{Here, Place};
+use crate::mock::execution::{Here, Part, Place};
 use crate::mock::signal::Signal;
 use crate::report::{Kind, Violation, source};
 
 /// The count of each `Arc` that this execution has made and not dropped, by its address.
 #[derive(Default)]
-pub(in crate::mock) struct Counts(RefCell<BTreeMap<usize, Rc<Count>>>);
+struct Counts(RefCell<BTreeMap<usize, Rc<Count>>>);
 
 struct Count {
     signal: Signal,
@@ -25,8 +25,8 @@ struct Count {
     made: Place,
 }
 
-impl Counts {
-    pub fn check_empty(&self) -> Result<(), Violation> {
+impl Part for Counts {
+    fn check_empty(&self) -> Result<(), Violation> {
         // Addresses differ from run to run, so the choice goes by the place.
         let counts = self.0.borrow();
         (counts.values().min_by_key(|count| count.made)).map_or(Ok(()), |count| {
@@ -93,10 +93,8 @@ impl<T: ?Sized> Arc<T> {
         if let Some(here) = Here::find() {
             let (signal, made) = (Signal::new(&here, 1), Location::caller());
             let count = Rc::new(Count { signal, what, made });
-            here.counts
-                .0
-                .borrow_mut()
-                .insert(Real::as_ptr(&real).addr(), count);
+            let (counts, address) = (here.part::<Counts>(), Real::as_ptr(&real).addr());
+            counts.0.borrow_mut().insert(address, count);
         }
         Arc(real)
     }
@@ -106,14 +104,15 @@ impl<T: ?Sized> Arc<T> {
     fn count(&self, more: i64, order: Ordering) {
         let (address, at) = (Real::as_ptr(&self.0).addr(), Location::caller());
         let Some(here) = Here::find() else { return };
-        let Some(count) = here.counts.0.borrow().get(&address).cloned() else {
+        let counts = here.part::<Counts>();
+        let Some(count) = counts.0.borrow().get(&address).cloned() else {
             return;
         };
         if count.signal.add(&here, more, order, at) == 1 && more < 0 {
             // As in std, this fence pairs with the Release of every earlier drop.
             here.running.fence(Acquire, at);
             count.signal.log(&here, Acquire, at);
-            here.counts.0.borrow_mut().remove(&address);
+            counts.0.borrow_mut().remove(&address);
         }
     }
 

@@ -27,7 +27,7 @@ use crate::mode::Write;
 use crate::sync::Bits;
 
 #[doc(no_inline)]
-pub use crate::mock::thread::yield_now as spin_loop_hint;
+pub use crate::mock::hint::spin_loop as spin_loop_hint;
 #[doc(no_inline)]
 pub use std::sync::atomic::{Ordering, compiler_fence};
 

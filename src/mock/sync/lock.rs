@@ -12,6 +12,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{LockResult, TryLockError, TryLockResult};
 
 use crate::mock::execution::{Here, Id, Place};
+use crate::mock::heap::Heap;
 use crate::mock::signal::{OPEN, SHUT, Signal};
 
 /// The value of a read-write lock that a writer holds. Any other is its number of readers.
@@ -35,7 +36,7 @@ impl Raw {
     #[track_caller]
     fn enter<T: ?Sized>(&self) -> (Here, Rc<Signal>, Place) {
         let (here, at) = (Here::now(), Location::caller());
-        here.heap.uses(&here, std::ptr::from_ref(self).addr(), at);
+        Heap::uses(&here, std::ptr::from_ref(self).addr(), at);
         let serial = here.world().serial();
         // Relaxed is enough, since only the one real thread that wins ever reaches the data.
         let owner = self.owner.compare_exchange(0, serial, Relaxed, Relaxed);

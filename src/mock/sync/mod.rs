@@ -7,7 +7,6 @@ mod wait;
 mod word;
 
 pub use arc::Arc;
-pub(super) use arc::Counts;
 pub use lock::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
 #[doc(no_inline)]
 pub use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};

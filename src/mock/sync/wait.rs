@@ -6,14 +6,15 @@ use std::sync::LockResult;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
-use super::MutexGuard;
+use super::lock::MutexGuard;
 use crate::mock::execution::{Here, Id, Place};
+use crate::mock::heap::Heap;
 use crate::mock::signal::{OPEN, SHUT, Signal};
 
 #[track_caller]
 fn enter(id: &Id, deed: &str) -> (Here, Rc<Signal>, Place) {
     let (here, at) = (Here::now(), Location::caller());
-    here.heap.uses(&here, std::ptr::from_ref(id).addr(), at);
+    Heap::uses(&here, std::ptr::from_ref(id).addr(), at);
     here.note(deed, at);
     let signal = here.state(id, || Signal::new(&here, SHUT));
     (here, signal, at)

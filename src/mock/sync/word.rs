@@ -1,14 +1,18 @@
 //! What every atomic is made of: its first value, and a name under which an execution keeps the rest.
 
+use std::any::TypeId;
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 use std::mem::MaybeUninit;
 use std::panic::Location;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 
 use crate::exact::CellId;
-use crate::mock::execution::{Here, Id, Place};
-use crate::mock::invariant::{WordName, reading};
+use crate::mock::execution::{Here, Id, Part, Place};
+use crate::mock::heap::Heap;
+use crate::mock::reading::{self, WordName};
+use crate::mock::watch;
 use crate::mode::model::Word as Shim;
 use crate::mode::{AccessHooks, Model, Write, Written};
 use crate::report::{Kind, Violation};
@@ -44,6 +48,20 @@ struct State {
 /// Memory for any word's value. On some targets a `u64` is less aligned than an atomic one.
 #[repr(align(8))]
 struct Room(#[expect(dead_code)] u64);
+
+/// What `from_ptr` and `as_ptr` have met in one execution.
+#[derive(Default)]
+struct Aliases {
+    /// The word at each address, and of each type.
+    states: RefCell<BTreeMap<(usize, TypeId), Rc<State>>>,
+    /// The stand-ins that `from_ptr` has given out. Each lies in the memory of the widest, since
+    /// its type may borrow.
+    lent: RefCell<Vec<Rc<Lent>>>,
+}
+
+type Lent = Cell<MaybeUninit<Word<u64>>>;
+
+impl Part for Aliases {}
 
 impl State {
     fn shim(&self) -> Rc<Shim> {
@@ -109,7 +127,7 @@ impl<T: Bits> Word<T> {
             origin: Cell::new(None),
             writers: RefCell::default(),
         });
-        here.heap.uses(&here, self.true_name(&state).address, at);
+        Heap::uses(&here, self.true_name(&state).address, at);
         // A plain write through the pointer is ordered with every access, so the word begins anew.
         // So it does if the memory has been given to another variable.
         let bits = Self::newest(&state).to_bits();
@@ -139,6 +157,7 @@ impl<T: Bits> Word<T> {
             "a load cannot be {order:?}"
         );
         if reading::is_on() {
+            Heap::describes(self.name().address);
             reading::loads(self.name());
             return self.peek();
         }
@@ -174,7 +193,7 @@ impl<T: Bits> Word<T> {
         }
         let shim = state.shim();
         // Otherwise a write could slip in before the newest, and the audit would never see it.
-        shim.tracked.set(here.watch.borrow().is_some());
+        shim.tracked.set(watch::current(&here).is_some());
         let written = Model::write(&shim, &|| state.newest.get(), write, order);
         let Written { found, newest } = written.unwrap_or_else(|| {
             let (old, new) = (state.newest.get(), write.outcome(state.newest.get()));
@@ -188,7 +207,7 @@ impl<T: Bits> Word<T> {
         if let Some(home) = unsafe { state.home.get().cast::<T>().as_mut() } {
             *home = T::from_bits(newest);
         }
-        if let Some(watch) = here.watch().filter(|_| found.is_ok()) {
+        if let Some(watch) = watch::current(&here).filter(|_| found.is_ok()) {
             watch.wrote(
                 &here,
                 self.true_name(&state),
@@ -210,7 +229,7 @@ impl<T: Bits> Word<T> {
     #[track_caller]
     pub fn get_mut(&mut self) -> &mut T {
         if let Some(here) = Here::find() {
-            (here.heap).uses(&here, std::ptr::from_ref(self).addr(), Location::caller());
+            Heap::uses(&here, std::ptr::from_ref(self).addr(), Location::caller());
             if let Some(state) = here.known::<State>(&self.id) {
                 state.require_order(&here, Location::caller());
                 self.first = Self::newest(&state);
@@ -229,7 +248,8 @@ impl<T: Bits> Word<T> {
             unsafe { room.write(Self::newest(&state)) };
             state.home.set(room.cast());
             state.origin.set(Some(self.name()));
-            (here.aliases.borrow_mut()).insert((room.addr(), typeid::of::<T>()), state.clone());
+            let (aliases, alias) = (here.part::<Aliases>(), (room.addr(), typeid::of::<T>()));
+            aliases.states.borrow_mut().insert(alias, state.clone());
         }
         state.home.get().cast()
     }
@@ -242,24 +262,23 @@ impl<T: Bits> Word<T> {
         // SAFETY: the caller vouches for the pointer.
         let (here, word) = (Here::now(), Word::new(unsafe { *home }));
         // Memory that held a word of another type holds a new one now.
-        let alias = (home.addr(), typeid::of::<T>());
-        let known = here.aliases.borrow().get(&alias).cloned();
-        match known.and_then(|state| state.downcast::<State>().ok()) {
+        let (aliases, alias) = (here.part::<Aliases>(), (home.addr(), typeid::of::<T>()));
+        let known = aliases.states.borrow().get(&alias).cloned();
+        match known {
             Some(state) => _ = here.share(&word.id, state),
             None => {
                 let (_, state) = word.enter();
                 state.home.set(home.cast());
                 let (address, id) = (home.addr(), 0);
                 state.origin.set(Some(WordName { address, id }));
-                here.aliases.borrow_mut().insert(alias, state);
+                aliases.states.borrow_mut().insert(alias, state);
             }
         }
-        // The execution keeps the word in the memory of the widest one, since `T` may borrow.
         const { assert!(size_of::<Self>() <= size_of::<Word<u64>>()) };
         const { assert!(align_of::<Self>() <= align_of::<Word<u64>>()) };
-        let kept = Rc::new(Cell::new(MaybeUninit::<Word<u64>>::uninit()));
+        let kept = Rc::new(Lent::new(MaybeUninit::uninit()));
         let place = Cell::as_ptr(&kept).cast::<Self>();
-        here.lent.borrow_mut().push(kept);
+        aliases.lent.borrow_mut().push(kept);
         // SAFETY: the memory is large enough and aligned, nothing else refers to it, and it lasts as promised.
         unsafe {
             place.write(word);

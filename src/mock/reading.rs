@@ -2,9 +2,12 @@
 
 use std::cell::RefCell;
 
-use super::WordName;
-use crate::exact::Touch;
-use crate::mock::execution::Here;
+/// Where an atomic lies, and the number that tells it from any other that has lain there.
+#[derive(Clone, Copy)]
+pub struct WordName {
+    pub address: usize,
+    pub id: u64,
+}
 
 thread_local! {
     /// The words that the running description has loaded. No other thread of the model runs meanwhile.
@@ -17,7 +20,7 @@ pub fn is_on() -> bool {
 }
 
 /// Runs a description, and gives the words that it loaded.
-pub(super) fn run<R>(description: impl FnOnce() -> R) -> (R, Vec<WordName>) {
+pub fn run<R>(description: impl FnOnce() -> R) -> (R, Vec<WordName>) {
     struct Off;
     impl Drop for Off {
         fn drop(&mut self) {
@@ -31,16 +34,5 @@ pub(super) fn run<R>(description: impl FnOnce() -> R) -> (R, Vec<WordName>) {
 
 /// The running description loads a word.
 pub fn loads(word: WordName) {
-    follows(word.address);
     LOADED.with_borrow_mut(|loaded| loaded.iter_mut().for_each(|it| it.push(word)));
-}
-
-/// The running description follows a pointer.
-pub fn follows(address: usize) {
-    let here = Here::even_in_a_description().expect("only a model runs descriptions");
-    here.touch(here.heap.guards(address).1, Touch::Read);
-    assert!(
-        !here.heap.is_freed(address),
-        "flowkeep: a node's description follows a pointer to memory that has been freed"
-    );
 }

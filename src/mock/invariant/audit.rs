@@ -15,7 +15,6 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::call::Open;
 use super::known::{Entries, Known};
 use super::node::Edge;
 use crate::auditor::{Audit as _, Engine, Step, View};
@@ -23,34 +22,14 @@ use crate::exact::Touch;
 use crate::flow::Domain;
 use crate::ghost::{Address, Key};
 use crate::mock::execution::{Here, Place};
+use crate::mock::heap::Heap;
+use crate::mock::reading::WordName;
+use crate::mock::watch::{Open, Watch};
 use crate::mode::{GhostHooks, Model};
 use crate::report::{Kind, Violation};
 use crate::sync::Ghost;
 
 type Checked = Result<(), Violation>;
-
-/// Where an atomic lies, and the number that tells it from any other that has lain there.
-#[derive(Clone, Copy)]
-pub struct WordName {
-    pub address: usize,
-    pub id: u64,
-}
-
-/// What the stand-ins tell an audit, whatever its domain.
-pub trait Watch {
-    /// Memory has been allocated.
-    fn made(&self, here: &Here, start: usize, at: Place);
-    /// A word has been written, perhaps with the value that it had.
-    fn wrote(&self, here: &Here, word: WordName, has_changed: bool, at: Place);
-    /// Memory is "retired" or "freed".
-    fn goes(&self, here: &Here, memory: Range<usize>, verb: &'static str, at: Place);
-    fn begin_call(&self, here: &Here, key: Key) -> Open;
-    /// The call says whether its key was present before it, and whether it is now.
-    fn answer(&self, call: &Open, presence: [bool; 2], at: Place);
-    fn end_call(&self, call: &Open);
-    /// Checks all the nodes, and reads none again.
-    fn close(&self, at: Place);
-}
 
 pub(super) struct Audit<D> {
     ghost: Ghost<D, Model>,
@@ -120,7 +99,10 @@ impl<D: Domain + 'static> Audit<D> {
         if let Some(known) = all.get(&address) {
             return Ok(known.clone());
         }
-        let (object, is_root) = (here.heap.guards(address).0, self.root_at(address).is_some());
+        let (object, is_root) = (
+            Heap::of(here).guards(address).0,
+            self.root_at(address).is_some(),
+        );
         let known = Known::new((address, all.len()), object, is_root, self.entries.clone());
         let known = Rc::new(known);
         // Its number in the auditor's footprints depends on which step gets here first.
@@ -145,7 +127,7 @@ impl<D: Domain + 'static> Audit<D> {
         let (start, end) = (edge.address(), edge.address().saturating_add(edge.size));
         let is_in = |memory: &Range<usize>| memory.start <= start && end <= memory.end;
         let is_root = self.root_at(start).is_some_and(|it| edge.size <= it.size);
-        match here.heap.fate(start) {
+        match Heap::of(here).fate(start) {
             Some((_, Some(fate))) => Some((Kind::RetiredReachable, format!("has been {fate}"))),
             Some((memory, None)) if is_in(&memory) => None,
             _ if is_root || is_in(&self.extent) => None,
@@ -178,7 +160,7 @@ impl<D: Domain + 'static> Audit<D> {
             let known = self.know(here, engine, edge.address())?;
             if !known.is_reached() {
                 here.touch(known.object, Touch::Write);
-                here.touch(here.heap.guards(known.address).1, Touch::Write);
+                here.touch(Heap::of(here).guards(known.address).1, Touch::Write);
                 region.push(known.name());
                 if let Some((kind, why)) = self.obstacle(here, &edge) {
                     let [from, to] = [source, known.name()].map(|it| engine.name(it));
@@ -270,11 +252,11 @@ impl<D: Domain + 'static> Watch for Audit<D> {
     }
 
     fn wrote(&self, here: &Here, word: WordName, has_changed: bool, at: Place) {
-        here.touch(here.heap.guards(word.address).1, Touch::Add);
+        here.touch(Heap::of(here).guards(word.address).1, Touch::Add);
         let mut written = self.select(|known| known.holds(word));
         for unreached in written.extract_if(.., |known| !known.is_reached()) {
             here.touch(unreached.object, Touch::Add);
-            let is_final = !self.reuses_nodes && !here.heap.is_freed(unreached.address);
+            let is_final = !self.reuses_nodes && !Heap::of(here).is_freed(unreached.address);
             if has_changed && is_final && unreached.has_loaded(word) {
                 self.check(at, |engine, _| {
                     let mut violation = View(engine).broken(unreached.name(), Kind::DeadNode, DEAD);
@@ -302,7 +284,7 @@ impl<D: Domain + 'static> Watch for Audit<D> {
     }
 
     fn goes(&self, here: &Here, memory: Range<usize>, verb: &'static str, at: Place) {
-        let (stage, words) = here.heap.guards(memory.start);
+        let (stage, words) = Heap::of(here).guards(memory.start);
         here.touch(stage, Touch::Write);
         here.touch(words, Touch::Write);
         let reached = self.select(|it| it.is_reached() && memory.contains(&it.address));
