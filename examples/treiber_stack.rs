@@ -8,12 +8,12 @@ use std::process::ExitCode;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use flowkeep::audit::history::Spec;
 use flowkeep::flow::{PathCount, good};
 use flowkeep::ghost::{Address, Edges, Fault, Inspection, Node};
 use flowkeep::model::{Checker, Scenario};
 use flowkeep::report::Kind;
 use flowkeep::sync::{AtomicPtr, Collector, Ghost, Mode, Model};
+use spec::{Op, Sequential};
 
 struct Stack<T, M: Mode> {
     top: Box<Top<T, M>>,
@@ -123,27 +123,8 @@ impl<T, M: Mode> Drop for Stack<T, M> {
     }
 }
 
-#[derive(Clone, Debug)]
-pub(crate) enum Op {
-    Push(u32),
-    Pop,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Sequential(Vec<u32>);
-
-impl Spec for Sequential {
-    type Op = Op;
-    type Ret = Option<u32>;
-
-    fn apply(&mut self, op: &Op) -> Option<u32> {
-        match *op {
-            Op::Push(value) => self.0.push(value),
-            Op::Pop => return self.0.pop(),
-        }
-        None
-    }
-}
+#[path = "shared/stack_spec.rs"]
+mod spec;
 
 pub(crate) fn checker(buggy: bool) -> Checker<Sequential> {
     let run = |stack: &Stack<u32, Model>, op: &Op| {

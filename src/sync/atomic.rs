@@ -133,6 +133,39 @@ macro_rules! perform {
     }};
 }
 
+/// The strong or the weak compare-and-swap, which is `$write` in a model and `$real` on real threads.
+macro_rules! exchange {
+    ($(#[$doc:meta])* $name:ident, $write:ident, $real:ident) => {
+        $(#[$doc])*
+        #[inline(always)]
+        #[track_caller]
+        pub fn $name(&self, current: T, new: T, success: Ordering, failure: Ordering) -> Result<T, T> {
+            perform!(
+                self,
+                Write::$write(current.to_bits(), new.to_bits(), failure),
+                success,
+                T::$real(&self.real, current, new, success, failure)
+            )
+        }
+    };
+}
+
+/// The body of `try_update`, for any atomic. In a macro, each access keeps its caller's line.
+macro_rules! try_update {
+    ($atomic:ident, $set:ident, $fetch:ident, $f:ident) => {{
+        let mut old = $atomic.load($fetch);
+        while let Some(new) = $f(old) {
+            match $atomic.compare_exchange(old, new, $set, $fetch) {
+                Ok(old) => return Ok(old),
+                Err(found) => old = found,
+            }
+        }
+        Err(old)
+    }};
+}
+#[cfg(feature = "model")]
+pub(crate) use try_update;
+
 impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
     /// A word that holds `value`.
     #[inline(always)]
@@ -235,57 +268,31 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
         old
     }
 
-    /// Stores `new` if the value is `current`. Either way it returns the value that it found.
-    #[inline(always)]
-    #[track_caller]
-    pub fn compare_exchange(
-        &self,
-        current: T,
-        new: T,
-        success: Ordering,
-        failure: Ordering,
-    ) -> Result<T, T> {
-        perform!(
-            self,
-            Write::Cas(current.to_bits(), new.to_bits(), failure),
-            success,
-            T::cas(&self.real, current, new, success, failure)
-        )
-    }
+    exchange!(
+        /// Stores `new` if the value is `current`. Either way it returns the value that it found.
+        compare_exchange, Cas, cas
+    );
 
-    /// As [`compare_exchange`](Self::compare_exchange), but it may fail although the value is
-    /// `current`. The exact search and random schedules try that; loom never does.
-    ///
-    /// ```
-    /// use std::sync::atomic::Ordering::Relaxed;
-    /// use flowkeep::sync::{Plain, Untracked};
-    ///
-    /// let word = Untracked::<u64, Plain>::new(3);
-    /// let mut seen = word.load(Relaxed);
-    /// while let Err(found) = word.compare_exchange_weak(seen, seen * 2, Relaxed, Relaxed) {
-    ///     seen = found;
-    /// }
-    /// assert_eq!(word.load(Relaxed), 6);
-    /// ```
-    #[inline(always)]
-    #[track_caller]
-    pub fn compare_exchange_weak(
-        &self,
-        current: T,
-        new: T,
-        success: Ordering,
-        failure: Ordering,
-    ) -> Result<T, T> {
-        perform!(
-            self,
-            Write::WeakCas(current.to_bits(), new.to_bits(), failure),
-            success,
-            T::weak_cas(&self.real, current, new, success, failure)
-        )
-    }
+    exchange!(
+        /// As [`compare_exchange`](Self::compare_exchange), but it may fail although the value is
+        /// `current`. The exact search and random schedules try that; loom never does.
+        ///
+        /// ```
+        /// use std::sync::atomic::Ordering::Relaxed;
+        /// use flowkeep::sync::{Plain, Untracked};
+        ///
+        /// let word = Untracked::<u64, Plain>::new(3);
+        /// let mut seen = word.load(Relaxed);
+        /// while let Err(found) = word.compare_exchange_weak(seen, seen * 2, Relaxed, Relaxed) {
+        ///     seen = found;
+        /// }
+        /// assert_eq!(word.load(Relaxed), 6);
+        /// ```
+        compare_exchange_weak, WeakCas, weak_cas
+    );
 }
 
-// This comes after the macro that it uses.
+// This comes after the macros that it uses.
 mod update;
 
 impl<T: Word, M: Mode, const TRACKED: bool> fmt::Debug for Atomic<T, M, TRACKED> {

@@ -24,11 +24,11 @@ pub mod unstable;
 #[cfg(feature = "audit")]
 mod verdicts;
 
-#[cfg(feature = "model")]
-pub(crate) use atomic::Bits;
 pub use atomic::{
     Atomic, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Untracked, Word, fence, yield_now,
 };
+#[cfg(feature = "model")]
+pub(crate) use atomic::{Bits, try_update};
 pub use cell::UnsafeCell;
 pub use ghost::Ghost;
 pub use lock::{Mutex, MutexGuard};

@@ -1,11 +1,11 @@
 //! The three rungs of `docs/auditing.md`, on a Treiber stack whose `push` is wrong.
 
-use flowkeep::audit::history::Spec;
 use flowkeep::flow::{PathCount, good};
 use flowkeep::ghost::{Fault, Inspection, Key};
 use flowkeep::mock::invariant::{Edges, Invariant, Node};
 use flowkeep::mock::{self, thread};
 use flowkeep::model::Checker;
+use spec::{Op, Sequential};
 
 #[cfg(test)]
 use flowkeep::mock::{epoch, sync::atomic};
@@ -66,27 +66,8 @@ fn change_the_imports() {
     });
 }
 
-#[derive(Clone, Debug)]
-enum Op {
-    Push(u32),
-    Pop,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-struct Sequential(Vec<u32>);
-
-impl Spec for Sequential {
-    type Op = Op;
-    type Ret = Option<u32>;
-
-    fn apply(&mut self, op: &Op) -> Option<u32> {
-        match *op {
-            Op::Push(value) => self.0.push(value),
-            Op::Pop => return self.0.pop(),
-        }
-        None
-    }
-}
+#[path = "../../examples/shared/stack_spec.rs"]
+mod spec;
 
 fn run(stack: &Stack, op: &Op) -> Option<u32> {
     match *op {
@@ -161,6 +142,7 @@ fn the_page_quotes_code_that_is_compiled() {
     let flat = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
     let sources = flat(concat!(
         include_str!("tutorial.rs"),
+        include_str!("../../examples/shared/stack_spec.rs"),
         include_str!("../../examples/skip_list/checks.rs")
     ));
     assert!(blocks("rust").count() >= 6);

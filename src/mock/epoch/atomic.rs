@@ -48,25 +48,34 @@ impl<T, P: Pointer<T> + fmt::Debug> fmt::Debug for CompareExchangeError<'_, T, P
     }
 }
 
-type Exchanged<'g, T, P> = Result<Shared<'g, T>, CompareExchangeError<'g, T, P>>;
-
 fn tagged<T>(pointer: impl Pointer<T>) -> *mut T {
     std::ptr::with_exposed_provenance_mut(pointer.into_usize())
 }
 
-#[track_caller]
-fn exchanged<'g, T, P: Pointer<T>>(
-    new: *mut T,
-    found: Result<*mut T, *mut T>,
-) -> Exchanged<'g, T, P> {
-    match found {
-        Ok(_) => Ok(Shared::of(new)),
-        Err(current) => Err(CompareExchangeError {
-            current: Shared::of(current),
-            // SAFETY: the number came from a `P`, and was not stored.
-            new: unsafe { P::from_usize(new.expose_provenance()) },
-        }),
-    }
+/// The strong or the weak compare-and-swap, on `AtomicPtr`'s call of the same name.
+macro_rules! exchange {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[track_caller]
+        pub fn $name<'g, P: Pointer<T>>(
+            &self,
+            current: Shared<'_, T>,
+            new: P,
+            success: Ordering,
+            failure: Ordering,
+            _: &'g Guard,
+        ) -> Result<Shared<'g, T>, CompareExchangeError<'g, T, P>> {
+            let new = tagged(new);
+            match self.0.$name(current.tagged, new, success, failure) {
+                Ok(_) => Ok(Shared::of(new)),
+                Err(current) => Err(CompareExchangeError {
+                    current: Shared::of(current),
+                    // SAFETY: the number came from a `P`, and was not stored.
+                    new: unsafe { P::from_usize(new.expose_provenance()) },
+                }),
+            }
+        }
+    };
 }
 
 impl<T> Atomic<T> {
@@ -117,54 +126,28 @@ impl<T> Atomic<T> {
         Shared::of(self.0.swap(tagged(new), order))
     }
 
-    /// Stores `new` if the pointer and its tag are `current`, and then returns `new`.
-    ///
-    /// ```
-    /// use flowkeep::mock::epoch::{self, Atomic, Owned, Shared};
-    /// use flowkeep::mock::{self, sync::atomic::Ordering::{AcqRel, Acquire}};
-    ///
-    /// mock::model(|| {
-    ///     let (slot, guard) = (Atomic::null(), &epoch::pin());
-    ///     let fill = |it| slot.compare_exchange(Shared::null(), Owned::new(it), AcqRel, Acquire, guard);
-    ///     let (first, lost) = (fill(1).unwrap(), fill(2).unwrap_err());
-    ///     assert_eq!((lost.current, *lost.new), (first, 2));
-    ///     drop(unsafe { first.into_owned() });
-    /// });
-    /// ```
-    #[track_caller]
-    pub fn compare_exchange<'g, P: Pointer<T>>(
-        &self,
-        current: Shared<'_, T>,
-        new: P,
-        success: Ordering,
-        failure: Ordering,
-        _: &'g Guard,
-    ) -> Exchanged<'g, T, P> {
-        let new = tagged(new);
-        exchanged(
-            new,
-            self.0
-                .compare_exchange(current.tagged, new, success, failure),
-        )
-    }
+    exchange!(
+        /// Stores `new` if the pointer and its tag are `current`, and then returns `new`.
+        ///
+        /// ```
+        /// use flowkeep::mock::epoch::{self, Atomic, Owned, Shared};
+        /// use flowkeep::mock::{self, sync::atomic::Ordering::{AcqRel, Acquire}};
+        ///
+        /// mock::model(|| {
+        ///     let (slot, guard) = (Atomic::null(), &epoch::pin());
+        ///     let fill = |it| slot.compare_exchange(Shared::null(), Owned::new(it), AcqRel, Acquire, guard);
+        ///     let (first, lost) = (fill(1).unwrap(), fill(2).unwrap_err());
+        ///     assert_eq!((lost.current, *lost.new), (first, 2));
+        ///     drop(unsafe { first.into_owned() });
+        /// });
+        /// ```
+        compare_exchange
+    );
 
-    /// As [`compare_exchange`](Self::compare_exchange), and the search also has it fail for no reason.
-    #[track_caller]
-    pub fn compare_exchange_weak<'g, P: Pointer<T>>(
-        &self,
-        current: Shared<'_, T>,
-        new: P,
-        success: Ordering,
-        failure: Ordering,
-        _: &'g Guard,
-    ) -> Exchanged<'g, T, P> {
-        let new = tagged(new);
-        exchanged(
-            new,
-            self.0
-                .compare_exchange_weak(current.tagged, new, success, failure),
-        )
-    }
+    exchange!(
+        /// As [`compare_exchange`](Self::compare_exchange), and the search also has it fail for no reason.
+        compare_exchange_weak
+    );
 
     /// Stores what `f` makes of the pointer, unless that is `None`, and returns the one before.
     #[track_caller]

@@ -24,7 +24,7 @@ use std::panic::Location;
 use super::word::Word;
 use crate::mock::execution::Here;
 use crate::mode::Write;
-use crate::sync::Bits;
+use crate::sync::{Bits, try_update};
 
 #[doc(no_inline)]
 pub use crate::mock::hint::spin_loop as spin_loop_hint;
@@ -158,14 +158,7 @@ macro_rules! atomic {
             /// Stores what `f` makes of the value, unless that is `None`, and returns the value before.
             #[track_caller]
             pub fn try_update(&self, set: Ordering, fetch: Ordering, mut f: impl FnMut($type) -> Option<$type>) -> Result<$type, $type> {
-                let mut old = self.load(fetch);
-                while let Some(new) = f(old) {
-                    match self.compare_exchange(old, new, set, fetch) {
-                        Ok(old) => return Ok(old),
-                        Err(found) => old = found,
-                    }
-                }
-                Err(old)
+                try_update!(self, set, fetch, f)
             }
 
             /// The older name of [`try_update`](Self::try_update).

@@ -28,14 +28,7 @@ impl<T: Word, M: Mode, const TRACKED: bool> Atomic<T, M, TRACKED> {
         fetch: Ordering,
         mut f: impl FnMut(T) -> Option<T>,
     ) -> Result<T, T> {
-        let mut old = self.load(fetch);
-        while let Some(new) = f(old) {
-            match self.compare_exchange(old, new, set, fetch) {
-                Ok(old) => return Ok(old),
-                Err(found) => old = found,
-            }
-        }
-        Err(old)
+        try_update!(self, set, fetch, f)
     }
 
     /// The newer name of [`fetch_update`](Self::fetch_update).
