@@ -106,19 +106,23 @@ impl Heap {
         watch::current(here).inspect(|watch| watch.goes(here, block.memory(), fate, at));
     }
 
-    /// Memory has been allocated for a `what`.
+    /// Memory has been allocated for a `what`. That is a write, which each use must come after.
     pub fn made(&self, here: &Here, start: usize, layout: Layout, what: &'static str, at: Place) {
+        self.adopt(here, start, layout, what, at);
+        Heap::changes(here, start, at);
+    }
+
+    /// Watches memory that was allocated at some unknown time, and that others may be using.
+    pub fn adopt(&self, here: &Here, start: usize, layout: Layout, what: &'static str, at: Place) {
         let world = here.world();
         let block = Block {
             start,
             layout,
             made: at,
             object: world.new_object(),
-            cell: world.exact().map(|exact| exact.machine().new_cell(true)),
+            cell: world.exact().map(|exact| exact.machine().new_cell(false)),
             fate: None,
         };
-        here.running
-            .log(Deed::Plain(block.object, Plain::Makes), at);
         self.blocks.borrow_mut().insert(start, block);
         let mut ledger = self.ledger.borrow_mut();
         ledger.remembers = true;
@@ -155,9 +159,9 @@ impl Heap {
         );
     }
 
-    /// The owner of an allocation changes it, before it is shared.
-    pub fn prepares(&self, here: &Here, address: usize, at: Place) {
-        self.touch(here, address, Plain::Makes, at);
+    /// A `&mut` is made to an address, which may lie in an allocation.
+    pub fn changes(here: &Here, address: usize, at: Place) {
+        Heap::of(here).touch(here, address, Plain::Makes, at);
     }
 
     /// An allocation is handed to the epochs.
@@ -173,15 +177,15 @@ impl Heap {
     /// Whether an allocation may be freed now. If not, the execution fails. This comes before its
     /// destructor, which must not run twice.
     pub fn may_free(&self, here: &Here, start: usize, at: Place) -> bool {
-        if let Some(block) = self.around(start) {
+        let block = self.around(start);
+        if let Some(block) = block {
             block.note(here, EventKind::Memory, "frees", at);
             self.condemn(here, block, "freed", at);
         }
-        let is_freed =
-            self.knows(start) && self.ledger.borrow().read(Address(start as u64), 0).is_err();
-        if is_freed || !self.knows(start) {
-            let verdict = self.ledger.borrow_mut().free(Address(start as u64), None);
-            here.running.require(verdict, at);
+        if block.is_none_or(|it| it.start != start || it.fate == Some("freed")) {
+            // While its destructor runs, the ledger has yet to hear of the first free.
+            let free = || self.ledger.borrow_mut().free(Address(start as u64), None);
+            here.running.require(free().and_then(|()| free()), at);
         }
         !here.world().is_over()
     }

@@ -41,6 +41,12 @@ pub struct Builder {
     pub max_branches: usize,
     /// It has no effect: a model may start eight threads.
     pub max_threads: usize,
+    /// It has no effect: only `max_duration` cuts a search short.
+    pub max_permutations: Option<usize>,
+    /// It has no effect: a report always gives the lines.
+    pub location: bool,
+    /// It has no effect: a report always gives the steps.
+    pub log: bool,
 }
 
 impl Builder {

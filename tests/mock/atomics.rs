@@ -191,3 +191,55 @@ fn memory_that_is_used_again_holds_a_new_atomic() {
         word.load(Relaxed);
     });
 }
+
+#[test]
+fn a_plain_read_races_with_a_swap_only_if_that_succeeds() {
+    mock::model(|| {
+        let word = AtomicU32::new(0);
+        let swap = || word.compare_exchange(0, 1, Release, Relaxed);
+        let read = || (word.swap(2, Acquire), unsafe { word.unsync_load() });
+        _ = race(read, swap);
+    });
+    fails(Kind::DataRace, "as plain memory", || {
+        let word = AtomicU32::new(0);
+        let read = || (word.store(1, Relaxed), unsafe { word.unsync_load() });
+        _ = race(read, || word.compare_exchange(1, 2, Relaxed, Relaxed));
+    });
+}
+
+#[test]
+fn a_plain_access_to_an_atomic_races_with_a_later_write_or_an_earlier_load() {
+    fn in_turn(first: fn(*mut AtomicU32), second: fn(*mut AtomicU32)) -> impl Fn() {
+        move || {
+            let (mut word, done) = (AtomicU32::new(0), AtomicBool::new(false));
+            let word = AtomicPtr::new(&raw mut word);
+            let first = || (first(word.load(Relaxed)), done.store(true, Relaxed));
+            race(first, || {
+                done.load(Relaxed).then(|| second(word.load(Relaxed)))
+            });
+        }
+    }
+    let read = |word: *mut AtomicU32| _ = unsafe { (*word).unsync_load() };
+    let store = |word: *mut AtomicU32| unsafe { (*word).store(1, Relaxed) };
+    let load = |word: *mut AtomicU32| _ = unsafe { (*word).load(Relaxed) };
+    let change = |word: *mut AtomicU32| unsafe { *(*word).get_mut() = 1 };
+    fails(Kind::DataRace, "as plain memory", in_turn(read, store));
+    fails(Kind::DataRace, "as plain memory", in_turn(load, change));
+    mock::model(in_turn(read, load));
+    mock::model(in_turn(load, read));
+}
+
+#[test]
+fn a_long_scan_that_polls_needs_its_atomics_used_beforehand() {
+    let is_complete = |warms: bool| {
+        let search = flowkeep::model::exhaust(move || {
+            let (table, stop) = ([const { AtomicU32::new(0) }; 300], AtomicBool::new(false));
+            let slots = || table.iter().take_while(|_| !stop.load(Relaxed));
+            let scan = || slots().map(|it| it.load(Relaxed)).sum::<u32>();
+            warms.then(scan);
+            race(scan, || table[299].store(1, Relaxed));
+        });
+        search.unwrap().complete
+    };
+    assert_eq!([false, true].map(is_complete), [false, true]);
+}

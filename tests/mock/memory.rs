@@ -213,3 +213,100 @@ fn a_double_free_is_the_last_step_of_its_report() {
         drop(value.into_owned());
     });
 }
+
+#[test]
+fn garbage_is_not_ordered_after_a_pin_that_it_did_not_wait_for() {
+    // The value is retired before it is unlinked. No load is stale, so only the race shows it.
+    fails(Kind::UseAfterFree, "no grace period", || {
+        let slot = Atomic::new(7);
+        let read = || unsafe { slot.fetch_or(0, Acquire, &epoch::pin()).as_ref().copied() };
+        race(read, || {
+            let guard = &epoch::pin();
+            unsafe { guard.defer_destroy(slot.load(Acquire, guard)) };
+            slot.swap(Shared::null(), Relaxed, guard);
+        });
+    });
+    // Nor after a pin of another collector.
+    fails(Kind::UseAfterFree, "no grace period", || {
+        let (slot, other) = (Atomic::new(7), Collector::new());
+        let read = || {
+            let guard = &other.register().pin();
+            unsafe { slot.fetch_or(0, Acquire, guard).as_ref().copied() }
+        };
+        race(read, || {
+            let guard = &epoch::pin();
+            unsafe { guard.defer_destroy(slot.swap(Shared::null(), Relaxed, guard)) };
+        });
+    });
+}
+
+#[test]
+fn a_box_of_std_s_may_be_retired_while_it_is_read() {
+    mock::model(|| {
+        let slot = Atomic::<i32>::from(Box::into_raw(Box::new(7)).cast_const());
+        let read = || {
+            let guard = &epoch::pin();
+            let value = slot.load(Acquire, guard);
+            slot.load(Relaxed, guard);
+            unsafe { value.as_ref().copied() }
+        };
+        race(read, || {
+            let guard = &epoch::pin();
+            unsafe { guard.defer_destroy(slot.swap(Shared::null(), Relaxed, guard)) };
+        });
+    });
+}
+
+#[test]
+fn a_value_is_not_dropped_again_while_its_destructor_runs() {
+    thread_local!(static MOST: std::cell::Cell<u32> = const { std::cell::Cell::new(0) });
+    struct Slow(u32);
+    impl Drop for Slow {
+        fn drop(&mut self) {
+            self.0 += 1;
+            MOST.set(MOST.get().max(self.0));
+            while FREEING.load(Relaxed) < 2 {}
+        }
+    }
+    static FREEING: AtomicU32 = AtomicU32::new(0);
+    fails(Kind::DoubleFree, "is freed twice", || {
+        let slot = Atomic::new(Slow(0));
+        let free = || unsafe {
+            let value = slot.load(Relaxed, epoch::unprotected()).into_owned();
+            FREEING.fetch_add(1, Relaxed);
+            drop(value);
+        };
+        race(free, free);
+    });
+    assert_eq!(MOST.get(), 1);
+}
+
+#[test]
+fn a_box_is_freed_though_its_destructor_panics() {
+    struct Panics(#[expect(dead_code)] u8);
+    impl Drop for Panics {
+        fn drop(&mut self) {
+            panic!("in a destructor");
+        }
+    }
+    mock::model(|| assert!(std::panic::catch_unwind(|| drop(Owned::new(Panics(0)))).is_err()));
+}
+
+#[test]
+fn a_change_through_a_shared_pointer_is_a_write() {
+    fails(Kind::DataRace, "tests/mock/memory.rs", || unsafe {
+        let slot = Atomic::new(7);
+        let load = || slot.load(Acquire, epoch::unprotected());
+        race(|| *load().deref(), || *load().deref_mut() = 8);
+        drop(slot.into_owned());
+    });
+}
+
+#[test]
+fn an_unlock_is_a_use() {
+    fails(Kind::UseAfterFree, "read after it was freed", || unsafe {
+        let lock = Owned::new(mock::sync::Mutex::new(0)).into_shared(epoch::unprotected());
+        let _held = lock.deref().lock();
+        drop(lock.into_owned());
+    });
+}

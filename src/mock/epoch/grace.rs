@@ -1,6 +1,6 @@
 //! Grace periods: garbage is freed the moment that the last pin which is older than it ends.
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
@@ -29,8 +29,9 @@ pub(super) struct Epochs {
     clock: Cell<u64>,
     pins: RefCell<BTreeMap<u64, Collector>>,
     garbage: RefCell<Vec<Garbage>>,
-    /// Each unpin releases into this, and whoever frees garbage acquires it.
-    ended: OnceCell<Signal>,
+    /// The pins that have ended, by collector and start. Each unpin releases into a signal of its
+    /// own, so that garbage is ordered after the pins that it had to wait for, and no others.
+    ended: RefCell<BTreeMap<(Collector, u64), Signal>>,
 }
 
 impl Part for Epochs {}
@@ -78,13 +79,17 @@ impl Epochs {
     }
 
     pub(super) fn unpin(&self, here: &Here, since: u64, at: Place) {
-        self.pins.borrow_mut().remove(&since);
-        if here.world().is_over() {
+        let collector = self.pins.borrow_mut().remove(&since);
+        let Some(collector) = collector.filter(|_| !here.world().is_over()) else {
             return;
-        }
+        };
         here.note("unpins", at);
-        let ended = self.ended.get_or_init(|| Signal::new(here, 0));
-        ended.access_at_once(here, Op::Update(|_, _| 0, 0), Release, at);
+        if !here.is_alone() {
+            let ended = Signal::new(here, 0);
+            // Release pairs with the Acquire below.
+            ended.access_at_once(here, Op::Update(|_, _| 0, 0), Release, at);
+            self.ended.borrow_mut().insert((collector, since), ended);
+        }
         let is_awaited = self.garbage.borrow().iter().any(|it| since < it.since);
         tell(here, |it| {
             it.touch(PINS, if is_awaited { Touch::Write } else { Touch::Add })
@@ -98,11 +103,12 @@ impl Epochs {
             .borrow_mut()
             .extract_if(.., is_expired)
             .collect();
-        if !expired.is_empty() {
-            ended.access_at_once(here, Op::Load, Acquire, at);
+        for garbage in expired {
+            let older = (garbage.collector, 0)..(garbage.collector, garbage.since);
+            for (_, ended) in self.ended.borrow().range(older) {
+                ended.access_at_once(here, Op::Load, Acquire, at);
+            }
+            ManuallyDrop::into_inner(garbage.job)();
         }
-        expired
-            .into_iter()
-            .for_each(|it| ManuallyDrop::into_inner(it.job)());
     }
 }

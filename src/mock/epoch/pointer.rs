@@ -5,7 +5,7 @@ use std::borrow::{Borrow, BorrowMut};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
-use std::panic::Location;
+use std::panic::{AssertUnwindSafe, Location, catch_unwind, resume_unwind};
 use std::{cmp, fmt};
 
 use super::guard::Guard;
@@ -35,6 +35,14 @@ fn followed<T>(tagged: *mut T) -> *mut T {
         Heap::uses(&Here::now(), address, Location::caller());
     }
     bare(tagged)
+}
+
+/// As `followed`, for a `&mut`, which counts as a write.
+#[track_caller]
+fn changed<T>(tagged: *mut T) -> *mut T {
+    let raw = followed(tagged);
+    Heap::changes(&Here::now(), raw.addr(), Location::caller());
+    raw
 }
 
 /// An [`Owned`] or a [`Shared`].
@@ -68,7 +76,7 @@ pub struct Owned<T> {
     owns: PhantomData<Box<T>>,
 }
 
-// SAFETY: it is a box.
+// SAFETY: like a box, it is the only way to its value. On another real thread it is leaked.
 unsafe impl<T: Send> Send for Owned<T> {}
 // SAFETY: as above.
 unsafe impl<T: Sync> Sync for Owned<T> {}
@@ -93,7 +101,7 @@ impl<T> Owned<T> {
         let (here, start) = (Here::now(), bare(tagged).addr());
         if size_of::<T>() > 0 && !Heap::of(&here).knows(start) {
             let what = std::any::type_name::<T>();
-            Heap::of(&here).made(&here, start, Layout::new::<T>(), what, at);
+            Heap::of(&here).adopt(&here, start, Layout::new::<T>(), what, at);
         }
         Owned {
             tagged,
@@ -136,10 +144,12 @@ impl<T> Owned<T> {
         }
         // Memory that has outlived its execution is leaked.
         let here = Here::find().filter(|here| Heap::of(here).knows(raw.addr()))?;
-        let result = (Heap::of(&here).may_free(&here, raw.addr(), self.at)).then(|| empty(raw))?;
+        let result = (Heap::of(&here).may_free(&here, raw.addr(), self.at))
+            .then(|| catch_unwind(AssertUnwindSafe(|| empty(raw))))?;
         // SAFETY: this pointer owned the memory, and is not used again.
         unsafe { Heap::of(&here).free(&here, raw.cast(), Layout::new::<T>(), self.at) };
-        Some(result)
+        // As with a box, the memory is freed even if the destructor has panicked.
+        Some(result.unwrap_or_else(|payload| resume_unwind(payload)))
     }
 
     /// Moves the value to a new box. That counts as a free, since a box is not watched.
@@ -187,17 +197,18 @@ impl<T> Deref for Owned<T> {
 impl<T> DerefMut for Owned<T> {
     #[track_caller]
     fn deref_mut(&mut self) -> &mut T {
-        let (here, raw) = (Here::now(), bare(self.tagged));
-        Heap::of(&here).prepares(&here, raw.addr(), Location::caller());
-        // SAFETY: the value is owned.
-        unsafe { &mut *raw }
+        // SAFETY: the value is owned, and `&mut self` keeps every other reference to it out.
+        unsafe { &mut *changed(self.tagged) }
     }
 }
 
 impl<T> From<Box<T>> for Owned<T> {
     #[track_caller]
     fn from(value: Box<T>) -> Self {
-        Owned::at(Box::into_raw(value), Location::caller())
+        let owned = Owned::at(Box::into_raw(value), Location::caller());
+        // Nobody else can have used a box, so each use must come after this.
+        changed(owned.tagged);
+        owned
     }
 }
 
@@ -306,7 +317,7 @@ impl<'g, T> Shared<'g, T> {
         unsafe { &*followed(self.tagged) }
     }
 
-    /// As [`deref`](Self::deref), to change the value.
+    /// As [`deref`](Self::deref), to change the value. It races with any use that is not ordered with it.
     ///
     /// # Safety
     ///
@@ -314,7 +325,7 @@ impl<'g, T> Shared<'g, T> {
     #[track_caller]
     pub unsafe fn deref_mut(&mut self) -> &'g mut T {
         // SAFETY: the caller vouches for the value.
-        unsafe { &mut *followed(self.tagged) }
+        unsafe { &mut *changed(self.tagged) }
     }
 
     /// As [`deref`](Self::deref), or `None` if it is null.

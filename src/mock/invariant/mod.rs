@@ -148,7 +148,8 @@ impl<T: 'static, D: Domain + 'static> Invariant<T, D> {
     /// initialised, be of the pointer's type, and have no `&mut` to it.
     ///
     /// It need not be allocated: a pointer to memory that is retired, freed or not watched is
-    /// reported, and is never followed.
+    /// reported, and is never followed. Watched memory must therefore be freed only through the
+    /// stand-ins, since the audit does not hear of std's `Box::from_raw` or `dealloc`.
     ///
     /// # Panics
     ///

@@ -5,7 +5,7 @@ use std::cell::UnsafeCell;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
-use std::panic::Location;
+use std::panic::{AssertUnwindSafe, Location, catch_unwind, resume_unwind};
 use std::rc::Rc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -49,11 +49,15 @@ impl Raw {
         (here, signal, at)
     }
 
-    fn leave(&self, release: impl FnOnce(&Here, &Signal)) {
+    fn leave(&self, release: fn(&Here, &Signal, Place), at: Place) {
         if let Some(here) = Here::find()
             && let Some(signal) = here.known::<Signal>(&self.id)
         {
-            release(&here, &signal);
+            // The lock is released even if this use fails, since a destructor may wait for it.
+            let uses = || Heap::uses(&here, std::ptr::from_ref(self).addr(), at);
+            let used = catch_unwind(AssertUnwindSafe(uses));
+            release(&here, &signal, at);
+            used.unwrap_or_else(|payload| resume_unwind(payload));
         }
     }
 }
@@ -143,7 +147,7 @@ macro_rules! guard {
 
         impl<T: ?Sized> Drop for $name<'_, T> {
             fn drop(&mut self) {
-                self.0.raw.leave(|here, signal| $release(here, signal, self.1));
+                self.0.raw.leave($release, self.1);
             }
         }
 

@@ -3,6 +3,7 @@
 mod arc;
 pub mod atomic;
 mod lock;
+mod plain;
 mod wait;
 mod word;
 

@@ -8,14 +8,13 @@ use std::panic::Location;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 
-use crate::exact::CellId;
+use super::plain::{Accesses, How, Stamp};
 use crate::mock::execution::{Here, Id, Part, Place};
 use crate::mock::heap::Heap;
 use crate::mock::reading::{self, WordName};
 use crate::mock::watch;
 use crate::mode::model::Word as Shim;
 use crate::mode::{AccessHooks, Model, Write, Written};
-use crate::report::{Kind, Violation};
 use crate::sync::Bits;
 
 /// All zeroes are a valid word that holds zero.
@@ -26,7 +25,8 @@ pub(super) struct Word<T> {
     made: Option<Place>,
 }
 
-// SAFETY: it holds an integer or an address, and shared access only reads that.
+// SAFETY: `first` is an integer or an address, which is never followed and which shared access only
+// reads. All that changes is kept by the execution, on its own real thread.
 unsafe impl<T> Send for Word<T> {}
 // SAFETY: as above.
 unsafe impl<T> Sync for Word<T> {}
@@ -41,8 +41,7 @@ struct State {
     room: Cell<Room>,
     /// The word that `as_ptr` was called on, or the memory that `from_ptr` was first given.
     origin: Cell<Option<WordName>>,
-    /// For each thread that writes the word, a cell that it writes just before.
-    writers: RefCell<Vec<(usize, CellId)>>,
+    accesses: Accesses,
 }
 
 /// Memory for any word's value. On some targets a `u64` is less aligned than an atomic one.
@@ -66,29 +65,6 @@ impl Part for Aliases {}
 impl State {
     fn shim(&self) -> Rc<Shim> {
         self.shim.borrow().clone()
-    }
-
-    fn mark_writer(&self, here: &Here) {
-        let Some(exact) = here.world().exact() else {
-            return;
-        };
-        let (me, mut writers) = (here.running.context.id, self.writers.borrow_mut());
-        match writers.iter().find(|writer| writer.0 == me) {
-            Some(&(_, cell)) => _ = exact.machine().access_cell(cell, true),
-            None => writers.push((me, exact.machine().new_cell(true))),
-        }
-    }
-
-    /// Fails the execution unless every write so far is ordered before the running thread.
-    fn require_order(&self, here: &Here, at: Place) {
-        let Some(exact) = here.world().exact() else {
-            return;
-        };
-        let races = |writer: &(usize, CellId)| exact.machine().access_cell(writer.1, false);
-        if self.writers.borrow().iter().any(races) {
-            let message = "data race: a thread reads an atomic as plain memory, and nothing orders that with another thread's write to it";
-            (here.running).require(Err(Violation::new(Kind::DataRace, message)), at);
-        }
     }
 }
 
@@ -125,7 +101,7 @@ impl<T: Bits> Word<T> {
             home: std::ptr::null_mut::<u8>().into(),
             room: Cell::new(Room(0)),
             origin: Cell::new(None),
-            writers: RefCell::default(),
+            accesses: Accesses::default(),
         });
         Heap::uses(&here, self.true_name(&state).address, at);
         // A plain write through the pointer is ordered with every access, so the word begins anew.
@@ -133,7 +109,7 @@ impl<T: Bits> Word<T> {
         let bits = Self::newest(&state).to_bits();
         if state.newest.replace(bits) != bits {
             state.shim.replace(shim(bits));
-            state.writers.take();
+            state.accesses.clear();
         }
         (here, state)
     }
@@ -161,17 +137,24 @@ impl<T: Bits> Word<T> {
             reading::loads(self.name());
             return self.peek();
         }
-        let (_, state) = self.enter();
-        let newest = || state.newest.get();
-        T::from_bits(Model::load(&state.shim(), &newest, order).unwrap_or_else(newest))
+        self.read(How::Load, order)
+    }
+
+    #[track_caller]
+    fn read(&self, how: How, order: Ordering) -> T {
+        let (here, state) = self.enter();
+        let (stamp, newest) = (Stamp::now(&here), || state.newest.get());
+        let bits = Model::load(&state.shim(), &newest, order).unwrap_or_else(newest);
+        state.accesses.add(&here, how, stamp, Location::caller());
+        T::from_bits(bits)
     }
 
     #[track_caller]
     pub fn unsync_load(&self) -> T {
-        let value = self.load(Relaxed);
-        let (here, state) = self.enter();
-        state.require_order(&here, Location::caller());
-        value
+        match reading::is_on() {
+            true => self.load(Relaxed),
+            false => self.read(How::PlainRead, Relaxed),
+        }
     }
 
     /// Gives the value that it found, as an error if it did not write.
@@ -188,10 +171,7 @@ impl<T: Bits> Word<T> {
             _ => {}
         }
         let (here, state) = self.enter();
-        if write.outcome(state.newest.get()).is_some() {
-            state.mark_writer(&here);
-        }
-        let shim = state.shim();
+        let (shim, stamp) = (state.shim(), Stamp::now(&here));
         // Otherwise a write could slip in before the newest, and the audit would never see it.
         shim.tracked.set(watch::current(&here).is_some());
         let written = Model::write(&shim, &|| state.newest.get(), write, order);
@@ -207,6 +187,8 @@ impl<T: Bits> Word<T> {
         if let Some(home) = unsafe { state.home.get().cast::<T>().as_mut() } {
             *home = T::from_bits(newest);
         }
+        let how = if found.is_ok() { How::Write } else { How::Load };
+        state.accesses.add(&here, how, stamp, Location::caller());
         if let Some(watch) = watch::current(&here).filter(|_| found.is_ok()) {
             watch.wrote(
                 &here,
@@ -231,7 +213,8 @@ impl<T: Bits> Word<T> {
         if let Some(here) = Here::find() {
             Heap::uses(&here, std::ptr::from_ref(self).addr(), Location::caller());
             if let Some(state) = here.known::<State>(&self.id) {
-                state.require_order(&here, Location::caller());
+                let stamp = Stamp::now(&here);
+                (state.accesses).add(&here, How::PlainWrite, stamp, Location::caller());
                 self.first = Self::newest(&state);
             }
         }
