@@ -20,7 +20,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::counts::Counts;
 use super::grace::Handle;
-use super::thread::Tenant;
+use super::tenant::Tenant;
 use super::{RaceCell, Word, barrier};
 use crate::mode::Mode;
 

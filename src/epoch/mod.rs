@@ -20,10 +20,13 @@ mod local;
 mod model;
 mod queue;
 mod roster;
+mod sum;
 mod table;
+mod tenant;
 #[cfg(all(test, feature = "model"))]
 mod tests;
 mod thread;
+mod threads;
 mod word;
 
 use std::ptr::{NonNull, null_mut};
@@ -34,6 +37,7 @@ pub(crate) use counts::Counter;
 pub(crate) use local::Local;
 pub(crate) use model::Notes;
 pub(crate) use queue::{Queue, Turn};
+pub(crate) use roster::Evict;
 #[cfg(feature = "cli")]
 pub(crate) use word::SEARCHED;
 pub use word::search_collector;
@@ -42,7 +46,7 @@ pub(crate) use word::{RaceCell, Word};
 use crate::mode::{Grace, Mode};
 use counts::Counts;
 use roster::Roster;
-use thread::Threads;
+use threads::Threads;
 use word::fence;
 
 /// The generations, pins and locals of one collector. Each local has a `D` for the collector's use.
@@ -257,18 +261,6 @@ impl<D: Default, M: Mode> Epochs<D, M> {
         let roster = unsafe { self.roster.peek().as_ref() };
         (roster.into_iter().flat_map(Roster::locals_at_rest)).map(|local| &local.data)
     }
-}
-
-/// Which locals an eviction is for. Only one with no open pin is ever evicted.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Evict {
-    /// Those whose threads have exited, in one block of the table.
-    Exited,
-    /// Also those in that block which have not answered since they were last asked for their guards.
-    /// The others are asked now.
-    Silent,
-    /// All of them, the caller's own too.
-    All,
 }
 
 impl<D, M: Mode> Drop for Epochs<D, M> {

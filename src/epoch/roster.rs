@@ -9,10 +9,23 @@ use super::counts::Dormant;
 use super::grace::{self, Grace, Handle, Ticket};
 use super::local::{ASKED, HELD, Local, Locked, VACANT};
 use super::table::Block;
-use super::thread::{Tenant, Threads};
+use super::tenant::Tenant;
+use super::threads::Threads;
 use super::word::fence;
-use super::{Evict, Queue, Word, barrier, model};
+use super::{Queue, Word, barrier, model};
 use crate::mode::Mode;
+
+/// Which locals an eviction is for. Only one with no open pin is ever evicted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Evict {
+    /// Those whose threads have exited, in one block of the table.
+    Exited,
+    /// Also those in that block which have not answered since they were last asked for their guards.
+    /// The others are asked now.
+    Silent,
+    /// All of them, the caller's own too.
+    All,
+}
 
 /// In `busy`: no guard is in use, and one thread is dropping the source.
 const CLOSING: u64 = u64::MAX;

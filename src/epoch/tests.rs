@@ -10,7 +10,7 @@ use super::grace::{Handle, Ticket};
 use super::local::HELD;
 use super::roster::Roster;
 use super::table::Block;
-use super::thread::{Numbers, Tenant};
+use super::tenant::{Numbers, Tenant};
 use super::{Counter, Epochs, Evict, Local, RaceCell, Word, model, search_collector};
 use crate::model::{exhaust, spawn};
 use crate::sync::{Model, UnsafeCell};
