@@ -68,6 +68,7 @@ mod auditor;
 mod dictionary;
 mod node;
 mod region;
+mod rule;
 mod search;
 mod store;
 mod templates;

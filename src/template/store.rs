@@ -3,7 +3,7 @@
 use super::arena::{Arena, Lease};
 #[cfg(feature = "audit")]
 use super::auditor::Auditor;
-use super::templates::Rule;
+use super::rule::Rule;
 use super::{Node, NodeId};
 use crate::flow::KeySet;
 use crate::ghost::Key;

@@ -2,20 +2,12 @@
 
 use super::Node;
 use super::arena::Held;
+use super::rule::Rule;
 use super::search::{Search, dangling};
 use crate::sync::Mode;
 
 /// How a search moves from node to node. This trait is sealed.
 pub trait Template: Traversal {}
-
-/// What maintenance must leave true for the searches that are under way.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rule {
-    /// Keys leave a node's inset only under the node's lock.
-    LockedInsets,
-    /// Keys never leave a node's inreach.
-    Inreach,
-}
 
 pub trait Traversal {
     const RULE: Rule;

@@ -7,8 +7,8 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use super::holders::Taker;
-use super::slot::{Slot, Want};
+use super::holders::{Taker, Want};
+use super::slot::Slot;
 use crate::sync::Mode;
 use crate::sync::unstable::Sleepers;
 

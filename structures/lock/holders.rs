@@ -12,9 +12,17 @@
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 
-use super::slot::Want;
 use crate::sync::Mode;
 use crate::sync::unstable::{Checked, lock_fault, thread_number};
+
+/// What a thread wants of a slot.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Want {
+    Read,
+    Write,
+    /// To take the lock as a writer would, and mark the entry as removed in the same step.
+    Remove,
+}
 
 /// The thread that took a lock. Its guard may have moved to another since.
 pub(super) struct Taker<M: Mode>(Checked<usize, M>);

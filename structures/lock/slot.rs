@@ -16,7 +16,7 @@
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
-use super::holders::{Holders, Taker};
+use super::holders::{Holders, Taker, Want};
 use crate::sync::unstable::Sleepers;
 use crate::sync::{Atomic, Mode, UnsafeCell, Untracked, fence};
 
@@ -44,15 +44,6 @@ unsafe impl<V: Send + Sync, M: Mode> Sync for Slot<V, M> {}
 
 // As with dashmap, a panic under a guard poisons nothing.
 impl<V: std::panic::RefUnwindSafe, M: Mode> std::panic::RefUnwindSafe for Slot<V, M> {}
-
-/// What a thread wants of a slot.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Want {
-    Read,
-    Write,
-    /// To take the lock as a writer would, and mark the entry as removed in the same step.
-    Remove,
-}
 
 /// Why a thread did not get it.
 #[derive(Clone, Copy, PartialEq)]

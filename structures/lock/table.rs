@@ -16,8 +16,8 @@ use equivalent::Equivalent;
 use super::TryResult;
 use super::claim::Claim;
 use super::held::{Held, Writing};
-use super::holders::Taker;
-use super::slot::{Refusal, Slot, Want};
+use super::holders::{Taker, Want};
+use super::slot::{Refusal, Slot};
 use super::wait::Waiter;
 use crate::structures::hash::{self, KeyAt};
 use crate::structures::shared::{

@@ -4,7 +4,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::slot::{Slot, Want};
+use super::holders::Want;
+use super::slot::Slot;
 use crate::sync::Mode;
 use crate::sync::unstable::Sleepers;
 

@@ -12,7 +12,7 @@ use super::{Checked, Graph, Keys};
 use crate::flow::KeySet;
 use crate::ghost::{self, Address, Edges, Fault, Inspection, Key};
 use crate::report::Kind;
-use crate::template::templates::Rule;
+use crate::template::rule::Rule;
 use crate::template::{Node, NodeId};
 
 /// A label as the ghost reads it. Its address stands for the node's.

@@ -9,7 +9,7 @@ use crate::report::Kind;
 use crate::sync::Mode;
 use crate::template::Node;
 use crate::template::arena::Held;
-use crate::template::templates::Rule;
+use crate::template::rule::Rule;
 
 impl<N: Node, M: Mode> Auditor<N, M> {
     /// Syncs all the nodes of a region, of which some may have been added or removed.

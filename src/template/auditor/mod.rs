@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 pub(super) use helpers::Trail;
 use label::{Labels, Shadow};
 
-use super::templates::Rule;
+use super::rule::Rule;
 use super::{Node, NodeId};
 use crate::auditor::View;
 use crate::flow::KeySet;
