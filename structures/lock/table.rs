@@ -279,7 +279,7 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
     ) {
         let locate = |spot: &mut _| access.raw.locate(&access.pin, hash, &at, spot);
         // SAFETY: the spot is this pin's.
-        unsafe { access.insist::<false>(operation, spot, None, locate) };
+        unsafe { access.exchange_or_retry::<false>(operation, spot, None, locate) };
     }
 
     /// Has `len` count an entry that was vacant.

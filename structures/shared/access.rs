@@ -150,7 +150,7 @@ impl<R: Exchange> Access<'_, R> {
     ///
     /// As for [`Exchange::exchange`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub unsafe fn insist<const COUNTED: bool>(
+    pub unsafe fn exchange_or_retry<const COUNTED: bool>(
         &self,
         operation: &OperationOf<'_, R>,
         spot: &mut R::Spot,
@@ -178,7 +178,7 @@ impl<R: Exchange> Access<'_, R> {
         true
     }
 
-    /// The rest of `insist`. Returns the fresh spot if its entry is no longer `old`.
+    /// The rest of `exchange_or_retry`. Returns the fresh spot if its entry is no longer `old`.
     ///
     /// # Safety
     ///
@@ -247,7 +247,7 @@ impl<R: Exchange> Access<'_, R> {
         let stored @ (key, _) = unsafe { &(*entry.as_ptr()).pair };
         // SAFETY: the entry is new, and the spot is this pin's.
         let linked = unsafe {
-            self.insist::<COUNTED>(operation, spot, Some(entry), move |spot| {
+            self.exchange_or_retry::<COUNTED>(operation, spot, Some(entry), move |spot| {
                 self.locate(operation, hint, key, spot)
             })
         };
@@ -274,7 +274,7 @@ impl<R: Exchange> Access<'_, R> {
             let operation = &operation;
             // SAFETY: the spot is this pin's.
             if unsafe {
-                self.insist::<true>(operation, &mut spot, None, move |spot| {
+                self.exchange_or_retry::<true>(operation, &mut spot, None, move |spot| {
                     locate(operation, spot)
                 })
             } {
@@ -426,7 +426,7 @@ impl<R: Search<<R as Structure>::Key>> Access<'_, R> {
                 Op::Remove if old.is_some() => {
                     // SAFETY: the spot is this pin's.
                     if unsafe {
-                        self.insist::<true>(&operation, &mut spot, None, |spot| {
+                        self.exchange_or_retry::<true>(&operation, &mut spot, None, |spot| {
                             self.locate(&operation, hint, &key, spot)
                         })
                     } {

@@ -97,7 +97,7 @@ impl<M: Mode> Access<'_, WordRaw<M>> {
             let (old, at) = (Some(value), (key, &spot));
             // SAFETY: the spot has just been filled, by a search that saw this pair.
             if unsafe {
-                words::insist(self.raw, &self.pin, &operation, at, (old, None), |_| {
+                words::exchange_or_retry(self.raw, &self.pin, &operation, at, (old, None), |_| {
                     Op::Keep
                 })
             } == old

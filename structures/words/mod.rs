@@ -116,7 +116,7 @@ fn conclude<R: Words>(
 ///
 /// `spot` was filled for `key` under `pin`, by a search that saw `old`.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) unsafe fn insist<R: Words>(
+pub(crate) unsafe fn exchange_or_retry<R: Words>(
     raw: &R,
     pin: &PinOf<'_, R>,
     operation: &OperationOf<'_, R>,
@@ -143,7 +143,7 @@ pub(crate) unsafe fn insist<R: Words>(
     )
 }
 
-/// The rest of `insist`. A new key that does not go in is counted out again, in a panic too.
+/// The rest of `exchange_or_retry`. A new key that does not go in is counted out again, in a panic too.
 #[cold]
 #[inline(never)]
 fn retry<R: Words>(
@@ -193,7 +193,7 @@ fn change<const INSERTS: bool, R: Words>(
     let old = locate::<INSERTS, R>(raw, pin, &operation, key, &mut spot);
     match edit(old, &mut decide) {
         // SAFETY: the spot has just been filled.
-        Some(edit) => unsafe { insist(raw, pin, &operation, (key, &spot), edit, decide) },
+        Some(edit) => unsafe { exchange_or_retry(raw, pin, &operation, (key, &spot), edit, decide) },
         None => old,
     }
 }
