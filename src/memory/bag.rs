@@ -8,6 +8,8 @@ pub(super) struct Bag {
     pub values: Vec<*mut u8>,
     /// How many of the first of those have been dropped, and are only free slots now.
     pub dropped: usize,
+    /// How many of the first of those slots have room for a note.
+    pub noted: usize,
     /// Allocations of any other type.
     pub boxes: Vec<(*mut u8, Shape)>,
     /// The generation at which it was sealed.

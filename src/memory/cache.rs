@@ -16,7 +16,8 @@ use crate::epoch::RaceCell;
 use crate::mode::Mode;
 
 pub(super) struct Cache<M: Mode> {
-    pub spare: Vec<*mut u8>,
+    /// Free slots of each size.
+    pub spare: [Vec<*mut u8>; 2],
     pub open: Bag,
     /// How many values `open` takes before a slower path must look at it. It has the capacity for them.
     pub room: usize,
@@ -54,7 +55,7 @@ impl<M: Mode> Cache<M> {
 
     fn new() -> Self {
         Cache {
-            spare: Vec::new(),
+            spare: Default::default(),
             open: Bag::default(),
             room: 0,
             bytes: 0,
@@ -155,7 +156,9 @@ impl<M: Mode> Heap<M> {
         let mut cache = unsafe { Box::from_raw(cache) };
         cache.uses.touch();
         self.seal(&mut cache, false);
-        self.give_slots(std::mem::take(&mut cache.spare));
+        (self.sizes()).for_each(|size| {
+            self.give_slots(std::mem::take(&mut cache.spare[size as usize]), size)
+        });
         (cache.into_bags().filter(|bag| !bag.is_empty())).for_each(|bag| self.share_bag(bag));
     }
 }

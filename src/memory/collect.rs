@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::bag::Bag;
 use super::blocks::Blocks;
 use super::cache::Cache;
-use super::heap::{Heap, Local};
+use super::heap::{Heap, Local, Size};
 use super::raw::{Shape, poison};
 use crate::epoch::{Counter, Evict};
 use crate::mode::Mode;
@@ -26,6 +26,7 @@ impl<M: Mode> Drop for Emptying<'_, M> {
         let (heap, mut bag) = (self.heap, std::mem::take(&mut self.bag));
         let left = bag.values.split_off(std::mem::take(&mut bag.dropped));
         let mut slots = std::mem::replace(&mut bag.values, left);
+        let noted = std::mem::take(&mut bag.noted);
         if !bag.is_empty() {
             heap.share_bag(bag);
         }
@@ -33,12 +34,14 @@ impl<M: Mode> Drop for Emptying<'_, M> {
         if !heap.shape.is_pooled() {
             return;
         }
-        (slots.iter()).for_each(|&slot| poison(slot, heap.shape.layout.size(), true));
         let cache = &mut *heap.cache(self.own);
-        if cache.spare.len() + slots.len() > 2 * heap.scale() {
-            return heap.give_slots(slots);
+        (slots.drain(..noted)).for_each(|slot| heap.keep_slot(cache, slot, Size::Noted));
+        (slots.iter()).for_each(|&slot| poison(slot, heap.shape.layout.size(), true));
+        let spare = &mut cache.spare[Size::Bare as usize];
+        if spare.len() + slots.len() > 2 * heap.scale() {
+            return heap.give_slots(slots, Size::Bare);
         }
-        cache.spare.append(&mut slots);
+        spare.append(&mut slots);
         if let Some(rest) = &mut cache.rest
             && slots.capacity() > rest.blank.capacity()
         {
@@ -228,7 +231,9 @@ impl<M: Mode> Heap<M> {
                 if rounds.count() == MOST_ROUNDS {
                     self.share_caches();
                 }
-                (self.shared.pool).trim(0, usize::MAX, self.shape.layout, &self.ledger);
+                for (pool, slot) in self.sizes().map(|size| self.pool(size)) {
+                    pool.trim(0, usize::MAX, slot, &self.ledger);
+                }
             });
         }
         self.epochs.sum(Counter::Garbage)

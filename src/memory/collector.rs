@@ -4,7 +4,7 @@ use std::alloc::Layout;
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::heap::Heap;
+use super::heap::{Heap, IsNoted};
 use super::raw::{Shape, ShapeOf};
 use super::{OwnedPin, Pin};
 use crate::flow::Domain;
@@ -37,6 +37,21 @@ impl<T, M: Mode> Collector<T, M> {
             heap: Heap::new(ShapeOf::<T>::SHAPE, M::ledger(&ghost.auditor)),
             values: PhantomData,
         }
+    }
+
+    /// Whether a `T` may have a note.
+    #[doc(hidden)]
+    pub const TAKES_NOTES: bool = ShapeOf::<T>::SHAPE.takes_notes();
+
+    /// Makes it a collector in which the values that `is_noted` picks are followed by three words.
+    ///
+    /// # Safety
+    ///
+    /// `TAKES_NOTES` holds, and no value has been allocated. Each will be, by [`Pin::alloc_noted`]. `is_noted`
+    /// may be given the address of any `T`, never panics, and says the same of a value all its life.
+    #[doc(hidden)]
+    pub unsafe fn take_notes(&mut self, is_noted: IsNoted) {
+        self.heap.is_noted = Some(is_noted);
     }
 
     /// Pins this thread: nothing that is retired from now on is freed until the pin is dropped.

@@ -19,6 +19,17 @@ use crate::mode::Mode;
 
 pub(super) type Local<M> = epoch::Local<LocalData<M>, M>;
 
+/// The two sizes of slot, each of which has its own pages.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Size {
+    Bare,
+    /// The value is followed by a note.
+    Noted,
+}
+
+/// Says whether the value at an address has a note.
+pub(super) type IsNoted = unsafe fn(*const u8) -> bool;
+
 /// What a busy thread keeps in its local.
 pub(super) struct LocalData<M: Mode> {
     /// Null if it has none, and while a slow path has borrowed it.
@@ -44,6 +55,8 @@ pub(super) struct Heap<M: Mode> {
     pub shared: Shared<M>,
     /// The structure's main type.
     pub shape: &'static Shape,
+    /// `None` if no value has a note.
+    pub is_noted: Option<IsNoted>,
     pub ledger: M::Ledger,
 }
 
@@ -55,7 +68,8 @@ pub(super) struct Shared<M: Mode> {
     /// A horizon under which `reclaim` has found that none of them has expired. Relaxed: it only spares
     /// a second look, and with no pin open the horizon is always newer.
     pub sifted: Word<u64, M>,
-    pub pool: Pool<M>,
+    /// One for each [`Size`].
+    pub pools: [Pool<M>; 2],
     /// A quarter of the structure's length, within limits, from which the sizes of bags, pages and
     /// caches follow. It and the notes below are Relaxed: they are only advice.
     scale: Word<usize, M>,
@@ -84,13 +98,41 @@ impl<M: Mode> Heap<M> {
                 cache: Word::new(null_mut()),
                 bags: Queue::new(),
                 sifted: Word::new(0),
-                pool: Pool::new(),
+                pools: [Pool::new(), Pool::new()],
                 scale: Word::new(Self::least_scale()),
                 tally: Word::new(0),
                 hunch: Word::new(false),
             },
             shape,
+            is_noted: None,
             ledger,
+        }
+    }
+
+    /// The sizes that are in use.
+    pub fn sizes(&self) -> impl Iterator<Item = Size> + use<M> {
+        let noted = self.is_noted.map(|_| Size::Noted);
+        [Size::Bare].into_iter().chain(noted)
+    }
+
+    /// The pool for a size, and the layout of its slots.
+    pub fn pool(&self, size: Size) -> (&Pool<M>, Layout) {
+        let slot = match size {
+            Size::Bare => self.shape.layout,
+            Size::Noted => self.shape.noted_layout(),
+        };
+        (&self.shared.pools[size as usize], slot)
+    }
+
+    /// # Safety
+    ///
+    /// The slot holds a value of the main type.
+    #[inline]
+    pub unsafe fn size_of(&self, slot: *mut u8) -> Size {
+        match self.is_noted {
+            // SAFETY: the caller's promise.
+            Some(is_noted) if unsafe { is_noted(slot) } => Size::Noted,
+            _ => Size::Bare,
         }
     }
 
@@ -141,12 +183,8 @@ impl<M: Mode> Heap<M> {
     }
 
     /// A free slot for a value of the main type.
-    pub fn alloc(&self, own: Option<&Local<M>>) -> *mut u8 {
-        let (pool, slot, spare) = (
-            &self.shared.pool,
-            self.shape.layout,
-            &mut self.cache(own).spare,
-        );
+    pub fn alloc(&self, own: Option<&Local<M>>, size: Size) -> *mut u8 {
+        let ((pool, slot), spare) = (self.pool(size), &mut self.cache(own).spare[size as usize]);
         if spare.is_empty() && !pool.reuse(spare, slot, self.scale()) {
             if self.scale() < Self::most_scale() {
                 self.rescale();
@@ -201,15 +239,20 @@ impl<M: Mode> Heap<M> {
     ///
     /// It is this collector's, its value is gone, and nobody can reach it.
     #[inline(never)]
-    pub unsafe fn free_slot(&self, own: Option<&Local<M>>, slot: *mut u8) {
+    pub unsafe fn free_slot(&self, own: Option<&Local<M>>, slot: *mut u8, size: Size) {
         if !self.shape.is_pooled() {
             // SAFETY: the caller's promise.
             return unsafe { M::deallocate(slot, self.shape.layout) };
         }
-        poison(slot, self.shape.layout.size(), true);
-        let spare = &mut self.cache(own).spare;
+        self.keep_slot(&mut self.cache(own), slot, size);
+    }
+
+    /// Gives a cache a pooled slot that is free.
+    pub fn keep_slot(&self, cache: &mut Cache<M>, slot: *mut u8, size: Size) {
+        poison(slot, self.pool(size).1.size(), true);
+        let spare = &mut cache.spare[size as usize];
         if spare.len() >= 2 * self.scale() {
-            self.give_slots(spare.split_off(self.scale()));
+            self.give_slots(spare.split_off(self.scale()), size);
         }
         spare.push(slot);
     }
@@ -217,15 +260,18 @@ impl<M: Mode> Heap<M> {
     /// A few free slots can keep many pages of a structure that has become small. This gives them back,
     /// so that the next ones come from the oldest pages, and the others empty.
     pub fn compact(&self, cache: &mut Cache<M>) {
-        let pool = &self.shared.pool;
-        if self.scale() < Self::most_scale() && pool.slots() > 6 * self.scale() {
-            self.give_slots(std::mem::take(&mut cache.spare));
-            pool.trim(0, 8, self.shape.layout, &self.ledger);
+        for size in self.sizes() {
+            let (pool, slot) = self.pool(size);
+            if self.scale() < Self::most_scale() && pool.slots() > 6 * self.scale() {
+                self.give_slots(std::mem::take(&mut cache.spare[size as usize]), size);
+                pool.trim(0, 8, slot, &self.ledger);
+            }
         }
     }
 
-    pub fn give_slots(&self, slots: Vec<*mut u8>) {
-        (self.shared.pool).give(slots, 4 * self.scale(), self.shape.layout, &self.ledger);
+    pub fn give_slots(&self, slots: Vec<*mut u8>, size: Size) {
+        let (pool, slot) = self.pool(size);
+        pool.give(slots, 4 * self.scale(), slot, &self.ledger);
     }
 
     /// Drops a bag's values and boxes. A destructor may call the structure, so no cache is borrowed
@@ -241,6 +287,11 @@ impl<M: Mode> Heap<M> {
         }
         while let Some(&value) = bag.values.get(bag.dropped) {
             M::freed(&self.ledger, None, value.into());
+            // SAFETY: it has not been dropped yet.
+            if unsafe { self.size_of(value) } == Size::Noted {
+                bag.values.swap(bag.noted, bag.dropped);
+                bag.noted += 1;
+            }
             bag.dropped += 1;
             match (shape.is_pooled(), shape.destructor) {
                 // SAFETY: the caller's promise, and the value counts as dropped from here on.
@@ -266,8 +317,11 @@ impl<M: Mode> Heap<M> {
         struct Pages<'a, M: Mode>(&'a mut Heap<M>);
         impl<M: Mode> Drop for Pages<'_, M> {
             fn drop(&mut self) {
-                // SAFETY: the collector is going, and every slot with it.
-                unsafe { self.0.shared.pool.release_all(self.0.shape.layout) };
+                for size in self.0.sizes() {
+                    let slot = self.0.pool(size).1;
+                    // SAFETY: the collector is going, and every slot with it.
+                    unsafe { self.0.shared.pools[size as usize].release_all(slot) };
+                }
             }
         }
 

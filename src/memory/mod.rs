@@ -5,6 +5,8 @@
 //! and asks `epoch` only what has expired. Bags hold untyped pointers, so all but the calls of
 //! [`Collector`] and [`Pin`] is compiled once for each mode.
 //!
+//! A structure may keep a *note* of three words after some of its main values. Those have pages of their own.
+//!
 //! The policy:
 //!
 //! 1. A write goes through a *cache*: its thread's own if that is busy, or else the collector's one.

@@ -6,8 +6,8 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
-use super::heap::Heap;
-use super::raw::{Shape, ShapeOf, allocate, poison};
+use super::heap::{Heap, Size};
+use super::raw::{Note, Shape, ShapeOf, allocate, poison};
 use super::raw_pin::RawPin;
 use crate::epoch::Counter;
 use crate::mode::Mode;
@@ -96,12 +96,34 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
     #[track_caller]
     pub fn alloc(&self, value: T) -> *mut T {
         let slot = match Self::SHAPE.is_pooled() {
-            true => self.raw.alloc(),
+            true => self.raw.alloc(Size::Bare),
             false => allocate(Self::SHAPE.layout),
         };
         poison(slot, Self::SHAPE.layout.size(), false);
         // SAFETY: the slot is free, and fits a `T`.
         unsafe { self.fill(slot, value) }
+    }
+
+    /// As [`alloc`](Pin::alloc), with `note` right after the value if there is one.
+    ///
+    /// # Safety
+    ///
+    /// There is a note just if the collector has been told to `take_notes`, and that call's
+    /// test holds of the value.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[doc(hidden)]
+    #[track_caller]
+    pub unsafe fn alloc_noted(&self, value: T, note: Option<Note>) -> *mut T {
+        let Some(note) = note else {
+            return self.alloc(value);
+        };
+        let slot = self.raw.alloc(Size::Noted);
+        poison(slot, size_of::<T>() + size_of::<Note>(), false);
+        // SAFETY: the slot is free, and fits both.
+        unsafe {
+            slot.add(size_of::<T>()).cast::<Note>().write(note);
+            self.fill(slot, value)
+        }
     }
 
     /// # Safety
@@ -209,8 +231,8 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         M::freed(self.raw.ledger(), Some(self.raw.token()), value.into());
         // SAFETY: the caller's promise.
         unsafe {
-            let taken = value.read();
-            self.raw.free_slot(value.cast());
+            let (size, taken) = (self.raw.heap.size_of(value.cast()), value.read());
+            self.raw.free_slot(value.cast(), size);
             taken
         }
     }

@@ -8,6 +8,9 @@ use crate::mode::Mode;
 /// Drops the value at an address.
 pub(super) type Destructor = unsafe fn(*mut u8);
 
+/// Words that a structure may keep after some of its main values. The other values pay nothing for them.
+pub(super) type Note = [u64; 3];
+
 /// All that the collector knows of a type.
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
@@ -55,6 +58,25 @@ impl Shape {
     #[inline(always)]
     pub const fn is_pooled(&self) -> bool {
         self.layout.size() <= 256
+    }
+
+    /// Whether values of this shape may have notes. A note that lies further off would be a cache miss too.
+    #[inline(always)]
+    pub const fn takes_notes(&self) -> bool {
+        self.destructor.is_some()
+            && self.layout.align() == 8
+            && self.layout.size() + size_of::<Note>() <= 128
+    }
+
+    /// The layout of a value with its note. One that is as long as a cache line lies in one.
+    pub fn noted_layout(&self) -> Layout {
+        let size = self.layout.size() + size_of::<Note>();
+        let align = if size.is_power_of_two() {
+            size
+        } else {
+            self.layout.align()
+        };
+        Layout::from_size_align(size, align).expect("it is small")
     }
 
     /// Drops a value, and then frees its memory even if that panics, as a `Box` would.

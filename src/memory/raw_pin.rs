@@ -7,7 +7,7 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::Cache;
-use super::heap::{Heap, Local};
+use super::heap::{Heap, Local, Size};
 use super::raw::Shape;
 use crate::epoch::{Counted, Counter, Notes};
 use crate::mode::{Maybe, Mode};
@@ -15,7 +15,7 @@ use crate::mode::{Maybe, Mode};
 /// It is counted, or has entered its thread's local, or both: a counted pin enters when it can, so
 /// that a long one's writes need no shared word.
 pub(super) struct RawPin<'a, M: Mode> {
-    heap: &'a Heap<M>,
+    pub heap: &'a Heap<M>,
     local: Cell<Option<NonNull<Local<M>>>>,
     duties: Cell<Duties>,
     /// A counted pin's copy of the shared hunch.
@@ -202,14 +202,15 @@ impl<'a, M: Mode> RawPin<'a, M> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn alloc(&self) -> *mut u8 {
-        (self.quickly(|cache| cache.spare.pop())).unwrap_or_else(|| self.alloc_slowly())
+    pub fn alloc(&self, size: Size) -> *mut u8 {
+        (self.quickly(|cache| cache.spare[size as usize].pop()))
+            .unwrap_or_else(|| self.alloc_slowly(size))
     }
 
     #[cold]
     #[inline(never)]
-    fn alloc_slowly(&self) -> *mut u8 {
-        self.heap.alloc(self.local_for_write())
+    fn alloc_slowly(&self, size: Size) -> *mut u8 {
+        self.heap.alloc(self.local_for_write(), size)
     }
 
     pub fn alloc_box(&self, layout: Layout) -> *mut u8 {
@@ -265,9 +266,9 @@ impl<'a, M: Mode> RawPin<'a, M> {
     /// # Safety
     ///
     /// As for `Heap::free_slot`.
-    pub unsafe fn free_slot(&self, slot: *mut u8) {
+    pub unsafe fn free_slot(&self, slot: *mut u8, size: Size) {
         // SAFETY: the caller's promise.
-        unsafe { self.heap.free_slot(self.local(), slot) }
+        unsafe { self.heap.free_slot(self.local(), slot, size) }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -274,7 +274,7 @@ fn a_page_that_is_freed_with_a_live_value_in_it_is_a_violation() {
     let hasty: Work = |slot| {
         let (pin, heap) = (slot.pin(), &slot.collector.heap);
         let values = (0..8).map(|_| pin.alloc(Value(Rc::default())).cast());
-        heap.give_slots(values.collect());
+        heap.give_slots(values.collect(), super::heap::Size::Bare);
         slot.reclaim();
     };
     let violation = race(random(1), hasty, |_| (), &[]).unwrap_err();

@@ -31,6 +31,7 @@ mod reserve;
 mod resize;
 mod retain;
 mod scan;
+mod short;
 mod size;
 mod table;
 

@@ -13,6 +13,7 @@ use equivalent::Equivalent;
 use super::bucket::{Bucket, Control, Entry, Link, StoredHash};
 use super::flows::{self, Flow};
 use super::fork::{self, Forks};
+use super::short;
 use super::table::Table;
 use crate::ghost::Key;
 use crate::structures::shared::migration::{HashTable, LeastBits};
@@ -65,7 +66,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         static MAPS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
         let table = Table::new(Table::<M>::bits_for(entries), true).expect(TOO_LARGE);
         let ghost = flows::ghost();
-        let collector = Collector::new(&ghost);
+        let collector = short::collector(&ghost);
         let root = Atomic::new(collector.pin().alloc_box(table));
         Raw {
             root,
@@ -147,9 +148,14 @@ impl<K, V, M: Mode> Raw<K, V, M> {
                 .find(link, wanted)
                 .map(|(entry, _)| entry);
         }
-        // SAFETY: as above.
-        link.entry()
-            .filter(|entry| wanted(unsafe { pin.read(entry.as_ptr()) }))
+        link.entry().filter(
+            #[inline(always)]
+            // SAFETY: as above.
+            |&entry| unsafe {
+                let read = pin.read(entry.as_ptr());
+                short::has_key::<K, V, M, Q>(entry, key).unwrap_or_else(|| wanted(read))
+            },
+        )
     }
 
     /// The step that changes the contents: swaps the spot's link for `next`.
@@ -350,6 +356,13 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
         StoredHash(hash)
     }
 
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn alloc(pin: &PinOf<'_, Self>, entry: Entry<K, V>) -> *mut Entry<K, V> {
+        let copy = short::copy::<K, V, M, K>(entry.key());
+        // SAFETY: the collector is from `short::collector`, whose test is whether there is a copy.
+        unsafe { pin.alloc_noted(entry, copy) }
+    }
+
     #[inline(always)]
     fn entry_at(spot: &Self::Spot) -> Option<NonNull<Entry<K, V>>> {
         spot.entry
@@ -372,6 +385,8 @@ impl<K, V, M: Mode> Exchange for Raw<K, V, M> {
                 _ => self.exchange_in_fork(pin, operation, Spot { ..*spot }, "insert", link),
             };
         };
+        // SAFETY: the spot's pin keeps its entry alive.
+        short::prefetch_buffer(unsafe { &(*old.as_ptr()).pair.0 });
         // SAFETY: it is called once this thread's swap has unlinked the entry.
         let retire = || unsafe { pin.retire(old.as_ptr()) };
         let swapped = self.replace(pin, operation, spot, (new, link), retire);

@@ -234,10 +234,13 @@ impl<R: Exchange> Access<'_, R> {
     {
         // SAFETY: `alloc` never gives null.
         let entry = unsafe {
-            NonNull::new_unchecked(self.pin.alloc(Entry {
-                head: R::head(hint),
-                pair,
-            }))
+            NonNull::new_unchecked(R::alloc(
+                &self.pin,
+                Entry {
+                    head: R::head(hint),
+                    pair,
+                },
+            ))
         };
         let draft = Draft::<R> {
             pin: &self.pin,

@@ -39,6 +39,7 @@ pub(crate) mod migration;
 pub(crate) mod ordered;
 mod outcome;
 mod owned;
+pub(crate) mod std_keys;
 mod upsert;
 pub(crate) mod zeroed;
 
@@ -126,12 +127,18 @@ pub(crate) trait Exchange: Structure {
     fn head(hint: Self::Hint) -> Self::Head;
     fn entry_at(spot: &Self::Spot) -> Option<NonNull<EntryOf<Self>>>;
 
+    /// Gives an entry its place in memory.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn alloc(pin: &PinOf<'_, Self>, entry: EntryOf<Self>) -> *mut EntryOf<Self> {
+        pin.alloc(entry)
+    }
+
     /// Puts `new` in place of the spot's entry and retires that; either may be absent, but not
     /// both. Returns false, having changed no contents, only if another call got in the way.
     ///
     /// # Safety
     ///
-    /// `spot` was filled under `pin`. `new` is from `pin.alloc`, and no other thread has seen it.
+    /// `spot` was filled under `pin`. `new` is from `alloc`, and no other thread has seen it.
     unsafe fn exchange(
         &self,
         pin: &PinOf<'_, Self>,

@@ -28,6 +28,35 @@ fn a_million_pairs_take_at_most_44_bytes_each() {
 }
 
 #[test]
+fn only_short_keys_pay_for_a_copy_and_both_sizes_of_entry_are_given_back() {
+    const KEYS: usize = 20_000;
+    let heap = heap::alone();
+    let key = |number: usize, len: usize| String::from(format!("{number:0len$}").as_str());
+    let [short, long] = [24, 25].map(|len| {
+        let map = Map::<_, _>::from_iter((0..KEYS).map(|number| (key(number, len), 0u64)));
+        map.reclaim();
+        heap.own() / KEYS as isize - len as isize
+    });
+    assert!((23..=25).contains(&(short - long)), "{short} and {long}");
+
+    let mut map = Map::new();
+    let mixed = |number| key(number, 20 + number % 10);
+    for round in 0..3u64 {
+        (0..KEYS).for_each(|number| _ = map.pin().insert(mixed(number), round));
+    }
+    for number in 0..KEYS {
+        let value = match number % 3 {
+            0 => map.take(&*mixed(number)).map(|(_, value)| value),
+            _ => map.pin().remove(&*mixed(number)).copied(),
+        };
+        assert_eq!(value, Some(2));
+    }
+    map.shrink_to_fit();
+    map.reclaim();
+    assert!(heap.own() < MIB / 16, "{} bytes", heap.own());
+}
+
+#[test]
 fn ten_thousand_equal_hashes_under_one_pin_take_megabytes() {
     #[derive(Default)]
     struct Constant;
