@@ -51,7 +51,11 @@ pub(super) fn blank_leaf<K, V, M: Mode>(
                 entries: ManuallyDrop::new(Atomic::array(most, null_mut())),
             },
         },
-        race_cells: std::array::from_fn(|_| UnsafeCell::new(())),
+        race_cells: [
+            UnsafeCell::new(()),
+            UnsafeCell::new(()),
+            UnsafeCell::new(()),
+        ],
     };
     pin.alloc_sized(leaf, Node::<K, V, M>::layout(0))
 }
@@ -209,7 +213,9 @@ pub(super) unsafe fn write_inner_keys<K: Clone, V, M: Mode>(
         }
         if keys::has_digests::<K>() {
             (digests.add(len - 1)).write_bytes(0xff, MOST_CHILDREN + 1 - len);
-            (*inner).index = std::array::from_fn(|group| digests.add(8 * group + 7).read());
+            for group in 0..7 {
+                (*inner).index[group] = digests.add(8 * group + 7).read();
+            }
         }
     }
 }

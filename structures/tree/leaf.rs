@@ -38,6 +38,22 @@ pub(super) fn inline_value<K, V>(entry: &Entry<K, V>) -> u64 {
     unsafe { (*std::ptr::from_ref(entry.value()).cast::<Inline>()).0 }
 }
 
+/// The words of fingerprints or of an order that are in use.
+#[inline(always)]
+fn load_words<M: Mode>(
+    words: &[Untracked<u64, M>; WORDS],
+    order: std::sync::atomic::Ordering,
+) -> [u64; WORDS] {
+    let used = LeafRef::<(), (), M>::WORDS;
+    std::array::from_fn(|index| {
+        if index < used {
+            words[index].load(order)
+        } else {
+            0
+        }
+    })
+}
+
 impl<M: Mode> LeafRef<'_, u64, Inline, M> {
     #[inline(always)]
     pub fn value(self, slot: usize) -> u64 {
@@ -79,20 +95,6 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     pub const WORDS: usize = Fill::of::<M>(0).most.div_ceil(8);
 
     #[inline(always)]
-    fn words(
-        words: &[Untracked<u64, M>; WORDS],
-        order: std::sync::atomic::Ordering,
-    ) -> [u64; WORDS] {
-        std::array::from_fn(|index| {
-            if index < Self::WORDS {
-                words[index].load(order)
-            } else {
-                0
-            }
-        })
-    }
-
-    #[inline(always)]
     pub fn state(self) -> State {
         State(self.fields().state.load(Acquire))
     }
@@ -100,7 +102,7 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     /// The order that goes with `state`, if that is still the state.
     #[inline(always)]
     pub fn order_in(self, state: State) -> Option<Order> {
-        let order = Order(Self::words(&self.fields().orders[state.side()], Acquire));
+        let order = Order(load_words(&self.fields().orders[state.side()], Acquire));
         // Relaxed is enough. A later writer stores its order words with Release, so if an Acquire
         // load above saw one of them, this load sees that the state has changed.
         (self.fields().state.load(Relaxed) == state.0).then_some(order)
@@ -161,7 +163,7 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     /// Release store of the state that made it live.
     #[inline(always)]
     pub fn fingerprints(self) -> [u64; WORDS] {
-        Self::words(&self.fields().fingerprints, Relaxed)
+        load_words(&self.fields().fingerprints, Relaxed)
     }
 
     /// The fingerprint of a slot that has been live. It is Relaxed for the same reason.

@@ -54,8 +54,7 @@ pub(super) fn each<'p, K, V, M: Mode>(
     for piece in pieces {
         // A copy, which the optimiser can tell that `f` does not write to.
         let source = piece.source;
-        // Each sort of source gets its own copy of the loop, which takes the test of the sort out of
-        // it.
+        // A leaf gets its own copy of the loop, which takes the test of the sort out of it.
         macro_rules! all {
             () => {
                 for place in piece.places.clone() {
@@ -66,11 +65,7 @@ pub(super) fn each<'p, K, V, M: Mode>(
         }
         match source {
             Source::Leaf(..) => all!(),
-            Source::Inner(_) => all!(),
-            Source::Entry(_) | Source::Node(_) => {
-                f(index, Part(&source, 0));
-                index += 1;
-            }
+            _ => all!(),
         }
     }
 }

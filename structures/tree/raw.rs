@@ -347,7 +347,8 @@ impl<K: Ord + Clone, V, M: Mode> Exchange for Raw<K, V, M> {
         spot.entry
     }
 
-    #[inline(always)]
+    /// A copy in each of the user's calls would add much to the compile time, and little to the speed.
+    #[inline(never)]
     unsafe fn exchange(
         &self,
         pin: &PinOf<'_, Self>,

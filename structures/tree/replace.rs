@@ -38,6 +38,20 @@ type Few<T> = ArrayVec<T, { 2 * (MOST_LEVELS + 1) + 1 }>;
 /// A level has the parts before an edit and after it, two new nodes, a sibling's parts, and one cut.
 const MOST_PIECES: usize = 6 * (MOST_LEVELS + 1) + 2;
 
+/// As `ArrayVec::push`, whose panic would have each type of map compile a `Debug` for each list.
+#[inline]
+fn push<T, const MOST: usize>(list: &mut ArrayVec<T, MOST>, item: T) {
+    assert!(list.try_push(item).is_ok(), "a plan has room for any tree");
+}
+
+/// As `rotate_right(1)`, in far less code.
+#[inline]
+fn last_to_front<T>(list: &mut [T]) {
+    for index in (1..list.len()).rev() {
+        list.swap(index - 1, index);
+    }
+}
+
 /// New nodes that are not published yet. If the plan is dropped, so are they.
 struct Plan<'p, 'a, K, V, M: Mode> {
     raw: &'p Raw<K, V, M>,
@@ -80,7 +94,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
     #[inline(never)]
     fn add(&mut self, source: Source<'p, K, V, M>, places: Range<usize>) {
         if !places.is_empty() {
-            self.pieces.push(Piece { source, places });
+            push(&mut self.pieces, Piece { source, places });
         }
     }
 
@@ -100,16 +114,14 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             places: places.start + cut..places.end,
         };
         places.end = rest.places.start;
-        self.pieces.insert(index + 1, rest);
+        push(&mut self.pieces, rest);
+        last_to_front(&mut self.pieces[index + 1..]);
         index + 1
     }
 
     /// Takes a sibling into a run that has too few parts.
     fn take_sibling(&mut self, run: &mut Run<K>, parent: InnerRef<'p, K, V, M>) {
-        let (on_right, own) = (
-            run.children.end < parent.len(),
-            self.pieces.len() - run.first_piece,
-        );
+        let on_right = run.children.end < parent.len();
         let index = if on_right {
             run.children.end
         } else {
@@ -127,13 +139,14 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
                 self.old_separator = if on_right { run.high } else { run.low };
             }
         }
-        self.doomed
-            .insert(self.doomed.len() - usize::from(!on_right), (sibling, state));
+        let turn = self.doomed.len() - usize::from(!on_right);
+        push(&mut self.doomed, (sibling, state));
+        last_to_front(&mut self.doomed[turn..]);
         if on_right {
             (run.high, run.children.end) = (sibling.header().high, index + 1);
         } else {
             (run.low, run.children.start) = (sibling.header().low, index);
-            self.pieces[run.first_piece..].rotate_left(own);
+            last_to_front(&mut self.pieces[run.first_piece..]);
         }
     }
 
@@ -152,7 +165,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         // SAFETY: the pieces are of this level, were made under this pin, and lie in this range.
         unsafe {
             let node = build::allocate(self.pin, header, own, inherited);
-            self.built.push((node, pieces));
+            push(&mut self.built, (node, pieces));
             match node.open() {
                 Opened::Leaf(leaf) => build::write_leaf_keys(leaf, own),
                 Opened::Inner(inner) => build::write_inner_keys(inner, own),
@@ -206,7 +219,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
     ) -> (Node<'p, K, V, M>, Parent<'p, K, V, M>) {
         let (mut node, mut first_piece) = (leaf, 0);
         loop {
-            self.doomed.push((node, spot.state));
+            push(&mut self.doomed, (node, spot.state));
             let (header, own) = (node.header(), piece::count(&self.pieces[first_piece..]));
             let (level, fill) = (header.level, Fill::of::<M>(header.level));
             // SAFETY: the spot was filled under this pin.
@@ -310,7 +323,7 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
                 ghost.reached(if *dead { "give up" } else { "plan again" });
                 return false;
             }
-            locks.push(dead);
+            push(&mut locks, dead);
         }
         // SAFETY: the spot was filled under this pin.
         let leaf = unsafe { LeafRef::<K, V, M>::new(Node::new(spot.leaf)) };

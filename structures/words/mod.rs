@@ -193,7 +193,9 @@ fn change<const INSERTS: bool, R: Words>(
     let old = locate::<INSERTS, R>(raw, pin, &operation, key, &mut spot);
     match edit(old, &mut decide) {
         // SAFETY: the spot has just been filled.
-        Some(edit) => unsafe { exchange_or_retry(raw, pin, &operation, (key, &spot), edit, decide) },
+        Some(edit) => unsafe {
+            exchange_or_retry(raw, pin, &operation, (key, &spot), edit, decide)
+        },
         None => old,
     }
 }
