@@ -197,6 +197,10 @@ impl<M: Mode> Heap<M> {
     /// Memory for a box.
     #[inline(never)]
     pub fn alloc_box(&self, own: Option<&Local<M>>, layout: Layout) -> *mut u8 {
+        // A structure that has only boxes makes no page, so it is here that it is found to be large.
+        if own.is_none() && self.scale() == Self::least_scale() {
+            self.rescale();
+        }
         let kept = || self.cache(own).rest.as_mut()?.blocks.take(layout);
         let kept = Blocks::suits::<M>(layout).then(kept).flatten();
         kept.unwrap_or_else(|| allocate(layout))
