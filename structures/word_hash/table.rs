@@ -197,36 +197,61 @@ impl<M: Mode> Table<M> {
 
     /// The key's slot and its head. If the key has none it gives an empty one, which is the first on its
     /// way if `FIRST`, or nothing if the block is full.
-    ///
-    /// Within a line it has no branch. A line is filled from its first slot on, so its first empty slot
-    /// comes after as many as are bound, and its last slot tells whether it has room.
     #[inline(always)]
     pub(super) fn search<const FIRST: bool>(&self, hash: u64) -> Option<(&Slot<M>, Head)> {
-        let (mut start, last) = (self.home(hash), Self::LINE - 1);
+        let (slot, head) = Self::search_line::<FIRST>(self.line(self.home(hash)), hash);
+        if head.stops(hash) {
+            return Some((slot, head));
+        }
+        self.search_on::<FIRST>(hash, slot)
+    }
+
+    /// The rest of a search that has met another key in `slot`, in its home line.
+    #[cold]
+    #[inline(never)]
+    fn search_on<'t, const FIRST: bool>(
+        &'t self,
+        hash: u64,
+        mut slot: &'t Slot<M>,
+    ) -> Option<(&'t Slot<M>, Head)> {
+        let mut start = self.home(hash);
         loop {
-            // SAFETY: a home has `bits` bits, and a way stays in its block.
-            let line = unsafe { self.slots().get_unchecked(start..start + Self::LINE) };
-            let mut heads = [Head(0); 3];
-            (0..last).for_each(|index| heads[index] = Head(line[index].load::<HEAD>()));
-            let bound = heads.iter().map(|head| usize::from(!head.is_empty())).sum();
-            // SAFETY: at most `last` heads are bound.
-            let mut slot = unsafe { line.get_unchecked(if FIRST { bound } else { last }) };
-            for index in 0..last {
-                slot = select_unpredictable(heads[index].is_for(hash), &line[index], slot);
-            }
-            let head = Head(slot.load::<HEAD>());
-            if head.stops(hash) {
-                return Some((slot, head));
-            }
-            cpu::cold_path();
             // Otherwise another key has just taken an empty slot, and the line is read again.
-            if std::ptr::eq(slot, &line[last]) {
+            if std::ptr::eq(slot, &self.line(start)[Self::LINE - 1]) {
                 start = self.after(start, Self::LINE);
                 if start == self.home(hash) {
                     return None;
                 }
             }
+            let head;
+            (slot, head) = Self::search_line::<FIRST>(self.line(start), hash);
+            if head.stops(hash) {
+                return Some((slot, head));
+            }
         }
+    }
+
+    /// The line from `start` on, which is a home or lies on the way from one.
+    #[inline(always)]
+    fn line(&self, start: usize) -> &[Slot<M>] {
+        // SAFETY: a home has `bits` bits, and a way stays in its block.
+        unsafe { self.slots().get_unchecked(start..start + Self::LINE) }
+    }
+
+    /// The one slot of a line at which a search may stop, and its head.
+    ///
+    /// It has no branch. A line is filled from its first slot on, so its first empty slot comes after as
+    /// many as are bound, and its last slot tells whether it has room.
+    #[inline(always)]
+    fn search_line<const FIRST: bool>(line: &[Slot<M>], hash: u64) -> (&Slot<M>, Head) {
+        let (mut heads, last) = ([Head(0); 3], Self::LINE - 1);
+        (0..last).for_each(|index| heads[index] = Head(line[index].load::<HEAD>()));
+        let bound = heads.iter().map(|head| usize::from(!head.is_empty())).sum();
+        let mut slot = &line[if FIRST { bound } else { last }];
+        for index in 0..last {
+            slot = select_unpredictable(heads[index].is_for(hash), &line[index], slot);
+        }
+        (slot, Head(slot.load::<HEAD>()))
     }
 }
 
