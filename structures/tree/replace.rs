@@ -17,8 +17,9 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use arrayvec::ArrayVec;
 
 use super::build;
+use super::inner::Lines;
 use super::node::{
-    Entry, Fill, InnerRef, LeafRef, MOST_LEVELS, Node, Opened, allocation, is_inline,
+    Entry, Fill, InnerRef, LARGE, LeafRef, MOST_LEVELS, Node, Opened, allocation, is_inline,
 };
 use super::order::{Order, State};
 use super::piece::{self, Piece, Source};
@@ -119,15 +120,23 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
         index + 1
     }
 
-    /// Takes a sibling into a run that has too few parts.
-    fn take_sibling(&mut self, run: &mut Run<K>, parent: InnerRef<'p, K, V, M>) {
-        let on_right = run.children.end < parent.len();
+    /// Takes a sibling into a run, and says whether it has. It leaves a leaf that has over `most` parts.
+    fn take_sibling(
+        &mut self,
+        run: &mut Run<K>,
+        parent: InnerRef<'p, K, V, M>,
+        on_right: bool,
+        most: usize,
+    ) -> bool {
         let index = if on_right {
             run.children.end
         } else {
-            run.children.start - 1
+            run.children.start.wrapping_sub(1)
         };
-        // SAFETY: an inner node has two children or more, so this one is there.
+        if index >= parent.len() {
+            return false;
+        }
+        // SAFETY: the parent has this child.
         let sibling = unsafe { parent.child(self.pin, index) };
         let mut state = State::default();
         match sibling.open() {
@@ -135,6 +144,9 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             Opened::Leaf(leaf) => {
                 let order;
                 (state, order) = self.raw.snapshot(leaf);
+                if state.len() > most {
+                    return false;
+                }
                 self.add(Source::Leaf(leaf, order), 0..state.len());
                 self.old_separator = if on_right { run.high } else { run.low };
             }
@@ -148,6 +160,27 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
             (run.low, run.children.start) = (sibling.header().low, index);
             last_to_front(&mut self.pieces[run.first_piece..]);
         }
+        true
+    }
+
+    /// Takes a sibling that has room into the run of an overfull leaf, and says whether there was one.
+    ///
+    /// Leaves are nearly all of a large tree of words. This keeps them three quarters full, where splits
+    /// alone would leave them a tenth emptier, and it takes nearly twice the rebuilds.
+    #[inline]
+    fn spill(&mut self, run: &mut Run<K>, parent: InnerRef<'p, K, V, M>) -> bool {
+        for index in [run.children.end, run.children.start.wrapping_sub(1)] {
+            if index < parent.len() {
+                InnerRef::<K, V, M>::prefetch_leaf(parent.slot(index).peek(), Lines::All);
+            }
+        }
+        let most = Fill::of::<M>(0).most * 3 / 5;
+        let is_taken = self.take_sibling(run, parent, true, most)
+            || self.take_sibling(run, parent, false, most);
+        if is_taken {
+            self.note("spill leaf");
+        }
+        is_taken
     }
 
     fn build(
@@ -232,13 +265,21 @@ impl<'p, K: Ord + Clone, V, M: Mode> Plan<'p, '_, K, V, M> {
                 children: index..index + 1,
                 first_piece,
             };
-            let merges = own < header.least();
+            let mut merges = own < header.least();
             if merges {
                 let Some((parent, _)) = parent else {
                     self.note("collapse root");
                     return (self.built[self.built.len() - 1].0, None);
                 };
-                self.take_sibling(&mut run, parent);
+                // An inner node has two children or more, so one side has a sibling.
+                let on_right = run.children.end < parent.len();
+                self.take_sibling(&mut run, parent, on_right, fill.most);
+            } else if is_inline::<V>()
+                && (M::TINY || spot.path.height() >= LARGE)
+                && (level == 0 && own > fill.most && grows_at.is_none())
+                && let Some((parent, _)) = parent
+            {
+                merges = self.spill(&mut run, parent);
             }
             let total = piece::count(&self.pieces[first_piece..]);
             let fits = if (level > 0 && !merges) || own == 0 {

@@ -125,5 +125,5 @@ mod hash {
 }
 
 mod tree {
-    tests!(WordTreeMap, 32, |map| map.reclaim());
+    tests!(WordTreeMap, 30, |map| map.reclaim());
 }

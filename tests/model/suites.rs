@@ -91,7 +91,7 @@ fn the_word_suites_reach_every_step_and_path() {
     // These take a whole table in or out.
     regions.retain(|&step, _| !matches!(step, "publish" | "finish" | "compact"));
     assert!(regions.values().all(|&size| size <= 3), "{regions:?}");
-    reach_everything(Structure::WordTree, TREE);
+    reach_everything(Structure::WordTree, &format!("{TREE}, spill leaf"));
 }
 
 #[test]
