@@ -61,7 +61,7 @@ impl<'a, M: Mode> WordScan<'a, M> {
             self.claim(end);
             let cursor = &mut self.cursors[end as usize];
             if cursor.path.height() >= LARGE && !self.single && !self.is_all_claimed {
-                Self::prefetch(cursor, end, if is_first { 1..=3 } else { 3..=3 });
+                Self::prefetch(cursor, end, if is_first { 1..=2 } else { 2..=2 });
             }
             if let Some(rank) = next_rank(&mut cursor.ranks, end) {
                 return Some(rank);
