@@ -216,6 +216,14 @@ pub(super) unsafe fn write_inner_keys<K: Clone, V, M: Mode>(
             for group in 0..7 {
                 (*inner).index[group] = digests.add(8 * group + 7).read();
             }
+        } else if keys::style::<K>() == Style::Inline {
+            // A wide key is plain integers. With copies of the last in each place, a search needs no bound.
+            let last = node.search_key::<K>(len - 2);
+            if keys::is_wide::<K, K>(&*last) {
+                for index in len - 1..MOST_CHILDREN {
+                    node.search_key::<K>(index).write(last.read());
+                }
+            }
         }
     }
 }

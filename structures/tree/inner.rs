@@ -132,12 +132,12 @@ impl<'p, K, V, M: Mode> InnerRef<'p, K, V, M> {
         let separator = |index: usize| unsafe { self.separator(pin, index) };
         let passes = |index: usize| key.compare(separator(index)).is_ge();
         let Some(digest) = keys::digest::<K, Q>(key, header.skip) else {
-            // SAFETY: inline keys have a clone for each separator.
+            // SAFETY: inline keys have a clone for each separator, and wide ones repeat the last to the end.
             let passes_clone =
                 |index| keys::compare(key, unsafe { &*self.search_key::<K>(index) }).is_ge();
             return match keys::style::<K>() {
                 Style::Inline if keys::is_wide::<K, Q>(key) => {
-                    keys::count_by_quarters(last, passes_clone)
+                    keys::count_by_quarters(last < 16, passes_clone).min(last)
                 }
                 Style::Inline => keys::count_branchless::<K>(last, passes_clone),
                 _ => keys::count_branching(last, passes),

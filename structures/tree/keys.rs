@@ -149,19 +149,22 @@ pub(super) fn is_wide<K, Q: ?Sized>(key: &Q) -> bool {
     wide::<K, Q>(key).is_some()
 }
 
-/// As `count_branchless`, for a `len` from 1 to 63 and comparisons so cheap that their latency is all that
-/// counts. It takes three rounds of three, where a binary search would take six of one.
+/// How many of `0..63` are `below`, or of `0..15` if `is_short`, for comparisons so cheap that their latency
+/// is all that counts. It takes three rounds of three, where a binary search would take six of one.
 #[inline(always)]
-pub(super) fn count_by_quarters(len: usize, mut below: impl FnMut(usize) -> bool) -> usize {
+pub(super) fn count_by_quarters(is_short: bool, mut below: impl FnMut(usize) -> bool) -> usize {
     let (mut count, mut quarter) = (0, 16);
     while quarter > 0 {
-        let mut passed = 0;
-        for nth in 1..4 {
-            passed += usize::from(below((count + nth * quarter).min(len) - 1));
+        if quarter < 16 || !is_short {
+            let mut passed = 0;
+            for nth in 1..4 {
+                passed += usize::from(below(count + nth * quarter - 1));
+            }
+            count += passed * quarter;
         }
-        (count, quarter) = (count + passed * quarter, quarter / 4);
+        quarter /= 4;
     }
-    count.min(len)
+    count
 }
 
 /// As `count_branchless`, with branches, so that the processor runs ahead of slow comparisons.
@@ -222,9 +225,12 @@ mod tests {
 
     #[test]
     fn a_count_by_quarters_is_right_and_stays_in_bounds() {
-        for (len, count) in (1..64).flat_map(|len| (0..=len).map(move |count| (len, count))) {
+        for (len, count) in [15, 63]
+            .into_iter()
+            .flat_map(|len| (0..=len).map(move |count| (len, count)))
+        {
             let answers = Vec::from_iter((0..len).map(|index| index < count));
-            assert_eq!(count_by_quarters(len, |index| answers[index]), count);
+            assert_eq!(count_by_quarters(len == 15, |index| answers[index]), count);
         }
     }
 

@@ -102,7 +102,7 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
     /// The order that goes with `state`, if that is still the state.
     #[inline(always)]
     pub fn order_in(self, state: State) -> Option<Order> {
-        let order = Order(load_words(&self.fields().orders[state.side()], Acquire));
+        let order = Order::of(load_words(&self.fields().orders[state.side()], Acquire));
         // Relaxed is enough. A later writer stores its order words with Release, so if an Acquire
         // load above saw one of them, this load sees that the state has changed.
         (self.fields().state.load(Relaxed) == state.0).then_some(order)
@@ -261,7 +261,7 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
         let rank = match keys::style::<K>() {
             Style::Boxed => keys::count_branching(len, |rank| compare(rank).is_gt()),
             _ if keys::is_wide::<K, Q>(key) && len > 0 => {
-                keys::count_by_quarters(len, |rank| compare(rank).is_gt())
+                keys::count_by_quarters(false, |rank| compare(rank.min(len - 1)).is_gt()).min(len)
             }
             _ => keys::count_branchless::<K>(len, |rank| compare(rank).is_gt()),
         };

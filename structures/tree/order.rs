@@ -68,6 +68,15 @@ impl Order {
         0x1f1e_1d1c_1b1a_1918,
     ]);
 
+    /// An order whose words have just been loaded one by one.
+    #[inline(always)]
+    pub fn of(words: [u64; WORDS]) -> Order {
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2", not(miri)))]
+        return sse2::in_halves(Order(words));
+        #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2", not(miri))))]
+        Order(words)
+    }
+
     #[inline(always)]
     pub fn slot(&self, rank: usize) -> usize {
         // SAFETY: the remainder is a rank.
@@ -163,6 +172,19 @@ mod sse2 {
     fn joined(halves: [__m128i; 2]) -> Order {
         // SAFETY: any bits are valid words.
         Order(unsafe { transmute::<[__m128i; 2], [u64; WORDS]>(halves) })
+    }
+
+    /// Has an order go to the stack in halves. A load of a half that was stored as two words would wait
+    /// until both stores had reached the cache.
+    #[cfg(not(miri))]
+    #[inline(always)]
+    pub fn in_halves(order: Order) -> Order {
+        let [mut low, mut high] = halves(&order);
+        // SAFETY: there is no instruction.
+        unsafe {
+            std::arch::asm!("/* {} {} */", inout(xmm_reg) low, inout(xmm_reg) high, options(pure, nomem, nostack, preserves_flags));
+        }
+        joined([low, high])
     }
 
     /// The bits of `set` where `mask` has ones, and those of `clear` elsewhere.
