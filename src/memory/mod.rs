@@ -25,6 +25,7 @@
 
 mod bag;
 mod blocks;
+mod borrow;
 mod cache;
 mod collect;
 mod collector;
