@@ -107,9 +107,10 @@ impl<T, M: Mode> Collector<T, M> {
         self.heap.len()
     }
 
-    /// Does to the running thread of a model what its exit does to a real one.
+    /// Does to the running thread of a model what its exit does to a real one. It panics in other modes.
     #[cfg(feature = "cli")]
-    pub(crate) fn exit_thread(&self) {
+    #[doc(hidden)]
+    pub fn exit_thread(&self) {
         self.heap.epochs.exit_thread();
     }
 
