@@ -84,6 +84,7 @@ pub(crate) trait Host {
 
 impl dyn Host {
     /// What `f` makes of the running thread's context.
+    #[inline]
     pub fn with<R>(&self, f: impl Fn(&Context) -> R) -> R {
         let mut result = None;
         self.with_context(&mut |context| result = Some(f(context)));

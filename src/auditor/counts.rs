@@ -12,6 +12,7 @@ pub(crate) struct Counts {
     paths: Vec<(&'static str, u64)>,
 }
 
+#[inline]
 fn row<'a, T: Default>(rows: &'a mut Vec<(&'static str, T)>, name: &'static str) -> &'a mut T {
     let index = rows.iter().position(|row| ptr::eq(row.0, name));
     let index = index.unwrap_or_else(|| {

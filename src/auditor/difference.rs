@@ -11,11 +11,15 @@ const FEW: usize = 4;
 pub(super) type List<T> = SmallVec<[T; FEW]>;
 
 /// `old` and `new` without the start and the end that they have in common.
+#[inline]
 pub(super) fn changed<'a, T>(
     old: &'a [T],
     new: &'a [T],
     address: impl Fn(&T) -> Address,
 ) -> (&'a [T], &'a [T]) {
+    if old.is_empty() || new.is_empty() {
+        return (old, new);
+    }
     let same = |(a, b): &(&T, &T)| address(a) == address(b);
     let end = (old.iter().rev().zip(new.iter().rev()))
         .take_while(same)
@@ -27,6 +31,9 @@ pub(super) fn changed<'a, T>(
 
 /// Strikes out the elements that `old` and `new` both have.
 pub(super) fn cancel<T>(old: &mut List<T>, new: &mut List<T>, address: impl Fn(&T) -> Address) {
+    if old.is_empty() || new.is_empty() {
+        return;
+    }
     if old.len().min(new.len()) <= FEW {
         return old.retain(|it| {
             let twin = new.iter().position(|other| address(other) == address(it));

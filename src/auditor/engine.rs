@@ -85,6 +85,14 @@ impl<D: Domain> Engine<D> {
         self.state.operations.footprints = footprints;
     }
 
+    /// Makes room for a model's few nodes at once, and has the ledger remember what is freed.
+    #[cfg(feature = "model")]
+    pub fn expect_a_short_run(&mut self) {
+        self.graph.reserve(14);
+        self.state.ledger.reserve(14);
+        self.state.ledger.remembers = true;
+    }
+
     /// Lets a new graph take its flows from a search's other executions, where they made the same changes.
     #[cfg(feature = "model")]
     pub fn follow(&mut self, precedents: &super::Precedents)

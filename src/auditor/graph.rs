@@ -152,6 +152,11 @@ impl<D: Domain> Graph<D> {
         }
     }
 
+    #[cfg(feature = "model")]
+    pub fn reserve(&mut self, nodes: usize) {
+        self.records.reserve(nodes);
+    }
+
     pub fn len(&self) -> usize {
         self.records.len()
     }

@@ -137,11 +137,15 @@ impl<A: Audit + ?Sized> Handle<A> {
         }
     }
 
-    pub fn try_sweep(&self, location: Place) -> Result<Summary, Violation> {
+    pub fn sweep(&self, location: Place) -> Result<(), Violation> {
         self.attempt(location, |audit, thread| match audit.state().closed {
             true => Ok(()),
             false => audit.sweep(&Step::at_rest("sweep", location, thread)),
-        })?;
+        })
+    }
+
+    pub fn try_sweep(&self, location: Place) -> Result<Summary, Violation> {
+        self.sweep(location)?;
         Ok(self.note(|audit| audit.summary()))
     }
 }

@@ -52,7 +52,7 @@ type Origin = (&'static str, &'static Location<'static>);
 pub(crate) struct Ledger {
     clock: u64,
     allocations: ByAddress<Allocation>,
-    /// Of those, the ones that are neither retired nor freed.
+    /// Of those, the ones that are neither retired nor freed. A short run does without.
     live: LiveSet,
     origins: Vec<Origin>,
     /// The time at which each open pin began, oldest first. That time is also the pin's token.
@@ -65,6 +65,11 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
+    #[cfg(feature = "model")]
+    pub(super) fn reserve(&mut self, allocations: usize) {
+        self.allocations.reserve(allocations);
+    }
+
     fn tick(&mut self) -> u64 {
         self.clock += 1;
         self.clock
@@ -98,7 +103,9 @@ impl Ledger {
 
     pub fn made(&mut self, address: Address, what: &'static str, made: &'static Location<'static>) {
         let serial = self.tick();
-        self.live.insert(address);
+        if !self.remembers {
+            self.live.insert(address);
+        }
         self.address_bits |= address.0;
         let same = |origin: &Origin| ptr::eq(origin.0, what) && ptr::eq(origin.1, made);
         let origin = self.origins.iter().position(same).unwrap_or_else(|| {

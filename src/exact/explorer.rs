@@ -190,7 +190,7 @@ impl Explorer {
             wanted: if blind || self.unreduced { awake } else { 0 } | 1 << thread,
             tried: 1 << thread,
             drowsy,
-            sleep: self.sleep.clone(),
+            sleep: self.sleep[..].into(),
             period: std::mem::take(&mut self.period),
             moves: 1,
             executions: 0,
@@ -199,7 +199,7 @@ impl Explorer {
 
     /// Takes the next move at a node where the execution before took another.
     fn turn(&mut self, state: &mut State, at: usize) -> Option<()> {
-        self.sleep.clone_from(&self.nodes[at].sleep);
+        self.nodes[at].sleep[..].clone_into(&mut self.sleep);
         if self.nodes[at].picks.is_empty() {
             let thread = members(self.nodes[at].wanted & !self.nodes[at].tried).next()?;
             state.is_ready(thread).then(|| self.list(state, thread))?;
@@ -266,7 +266,7 @@ impl Guide for Explorer {
             };
             self.nodes.push(node);
         } else if self.fork.is_none() && at + 1 == self.nodes.len() {
-            self.sleep.clone_from(&self.nodes[at].sleep);
+            self.nodes[at].sleep[..].clone_into(&mut self.sleep);
         }
         let taken = self.nodes[at].taken;
         if !state.allows(taken) {

@@ -315,8 +315,9 @@ impl Machine {
 
     fn end_step(&mut self, next: Option<(usize, Option<WordId>)>) {
         let (state, mut guide) = (&mut self.state, self.guide.borrow_mut());
-        if let Some(deed) = self.deed.take() {
-            guide.watched(&deed);
+        if let Some(deed) = &self.deed {
+            guide.watched(deed);
+            self.deed = None;
         }
         let trail = &mut state.threads[state.running].trail;
         let idle = trail.arrive(next);
@@ -428,7 +429,9 @@ impl Machine {
         state.running = thread;
         let it = &mut state.threads[thread];
         let previous = it.latest.replace(step);
-        self.deed = watch.then(|| Deed::new(thread, previous));
+        if watch {
+            self.deed = Some(Deed::new(thread, previous));
+        }
         if let Some(words) = it.trail.awaited() {
             if let Some(deed) = &mut self.deed {
                 deed.source = state.memory.write(pick.write()).step;
@@ -467,7 +470,7 @@ impl Machine {
         if let Some(deed) = self.deed.as_mut().filter(|_| access.op.reads()) {
             deed.source = memory.write(pick.write()).step;
             deed.read.push(access.word);
-            deed.rivals.extend(memory.rivals(thread, access));
+            (memory.rivals(thread, access)).for_each(|rival| deed.rivals.push(rival));
         }
         self.outcome = memory.perform(thread, access, pick, Some(step));
         if self.outcome.wrote {

@@ -125,6 +125,7 @@ impl Memory {
     }
 
     /// An access by the only thread, which has seen everything. `None` if it would wait for ever.
+    #[inline]
     pub fn access_alone(&mut self, access: &Access) -> Option<Outcome> {
         let word = &mut self.words[access.word.0 as usize];
         let found = word.newest;
@@ -145,6 +146,7 @@ impl Memory {
     }
 
     /// Gives a word its first write, if threads have not shared it yet.
+    #[inline]
     pub fn share(&mut self, word: WordId) {
         let word = &mut self.words[word.0 as usize];
         if word.writes.is_empty() {
@@ -324,6 +326,7 @@ impl Memory {
         outcome
     }
 
+    #[inline]
     fn record(&mut self, now: Moment, role: Role, seq_cst: bool) {
         if !self.seq_cst_in_turn {
             let view = self.threads[now.thread as usize].view.clone();

@@ -35,7 +35,7 @@ pub(super) struct Node {
     /// The threads that have a sleeping move with a footprint.
     pub drowsy: Threads,
     /// The moves that were asleep on arrival, and then those that have been made here.
-    pub sleep: Vec<Sleeper>,
+    pub sleep: SmallVec<[Sleeper; 1]>,
     /// If not 0, the thread that ran last has just ended a round of a wait loop, of so many steps.
     pub period: u32,
     /// How many moves have been made here, and how many executions ended under all but the last.

@@ -41,7 +41,8 @@ struct Event {
 pub(super) struct Events {
     all: Vec<Event>,
     seq_cst: Vec<usize>,
-    /// Each thread's latest event.
+    /// How many events have their links, and each thread's latest of those.
+    linked: usize,
     latest: Vec<Option<usize>>,
 }
 
@@ -50,45 +51,57 @@ impl Events {
         self.all.clear();
         self.seq_cst.clear();
         self.latest.clear();
+        self.linked = 0;
     }
 
     pub fn any_seq_cst(&self) -> bool {
         !self.seq_cst.is_empty()
     }
 
-    /// Adds an event that no other knows of yet, and says whether it is on a new word.
-    fn append(&mut self, at: Moment, view: View, role: Role, seq_cst: bool) -> bool {
-        let previous = self.latest.get(at.thread as usize).copied().flatten();
-        let on_word =
-            |&index: &usize| role.word().is_some() && self.all[index].role.word() == role.word();
-        let stays = previous.filter(on_word);
-        self.seq_cst.extend(seq_cst.then_some(self.all.len()));
+    #[inline]
+    pub fn push(&mut self, at: Moment, view: View, role: Role, seq_cst: bool) {
+        if seq_cst {
+            self.seq_cst.push(self.all.len());
+        }
         self.all.push(Event {
             at,
             view,
             role,
-            previous,
-            entered: stays.map_or(previous, |index| self.all[index].entered),
+            previous: None,
+            entered: None,
             left: None,
         });
+    }
+
+    /// Links an event to the earlier ones of its thread, and says whether it is on a new word.
+    fn link_back(&mut self, index: usize) -> bool {
+        let (thread, word) = (self.all[index].at.thread, self.all[index].role.word());
+        let previous = self.latest.get(thread as usize).copied().flatten();
+        let stays = previous.filter(|&it| word.is_some() && self.all[it].role.word() == word);
+        self.all[index].previous = previous;
+        self.all[index].entered = stays.map_or(previous, |it| self.all[it].entered);
         stays.is_none()
     }
 
-    pub fn push(&mut self, at: Moment, view: View, role: Role, seq_cst: bool) {
-        let (index, thread) = (self.all.len(), at.thread as usize);
-        if self.append(at, view, role, seq_cst) {
-            let mut earlier = self.all[index].previous;
-            while let Some(event) = earlier.map(|index| &mut self.all[index])
-                && event.left.is_none()
-            {
-                event.left = Some(at.time);
-                earlier = event.previous;
+    /// Links the events that have come since it was last called. Most executions never need that.
+    fn link(&mut self) {
+        for index in std::mem::replace(&mut self.linked, self.all.len())..self.all.len() {
+            let at = self.all[index].at;
+            if self.link_back(index) {
+                let mut earlier = self.all[index].previous;
+                while let Some(event) = earlier.map(|index| &mut self.all[index])
+                    && event.left.is_none()
+                {
+                    event.left = Some(at.time);
+                    earlier = event.previous;
+                }
             }
+            let thread = at.thread as usize;
+            if self.latest.len() <= thread {
+                self.latest.resize(thread + 1, None);
+            }
+            self.latest[thread] = Some(index);
         }
-        if self.latest.len() <= thread {
-            self.latest.resize(thread + 1, None);
-        }
-        self.latest[thread] = Some(index);
     }
 
     /// Whether this access could be added with no cycle in `psc`.
@@ -100,7 +113,9 @@ impl Events {
         seq_cst: bool,
         writes: &[Write],
     ) -> bool {
-        self.append(at, view, role, seq_cst);
+        self.link();
+        self.push(at, view, role, seq_cst);
+        self.link_back(self.linked);
         let admitted = Relations {
             events: self,
             writes,

@@ -72,7 +72,7 @@ impl Dealer {
             let path: Vec<_> = branch.ancestors().collect();
             for (above, taken) in path.into_iter().rev() {
                 let mut node = above.node.borrow().clone();
-                (node.taken, node.sleep) = (*taken, Vec::new());
+                (node.taken, node.sleep) = (*taken, Default::default());
                 node.encode(&mut piece);
             }
             branch.node.borrow().encode(&mut piece);

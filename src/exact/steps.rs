@@ -10,8 +10,15 @@ use super::access::{Object, Touch, WordId};
 use super::state::Threads;
 
 /// The objects that a step uses, each as its number and then two bits of [`Touch`].
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub(super) struct Footprint(pub SmallVec<[u32; 6]>);
+
+impl Clone for Footprint {
+    /// Smallvec's own goes element by element.
+    fn clone(&self) -> Self {
+        Footprint(SmallVec::from_slice(&self.0))
+    }
+}
 
 impl Footprint {
     pub fn add(&mut self, object: Object, touch: Touch) {
@@ -109,8 +116,9 @@ impl Steps {
     }
 
     fn past_of(&self, steps: impl IntoIterator<Item = u32>) -> Past {
-        let mut past = Past::default();
-        (steps.into_iter()).for_each(|step| past.join(&self.0[step as usize].past));
+        let mut pasts = steps.into_iter().map(|step| &self.0[step as usize].past);
+        let mut past = Past(SmallVec::from_slice(pasts.next().map_or(&[], |it| &it.0)));
+        pasts.for_each(|other| past.join(other));
         past
     }
 
@@ -155,7 +163,10 @@ impl Steps {
         if !deed.footprint.0.is_empty() {
             let mut clashing = SmallVec::<[u32; 4]>::new();
             for (index, step) in self.0.iter().enumerate().rev() {
-                if !past.holds(step.thread, index) && step.footprint.clashes(&deed.footprint) {
+                if step.thread != deed.thread
+                    && !past.holds(step.thread, index)
+                    && step.footprint.clashes(&deed.footprint)
+                {
                     clashing.push(index as u32);
                     past.join(&step.past);
                 }
@@ -168,7 +179,10 @@ impl Steps {
         }
         if let Some(word) = deed.wrote {
             for (index, step) in self.0.iter().enumerate() {
-                if !past.holds(step.thread, index) && step.read.contains(&word) {
+                if step.thread != deed.thread
+                    && step.read.contains(&word)
+                    && !past.holds(step.thread, index)
+                {
                     races.extend(self.race(index, deed.thread, &past));
                 }
             }
@@ -178,7 +192,7 @@ impl Steps {
         self.0.push(Step {
             thread: deed.thread,
             past,
-            read: deed.read.clone(),
+            read: SmallVec::from_slice(&deed.read),
             footprint: deed.footprint.clone(),
         });
     }

@@ -18,19 +18,35 @@ struct Known {
 /// Most models have no more threads than this, and their views need no allocation.
 const FEW: usize = 4;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(super) struct View {
     first: [Known; FEW],
     rest: Vec<Known>,
 }
 
+impl Clone for View {
+    #[inline]
+    fn clone(&self) -> View {
+        let rest = match self.rest.is_empty() {
+            true => Vec::new(),
+            false => self.rest.clone(),
+        };
+        View {
+            first: self.first,
+            rest,
+        }
+    }
+}
+
 impl View {
+    #[inline]
     fn of(&self, thread: u32) -> Known {
         let thread = thread as usize;
         let known = (self.first.get(thread)).or_else(|| self.rest.get(thread - FEW));
         known.copied().unwrap_or_default()
     }
 
+    #[cold]
     fn widen(&mut self, rest: usize) {
         if self.rest.len() < rest {
             self.rest.resize(rest, Known::default());
@@ -52,20 +68,27 @@ impl View {
         Moment { thread, time }
     }
 
+    #[inline]
     pub fn tick(&mut self, thread: usize) -> Moment {
         let now = self.next(thread);
-        self.widen((thread + 1).saturating_sub(FEW));
+        if thread >= FEW {
+            self.widen(thread + 1 - FEW);
+        }
         let own = (self.first.get_mut(thread)).unwrap_or_else(|| &mut self.rest[thread - FEW]);
         (own.ordered, own.seen) = (now.time, now.time);
         now
     }
 
+    #[inline]
     fn merge(&mut self, other: &View, merge: impl Fn((&mut Known, &Known)) + Copy) {
         self.first.iter_mut().zip(&other.first).for_each(merge);
-        self.widen(other.rest.len());
-        self.rest.iter_mut().zip(&other.rest).for_each(merge);
+        if !other.rest.is_empty() {
+            self.widen(other.rest.len());
+            self.rest.iter_mut().zip(&other.rest).for_each(merge);
+        }
     }
 
+    #[inline]
     pub fn join(&mut self, other: &View) {
         self.merge(other, |(mine, theirs)| {
             mine.ordered = mine.ordered.max(theirs.ordered);

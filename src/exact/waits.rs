@@ -65,6 +65,7 @@ impl Trail {
         (self.inside, self.lucky) = (None, false);
     }
 
+    #[inline]
     pub fn visit(&mut self, visit: Visit) {
         self.visits.push(visit);
         if let Some(Loop {
@@ -156,6 +157,7 @@ impl Trail {
     /// Looks for a loop in the last `burst` steps, which no other thread has come between.
     ///
     /// It gives the period, the steps with which the rounds after the first began, and their site.
+    #[inline]
     pub fn find_loop(&self, burst: usize) -> Option<(usize, Vec<u32>, usize)> {
         if !burst.is_multiple_of(ROUNDS) || burst > self.visits.len() {
             return None;

@@ -232,6 +232,19 @@ impl<S: Spec> History<S> {
         self.calls.is_empty()
     }
 
+    /// Whether the order in which the calls were recorded is one that [`check`](Self::check) looks for.
+    #[cfg(feature = "model")]
+    pub(crate) fn is_explained_as_recorded(&self, initial: &S) -> bool {
+        let (mut state, mut latest) = (initial.clone(), 0);
+        self.calls.iter().all(|call| {
+            latest = call.began.max(latest);
+            call.returned.is_some_and(|returned| latest <= returned) && {
+                let ret = call.apply_to(&mut state);
+                call.ret.as_ref().is_none_or(|seen| *seen == ret)
+            }
+        })
+    }
+
     /// Searches for an order that explains the history, starting from the state `initial`.
     ///
     /// The problem is NP-complete, so the answer may be [`Verdict::Unknown`]. The cost is near linear

@@ -13,7 +13,7 @@ use super::Coverage;
 use super::plan::{Method, Plan};
 use super::stage::{Instance, Program, Stage};
 use crate::exact::Script;
-use crate::mode::model::{Counts, Precedents, Runtime, Settings, World, panics};
+use crate::mode::model::{Counts, Precedents, Running, Runtime, Settings, World, panics};
 use crate::report::{Event, Violation};
 
 /// A thread's stack in words, as `generator` counts: 1 MiB, mapped as it is touched.
@@ -272,12 +272,15 @@ impl Search {
     pub fn as_thread<R>(&self, thread: usize, f: impl FnOnce() -> R) -> Option<R> {
         let world = self.stage().world.clone();
         let run = AssertUnwindSafe(|| {
-            world.name_thread(thread);
-            let result = (!world.is_over()).then(f)?;
-            if let Some(guest) = world.guest.get().filter(|_| thread != 0) {
-                guest.thread_ends();
-            }
-            Some(result)
+            let running = Running::now();
+            running.context.name.set(thread);
+            running.seated(|| {
+                let result = (!world.is_over()).then(f)?;
+                if let Some(guest) = world.guest.get().filter(|_| thread != 0) {
+                    guest.thread_ends();
+                }
+                Some(result)
+            })
         });
         std::panic::catch_unwind(run).unwrap_or_else(|payload| {
             if payload.is::<generator::Error>() {

@@ -87,6 +87,9 @@ impl Stage {
 
     /// Asks the history checker for its opinion.
     pub fn judge<S: Spec>(&self, history: &History<S>, initial: &S) -> Result<(), Violation> {
+        if history.is_explained_as_recorded(initial) {
+            return Ok(());
+        }
         let left = self.world.time_left().unwrap_or(HISTORY_LIMIT);
         match history.check(initial, left.clamp(LEAST_HISTORY_TIME, HISTORY_LIMIT)) {
             Verdict::Linearizable => {}

@@ -73,16 +73,6 @@ impl Exact {
         self.machine().spawn()
     }
 
-    /// Gives up the processor. With no `next`, the threads take turns.
-    pub(super) fn pause(&self, next: Option<Next>) {
-        self.next.set(next);
-        #[expect(
-            deprecated,
-            reason = "a scope cannot reach into the structure's frames"
-        )]
-        generator::yield_with(());
-    }
-
     pub(super) fn fence(&self, order: Ordering) {
         if !self.at_once.get() {
             self.machine().fence(order);

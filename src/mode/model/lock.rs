@@ -49,7 +49,8 @@ impl Lock {
             running.before_access(location);
         }
         // After a failure a destructor must still wait its turn, for as long as the engine works.
-        let Some(running) = Running::on_engine().filter(|running| running.owns(&self.owned)) else {
+        let Some(running) = Running::on_engine().filter(|running| self.owned.is_of(&running.world))
+        else {
             if is_locked() {
                 super::panics::abort(
                     "a destructor needs a lock, and the thread that holds it can never run again",

@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | `world` | one execution, and how it ends |
 //! | `running` | the thread that has the processor, and its calls into the engine |
+//! | `seat` | the short way to that thread |
 //! | `shim`, `lock` | the stand-ins for atomics, cells and locks |
 //! | `exact`, `requests` | the exact engine's machine, and what a thread asks of it |
 //! | `budget` | the limits on an execution's time and size |
@@ -18,6 +19,7 @@ mod race;
 pub(crate) mod recorder;
 mod requests;
 mod running;
+mod seat;
 mod shim;
 mod world;
 
@@ -93,9 +95,8 @@ impl AccessHooks for Model {
 
     #[track_caller]
     fn fence(order: Ordering) {
-        if let Some(running) = Running::modelled() {
-            running.fence(order, Location::caller());
-        }
+        let location = Location::caller();
+        Running::if_modelled(|running| running.fence(order, location));
     }
 
     #[track_caller]
@@ -125,15 +126,13 @@ impl AccessHooks for Model {
 
     #[track_caller]
     fn tick() {
-        if let Some(running) = Running::modelled() {
-            let (world, location) = (&running.world, Location::caller());
-            match world.exact() {
-                Some(exact) => {
-                    _ = running.call_engine(location, None, || exact.tick(world, location))
-                }
-                None => running.tick(location),
-            }
-        }
+        let location = Location::caller();
+        Running::if_modelled(|running| match running.world.exact() {
+            // A tick is a place to switch threads only if it comes between two pins.
+            Some(exact) if !exact.unpinned.get() => {}
+            Some(_) => running.wait(location),
+            None => running.tick(location),
+        });
     }
 
     #[track_caller]
@@ -204,7 +203,7 @@ impl Audited for Model {
     fn adopt<D: Domain + 'static>(mut engine: Engine<D>) -> Option<Handle<Engine<D>>> {
         let world = Running::creating().world;
         engine.state.tracing = world.settings.trace;
-        engine.state.ledger.remembers = true;
+        engine.expect_a_short_run();
         engine.state.operations.late_writes = world.on_loom() || world.exact().is_some();
         if world.exact().is_some() {
             engine.leave_footprints(Footprints(Some((requests::touch, world.new_object()))));
@@ -219,17 +218,13 @@ impl Audited for Model {
     }
 
     fn fence_operation(begins: bool) {
-        if let Some(running) = Running::modelled() {
-            running.fence_operation(begins);
-        }
+        Running::if_modelled(|running| running.fence_operation(begins));
     }
 
     #[track_caller]
     fn on_grace(what: Grace) {
-        let world = World::current();
-        if let Some(exact) = world.as_ref().and_then(|world| world.exact()) {
-            exact.grace(what);
-        } else if let Grace::Retire = what {
+        let on_exact = World::glance(|world| world.exact().map(|exact| exact.grace(what)));
+        if let (None, Grace::Retire) = (on_exact, what) {
             Model::tick();
             // Real epochs fence before they start a grace period, so that a pin that begins later
             // cannot reach the garbage. A model frees as early as it may, and so fences at once.
@@ -255,7 +250,7 @@ impl Audited for Model {
     fn touched(address: Address, write: bool) {
         // A thread that is alone races with nothing.
         let is_idle =
-            |world: &Rc<World>| Some(world.exact()?.machine().is_alone() && !world.is_tracing());
+            |world: &World| Some(world.exact()?.machine().is_alone() && !world.is_tracing());
         if World::glance(is_idle) != Some(true)
             && let Some(Some(cell)) = with_allocations(|cells| cells.get(&address).cloned())
         {

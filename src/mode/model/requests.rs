@@ -4,6 +4,7 @@ use std::panic::Location;
 use std::sync::atomic::Ordering;
 
 use super::exact::{Exact, PINS};
+use super::seat;
 use super::world::World;
 use crate::auditor::{Part, Use};
 use crate::exact::{Access, Next, Object, Op, Outcome, Request, Touch, WordId};
@@ -19,6 +20,16 @@ impl Exact {
         }
     }
 
+    /// Gives up the processor. With no `next`, the threads take turns.
+    pub(super) fn pause(&self, next: Option<Next>) {
+        self.next.set(next);
+        #[expect(
+            deprecated,
+            reason = "a scope cannot reach into the structure's frames"
+        )]
+        seat::vacate(|| generator::yield_with(()));
+    }
+
     /// Returns once the request has been met, or the execution is over.
     #[inline]
     fn meet(&self, world: &World, request: Request, location: Place) {
@@ -28,7 +39,9 @@ impl Exact {
         self.unpinned.set(false);
         let (me, mut machine) = (self.current.get(), self.machine());
         let next = machine.request(request);
-        world.is_muted.set(machine.is_straying());
+        world
+            .is_muted
+            .set(world.settings.trace && machine.is_straying());
         if machine.has_entered_loop() && !self.waits.borrow().contains(&location) {
             self.waits.borrow_mut().push(location);
         }
@@ -66,13 +79,6 @@ impl Exact {
         }
         self.meet(world, Request::Access(access), location);
         self.machine().outcome()
-    }
-
-    /// A tick is a place to switch threads only if it comes between two pins.
-    pub(super) fn tick(&self, world: &World, location: Place) {
-        if self.unpinned.get() {
-            self.give_way(world, location);
-        }
     }
 }
 

@@ -51,16 +51,23 @@ impl<T> Default for Owned<T> {
 }
 
 impl<T> Owned<T> {
+    #[inline]
     pub fn new(make: impl FnOnce() -> T) -> Self {
-        let running = match panicking() {
+        let find = || match panicking() {
             true => Running::on_engine(),
             false => Some(Running::creating()),
         };
-        running.map_or_else(Owned::default, |Running { world, .. }| Owned {
+        let own = |Running { world, .. }: &Running| Owned {
             execution: world.serial(),
             id: world.new_object(),
             loom: world.on_loom().then(make),
-        })
+        };
+        Running::with_seat(|world| !world.is_over(), find, own).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn is_of(&self, world: &World) -> bool {
+        self.execution == world.serial()
     }
 }
 
@@ -71,7 +78,6 @@ pub(crate) struct Running {
 }
 
 impl Running {
-    #[inline]
     pub fn now() -> Running {
         Running::find(false)
     }
@@ -79,18 +85,6 @@ impl Running {
     /// As `now`, for making an object, which begins a world if loom's execution has none.
     pub fn creating() -> Running {
         Running::find(true)
-    }
-
-    /// As `now`, for using an object that was made in this execution.
-    #[inline(always)]
-    pub fn in_execution(execution: u64) -> Running {
-        let running = Running::find(false);
-        assert!(
-            execution != 0,
-            "flowkeep: a word that `Atomic::array` was told is unused is used"
-        );
-        assert!(running.world.serial() == execution, "{OUTSIDE}");
-        running
     }
 
     /// The running thread, unless it is a destructor's that has outlived its engine.
@@ -103,7 +97,7 @@ impl Running {
 
     /// The running thread, if what it does is still modelled. Once the execution is over, a thread
     /// that can unwind does so here, and one that cannot gets `None`.
-    #[inline]
+    #[inline(never)]
     pub fn modelled() -> Option<Running> {
         if panicking() && World::current().is_none() {
             return None;
@@ -112,39 +106,30 @@ impl Running {
     }
 
     /// As `modelled`, for an access to an object.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn using<T>(object: &Owned<T>) -> Option<Running> {
-        match panicking() {
-            true => Running::unwinding_in(object.execution),
-            false => Running::in_execution(object.execution).unless_over(),
+        if panicking() {
+            return Running::modelled().filter(|running| object.is_of(&running.world));
         }
+        let running = Running::now();
+        assert!(
+            object.execution != 0,
+            "flowkeep: a word that `Atomic::array` was told is unused is used"
+        );
+        assert!(object.is_of(&running.world), "{OUTSIDE}");
+        running.unless_over()
     }
 
-    #[cold]
-    fn unwinding_in(execution: u64) -> Option<Running> {
-        Running::modelled().filter(|running| running.world.serial() == execution)
-    }
-
-    pub(super) fn owns<T>(&self, object: &Owned<T>) -> bool {
-        self.world.serial() == object.execution
-    }
-
-    #[inline(always)]
     fn unless_over(self) -> Option<Running> {
         if !self.world.is_over() {
             return Some(self);
         }
-        self.work_overtime();
-        None
-    }
-
-    #[cold]
-    fn work_overtime(self) {
         self.leave_if_over();
         // The thread may be waiting in a loop for one that has yet to unwind.
         if self.count_overtime().is_multiple_of(TURN) {
             self.let_others_run();
         }
+        None
     }
 
     fn count_overtime(&self) -> u32 {
@@ -158,18 +143,17 @@ impl Running {
         accesses
     }
 
-    #[inline(always)]
     fn find(creating: bool) -> Running {
-        let found = World::glance(|world| {
-            let (context, world) = (world.with_context(Rc::clone)?, world.clone());
-            Some(Running { world, context })
-        });
-        found.unwrap_or_else(|| Running::find_on_loom(creating))
+        let world = World::current();
+        match (world.as_ref().and_then(|world| world.context()), world) {
+            (Some(context), Some(world)) => Running { world, context },
+            (_, world) => Running::find_on_loom(world, creating),
+        }
     }
 
     #[inline(never)]
-    fn find_on_loom(creating: bool) -> Running {
-        let Some(world) = World::current().filter(|_| panicking()) else {
+    fn find_on_loom(world: Option<Rc<World>>, creating: bool) -> Running {
+        let Some(world) = world.filter(|_| panicking()) else {
             return Running::on_loom(creating);
         };
         // When a panic reaches loom, it drops the other threads' stacks outside its execution.
@@ -444,6 +428,7 @@ impl Running {
         }
     }
 
+    #[inline]
     pub fn record(&self, kind: EventKind, location: Option<Place>, text: impl FnOnce() -> String) {
         if self.world.is_tracing() {
             (self.world).push_event(Event::new(self.context.name.get(), kind, text(), location));
@@ -452,14 +437,9 @@ impl Running {
 }
 
 impl World {
-    /// Gives the running thread its number in reports.
-    pub fn name_thread(&self, name: usize) {
-        Running::now().context.name.set(name);
-    }
-
     /// Notes that the running thread calls an operation or returns from one, and fences there.
     pub fn event(&self, kind: EventKind, text: impl FnOnce() -> String) {
-        if let Some(running) = Running::modelled() {
+        Running::if_modelled(|running| {
             self.budget.progress();
             running.context.has_ticked.set(false);
             let (begins, location) = (kind == EventKind::Call, Location::caller());
@@ -469,7 +449,7 @@ impl World {
             }
             running.fence_operation(begins);
             running.record(kind, None, text);
-        }
+        });
     }
 
     /// Comes just before a call returns. On loom the fence at the return orders the call before
@@ -494,15 +474,10 @@ pub(super) struct ModelThreads;
 
 impl Host for ModelThreads {
     fn with_context(&self, f: &mut dyn FnMut(&Context)) {
-        #[inline(never)]
-        fn ask_loom(f: &mut dyn FnMut(&Context)) {
-            match panicking() && World::current().is_none() {
-                true => f(&Context::new(0)),
-                false => f(&Running::find_on_loom(false).context),
-            }
+        let find = || (!panicking() || World::current().is_some()).then(Running::now);
+        if Running::with_seat(|_| true, find, |running| f(&running.context)).is_none() {
+            f(&Context::new(0));
         }
-        World::glance(|world| world.with_context(|context| f(context)))
-            .unwrap_or_else(|| ask_loom(f));
     }
 
     fn raise(&self, violation: Violation) {

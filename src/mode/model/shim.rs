@@ -41,9 +41,9 @@ impl Word {
 
     fn with_maker(bits: u64, format: Format, tracked: bool, made: Place, is_new: bool) -> Self {
         let owned = Owned::new(|| AtomicU64::new(bits));
-        if let Some(running) = Running::using(&owned) {
-            running.log(Deed::MadeWord(owned.id, bits, format), made);
-        }
+        Running::if_using(&owned, |it| {
+            it.log(Deed::MadeWord(owned.id, bits, format), made)
+        });
         Word {
             owned,
             visits: Visits::default(),
@@ -52,8 +52,7 @@ impl Word {
         }
     }
 
-    /// Lets other threads run. It gives `None` if the access is not to be modelled.
-    #[inline(always)]
+    /// Lets other threads run, on loom or a scheduler. It gives `None` if the access is not to be modelled.
     fn enter(&self, location: Place) -> Option<Running> {
         let running = Running::using(&self.owned)?;
         running.before_access(location);
@@ -81,25 +80,27 @@ impl Word {
     }
 
     /// Makes a write, or else a load, on the exact engine.
-    #[inline(always)]
     fn access_exactly(
         &self,
-        running: &Running,
         write: Option<Write>,
         order: Ordering,
         location: Place,
     ) -> Option<Outcome> {
-        let (world, op) = (&running.world, write.map_or(Op::Load, exact::op_of));
-        let (exact, word) = (world.exact()?, (self.exact?, self.tracked.get()));
-        let access = || exact.access(world, word, op, order, location);
-        let outcome = running.call_engine(location, None, access)?;
-        if outcome.raced && !world.is_over() {
-            running.fail(running.race(self.owned.id, Plain::UsesWord, location));
-        }
-        if running.world.is_tracing() {
-            self.log_exactly(running, write, order, outcome, location);
-        }
-        (!world.is_over()).then_some(outcome)
+        Running::if_using(&self.owned, |running| {
+            running.before_access(location);
+            let (world, op) = (&running.world, write.map_or(Op::Load, exact::op_of));
+            let exact = world.exact().filter(|_| !world.is_over())?;
+            let word = (self.exact?, self.tracked.get());
+            let access = || exact.access(world, word, op, order, location);
+            let outcome = running.call_engine(location, None, access)?;
+            if outcome.raced && !world.is_over() {
+                running.fail(running.race(self.owned.id, Plain::UsesWord, location));
+            }
+            if world.is_tracing() {
+                self.log_exactly(running, write, order, outcome, location);
+            }
+            (!world.is_over()).then_some(outcome)
+        })?
     }
 
     #[cold]
@@ -127,10 +128,10 @@ impl Word {
     #[track_caller]
     pub(super) fn load(&self, newest: &dyn Fn() -> u64, order: Ordering) -> Option<u64> {
         let location = Location::caller();
-        let running = self.enter(location)?;
         if self.exact.is_some() {
-            return Some(self.access_exactly(&running, None, order, location)?.found);
+            return Some(self.access_exactly(None, order, location)?.found);
         }
+        let running = self.enter(location)?;
         let found = self.access(&running, location, newest, |word| word.load(order))?;
         let access = AtomicAccess {
             word: self.owned.id,
@@ -153,17 +154,17 @@ impl Word {
         order: Ordering,
     ) -> Option<Written> {
         let location = Location::caller();
-        let running = self.enter(location)?;
         if self.exact.is_some() {
             let Outcome {
                 found,
                 wrote,
                 newest,
                 ..
-            } = self.access_exactly(&running, Some(write), order, location)?;
+            } = self.access_exactly(Some(write), order, location)?;
             let found = if wrote { Ok(found) } else { Err(found) };
             return Some(Written { found, newest });
         }
+        let running = self.enter(location)?;
         let found = self.access(&running, location, newest, |word| match write {
             Write::Store(value) => {
                 word.store(value, order);
@@ -211,19 +212,35 @@ impl RaceCell {
     /// Making the memory counts as its first write.
     #[track_caller]
     pub(super) fn new() -> Self {
-        let owned = Owned::new(|| loom::cell::UnsafeCell::new(()));
-        if let Some(running) = Running::using(&owned) {
-            running.log(Deed::Plain(owned.id, Plain::Makes), Location::caller());
-        }
+        let (owned, made) = (
+            Owned::new(|| loom::cell::UnsafeCell::new(())),
+            Location::caller(),
+        );
+        Running::if_using(&owned, |it| {
+            it.log(Deed::Plain(owned.id, Plain::Makes), made)
+        });
         RaceCell(owned, World::with_machine(|machine| machine.new_cell(true)))
     }
 
     #[track_caller]
     pub(super) fn access(&self, how: Plain) {
-        let (Some(running), location) = (Running::using(&self.0), Location::caller()) else {
-            return;
-        };
-        running.log(Deed::Plain(self.0.id, how), location);
+        let location = Location::caller();
+        Running::if_using(&self.0, |running| {
+            running.log(Deed::Plain(self.0.id, how), location);
+            match (running.world.exact(), self.1) {
+                (Some(exact), Some(cell)) => {
+                    let raced = exact.machine().access_cell(cell, how.writes());
+                    if raced {
+                        running.fail(running.race(self.0.id, how, location));
+                    }
+                }
+                _ => self.access_on_loom(running, how, location),
+            }
+        });
+    }
+
+    #[inline(never)]
+    fn access_on_loom(&self, running: &Running, how: Plain, location: Place) {
         if let Plain::Leaves { .. } = how {
             running.context.has_ticked.set(false);
         }
@@ -232,10 +249,6 @@ impl RaceCell {
                 true => cell.with_mut(|_| ()),
                 false => cell.with(|_| ()),
             });
-        } else if let (Some(exact), Some(cell)) = (running.world.exact(), self.1)
-            && { exact.machine().access_cell(cell, how.writes()) }
-        {
-            running.fail(running.race(self.0.id, how, location));
         }
     }
 }

@@ -191,15 +191,8 @@ impl World {
     }
 
     /// The execution that is running on this thread, or that last did in a user's own loom test.
-    #[inline]
     pub fn current() -> Option<Rc<World>> {
         CURRENT.try_with(|world| world.borrow().clone()).ok()?
-    }
-
-    /// As [`World::current`], for a look during which the thread keeps the processor.
-    #[inline(always)]
-    pub(super) fn glance<R>(f: impl FnOnce(&Rc<World>) -> Option<R>) -> Option<R> {
-        CURRENT.try_with(|world| f(world.borrow().as_ref()?)).ok()?
     }
 
     #[inline]
@@ -211,30 +204,24 @@ impl World {
     }
 
     /// Calls the exact engine's machine, if the running execution has one.
-    #[inline]
+    #[inline(always)]
     pub(super) fn with_machine<R>(f: impl FnOnce(&mut Machine) -> R) -> Option<R> {
         World::glance(|world| Some(f(&mut world.exact()?.machine())))
     }
 
-    /// Shows `f` the context of the running thread, unless it is loom that knows which that is.
-    #[inline(always)]
-    pub(super) fn with_context<R>(&self, f: impl FnOnce(&Rc<Context>) -> R) -> Option<R> {
+    /// The context of the running thread, unless it is loom that knows which that is.
+    pub(super) fn context(&self) -> Option<Rc<Context>> {
         let index = match &self.settings.runtime {
             Runtime::Loom => return None,
             Runtime::Exact(exact) => exact.current.get(),
             Runtime::Scheduled(scheduler) => scheduler.current(),
         };
-        if self.threads.borrow().len() <= index {
-            self.add_threads(index + 1);
-        }
-        Some(f(&self.threads.borrow()[index]))
-    }
-
-    #[cold]
-    fn add_threads(&self, count: usize) {
         let mut threads = self.threads.borrow_mut();
-        let ids = threads.len()..count;
-        threads.extend(ids.map(Context::new).map(Rc::new));
+        while threads.len() <= index {
+            let id = threads.len();
+            threads.push(Rc::new(Context::new(id)));
+        }
+        Some(threads[index].clone())
     }
 
     /// The number in reports of the thread with this id.
@@ -344,7 +331,7 @@ impl World {
     pub fn sweep(&self, all: bool) {
         for auditor in self.auditors.borrow().iter() {
             if (all || !auditor.note(|audit| audit.state().may_dangle))
-                && let Err(violation) = auditor.try_sweep(Location::caller())
+                && let Err(violation) = auditor.sweep(Location::caller())
             {
                 auditor.host.raise(violation);
             }

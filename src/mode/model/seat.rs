@@ -1,0 +1,86 @@
+//! The short way from a hook to its thread, on the exact engine.
+//!
+//! An execution calls a thousand hooks, and each must find its world and its thread. So a thread looks
+//! them up once, keeps them at the bottom of its own stack, and is *seated* there while it has the
+//! processor. Loom switches threads where we cannot see it, so there each hook asks anew.
+
+use std::cell::Cell;
+use std::ptr::NonNull;
+
+use super::running::{Owned, Running};
+use super::world::World;
+
+thread_local! {
+    /// It is set only while the coroutine whose stack it points into is the one that runs.
+    static SEAT: Cell<Option<NonNull<Running>>> = const { Cell::new(None) };
+}
+
+/// Runs `f`, in which the running thread gives up the processor.
+pub(super) fn vacate(f: impl FnOnce()) {
+    let seat = SEAT.take();
+    f();
+    SEAT.set(seat);
+}
+
+impl Running {
+    /// Runs `f`, which is all that this thread does.
+    pub fn seated<R>(self, f: impl FnOnce() -> R) -> R {
+        struct Rise;
+        impl Drop for Rise {
+            fn drop(&mut self) {
+                SEAT.set(None);
+            }
+        }
+        let _rise = Rise;
+        SEAT.set(self.world.exact().map(|_| NonNull::from(&self)));
+        f()
+    }
+
+    /// Shows `f` the seated thread if its world `fits`, and otherwise what `find` gives.
+    #[inline(always)]
+    pub(super) fn with_seat<R>(
+        fits: impl FnOnce(&World) -> bool,
+        find: impl FnOnce() -> Option<Running>,
+        f: impl FnOnce(&Running) -> R,
+    ) -> Option<R> {
+        // SAFETY: the caller runs inside the `Running::seated` that set this, and returns before that does.
+        let seated = SEAT.get().map(|seat| unsafe { seat.as_ref() });
+        let found;
+        Some(f(match seated.filter(|it| fits(&it.world)) {
+            Some(running) => running,
+            None => {
+                found = find()?;
+                &found
+            }
+        }))
+    }
+
+    /// Shows `f` what [`Running::modelled`] gives.
+    #[inline(always)]
+    pub(super) fn if_modelled<R>(f: impl FnOnce(&Running) -> R) -> Option<R> {
+        Running::with_seat(|world| !world.is_over(), Running::modelled, f)
+    }
+
+    /// Shows `f` what [`Running::using`] gives.
+    #[inline(always)]
+    pub(super) fn if_using<T, R>(object: &Owned<T>, f: impl FnOnce(&Running) -> R) -> Option<R> {
+        let fits = |world: &World| !world.is_over() && object.is_of(world);
+        Running::with_seat(fits, || Running::using(object), f)
+    }
+}
+
+impl World {
+    /// Shows `f` what [`World::current`] gives.
+    #[inline(always)]
+    pub(super) fn glance<R>(f: impl FnOnce(&World) -> Option<R>) -> Option<R> {
+        let found;
+        f(match SEAT.get() {
+            // SAFETY: as in `with_seat`.
+            Some(seat) => &unsafe { seat.as_ref() }.world,
+            None => {
+                found = World::current()?;
+                &found
+            }
+        })
+    }
+}
