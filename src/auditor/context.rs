@@ -76,6 +76,9 @@ pub(crate) trait Host {
     /// Adds an event to the trace of the execution, if one is kept.
     fn trace(&self, _event: Event) {}
 
+    /// The running thread's id, unless its execution [is abandoned](Host::is_abandoned).
+    fn checker(&self) -> Option<usize>;
+
     /// Whether a model's execution has failed, after which nothing is checked or freed.
     fn is_abandoned(&self) -> bool {
         false

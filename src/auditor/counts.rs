@@ -2,21 +2,24 @@
 
 use std::ptr;
 
+use smallvec::SmallVec;
+
 use crate::report::Summary;
+
+type Rows<T> = SmallVec<[(&'static str, T); 8]>;
 
 /// A row for each address of a name. Only [`Counts::summary`] compares the text.
 #[derive(Default)]
 pub(crate) struct Counts {
     /// How many syncs, and their largest region.
-    syncs: Vec<(&'static str, (u64, usize))>,
-    paths: Vec<(&'static str, u64)>,
+    syncs: Rows<(u64, usize)>,
+    paths: Rows<u64>,
 }
 
 #[inline]
-fn row<'a, T: Default>(rows: &'a mut Vec<(&'static str, T)>, name: &'static str) -> &'a mut T {
+fn row<'a, T: Default>(rows: &'a mut Rows<T>, name: &'static str) -> &'a mut T {
     let index = rows.iter().position(|row| ptr::eq(row.0, name));
     let index = index.unwrap_or_else(|| {
-        rows.reserve(8);
         rows.push((name, T::default()));
         rows.len() - 1
     });

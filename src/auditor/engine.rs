@@ -139,7 +139,11 @@ impl<D: Domain> Engine<D> {
             region.add(address, true);
         }
         self.replace(step, &mut region, true)?;
-        self.check_keysets(&self.graph.linked())
+        match self.graph.path.is_some() {
+            // That is more to do, but only in a search's first execution.
+            true => self.verify_flows(&self.graph.linked()),
+            false => self.check_keysets(&self.graph.linked()),
+        }
     }
 
     /// Brings the ghost up to date with a write to `written` that unlinks `leaving`.
@@ -205,22 +209,27 @@ impl<D: Domain> Engine<D> {
             }
         }
         if self.state.tracing {
-            self.state.event = Some(Event {
-                region: region
-                    .members
-                    .iter()
-                    .map(|member| self.graph.at(member.address).name())
-                    .collect(),
-                graph: crate::report::PICTURED.get().then(|| self.snapshot()),
-                ..Event::new(
-                    step.thread,
-                    EventKind::Sync,
-                    step.name.into(),
-                    Some(step.location),
-                )
-            });
+            self.trace(step, region);
         }
         verdict
+    }
+
+    #[cold]
+    fn trace(&mut self, step: &Step, region: &Region<D>) {
+        self.state.event = Some(Event {
+            region: region
+                .members
+                .iter()
+                .map(|member| self.graph.at(member.address).name())
+                .collect(),
+            graph: crate::report::PICTURED.get().then(|| self.snapshot()),
+            ..Event::new(
+                step.thread,
+                EventKind::Sync,
+                step.name.into(),
+                Some(step.location),
+            )
+        });
     }
 
     /// Reads the edges of every member, taking in the private nodes that they now reach.
@@ -306,16 +315,10 @@ impl<D: Domain> Engine<D> {
         let State {
             ledger, operations, ..
         } = &mut self.state;
-        (added
-            .iter()
-            .map(|item| item.entry)
-            .chain(reached.iter().copied()))
-        .try_for_each(|address| ledger.reach(address))?;
-        (removed
-            .iter()
-            .map(|item| item.entry)
-            .chain(released.iter().copied()))
-        .for_each(|address| ledger.release(address));
+        added.iter().try_for_each(|item| ledger.reach(item.entry))?;
+        reached.iter().try_for_each(|&part| ledger.reach(part))?;
+        removed.iter().for_each(|item| ledger.release(item.entry));
+        released.iter().for_each(|&part| ledger.release(part));
         match (starting, removed.len() + added.len()) {
             (_, 0) => Ok(()),
             (true, _) => operations.start_with(&added),

@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use parking_lot::{ReentrantMutex, ReentrantMutexGuard};
 
+use super::engine::State;
 use super::{Audit, Engine, Host, Step};
 use crate::report::{Event, Kind, Summary, Violation};
 
 type Place = &'static Location<'static>;
-type Check<'a, A> = &'a mut dyn FnMut(&mut A, usize) -> Result<(), Violation>;
+type Check<'a, A> = &'a mut dyn FnMut(&mut A) -> Result<(), Violation>;
 
 /// How often a thread tries the ghost lock before it sleeps.
 const TRIES: u32 = 256;
@@ -80,8 +81,18 @@ impl<A: Audit + ?Sized> Handle<A> {
         location: Place,
         check: impl FnOnce(&mut A, usize) -> Result<(), Violation>,
     ) -> Result<(), Violation> {
+        self.attempt_as(self.host.with(|context| context.id), location, check)
+    }
+
+    #[inline(always)]
+    fn attempt_as(
+        &self,
+        thread: usize,
+        location: Place,
+        check: impl FnOnce(&mut A, usize) -> Result<(), Violation>,
+    ) -> Result<(), Violation> {
         let mut check = Some(check);
-        self.attempt_dyn(location, &mut |audit, thread| {
+        self.attempt_dyn(location, &mut |audit| {
             check.take().map_or(Ok(()), |check| check(audit, thread))
         })
     }
@@ -89,37 +100,20 @@ impl<A: Audit + ?Sized> Handle<A> {
     /// This is compiled once for each auditor, and not for each check.
     #[inline(never)]
     fn attempt_dyn(&self, location: Place, check: Check<'_, A>) -> Result<(), Violation> {
-        let (id, name) = self.host.with(|context| (context.id, context.name.get()));
         let lock = self.lock();
         let audit = &mut *lock.borrow_mut();
         let state = audit.state();
-        if state.busy {
-            let message = "a node's description, or a key's `Clone`, `Ord` or `Debug`, panicked inside the auditor";
-            state
-                .failure
-                .get_or_insert_with(|| Violation::new(Kind::Panic, message));
-        }
-        if let Some(failure) = &state.failure {
-            return Err(failure.clone());
+        if state.busy || state.failure.is_some() {
+            return Err(earlier_failure(state));
         }
         state.busy = true;
-        let mut verdict = check(audit, id);
+        let verdict = check(audit);
         let state = audit.state();
         state.busy = false;
-        if state.tracing
-            && let Some(event) = state.event.take()
-        {
-            self.host.trace(Event {
-                thread: name,
-                ..event
-            });
+        match verdict {
+            Ok(()) if !state.tracing => Ok(()),
+            verdict => sign(state, self.host, location, verdict),
         }
-        if let Err(violation) = &mut verdict {
-            violation.0.thread = Some(name);
-            violation.0.location = Some(location);
-            state.failure = Some(violation.clone());
-        }
-        verdict
     }
 
     /// As `attempt`, but a violation stops the thread, unless it is unwinding already.
@@ -129,10 +123,9 @@ impl<A: Audit + ?Sized> Handle<A> {
         location: Place,
         check: impl FnOnce(&mut A, usize) -> Result<(), Violation>,
     ) {
-        if self.host.is_abandoned() {
-            return;
-        }
-        if let Err(violation) = self.attempt(location, check) {
+        if let Some(thread) = self.host.checker()
+            && let Err(violation) = self.attempt_as(thread, location, check)
+        {
             self.host.raise(violation);
         }
     }
@@ -148,6 +141,35 @@ impl<A: Audit + ?Sized> Handle<A> {
         self.sweep(location)?;
         Ok(self.note(|audit| audit.summary()))
     }
+}
+
+/// The failure of an auditor that has failed a check, or was left in the middle of one.
+#[cold]
+fn earlier_failure(state: &mut State) -> Violation {
+    let message =
+        "a node's description, or a key's `Clone`, `Ord` or `Debug`, panicked inside the auditor";
+    let panicked = || Violation::new(Kind::Panic, message);
+    state.failure.get_or_insert_with(panicked).clone()
+}
+
+/// Puts the running thread's name to a check's event and to its violation, and hands them on.
+#[cold]
+fn sign(
+    state: &mut State,
+    host: &'static dyn Host,
+    location: Place,
+    mut verdict: Result<(), Violation>,
+) -> Result<(), Violation> {
+    let thread = host.with(|context| context.name.get());
+    if let Some(event) = state.event.take() {
+        host.trace(Event { thread, ..event });
+    }
+    if let Err(violation) = &mut verdict {
+        violation.0.thread = Some(thread);
+        violation.0.location = Some(location);
+        state.failure = Some(violation.clone());
+    }
+    verdict
 }
 
 /// What a ghost holds in the audited modes. Both handles are absent while the flow audit is off.

@@ -8,6 +8,7 @@ use crate::report::{Kind, Violation};
 
 impl<D: Domain> Record<D> {
     /// A violation whose message starts with this node's name.
+    #[cold]
     pub(super) fn broken(&self, kind: Kind, what: impl std::fmt::Display) -> Violation {
         let mut violation = Violation::new(kind, format!("{} {what}", self.name()));
         violation.0.node = Some(self.name());

@@ -75,6 +75,7 @@ impl Ledger {
         self.clock
     }
 
+    #[cold]
     fn broken(&self, it: &Allocation, kind: Kind, what: &str) -> Checked {
         let (name, made) = self.origins[it.origin as usize];
         let path = name.split('<').next().unwrap_or(name);
@@ -167,6 +168,7 @@ impl Ledger {
         self.pins.clear();
     }
 
+    #[inline]
     fn known(&self, address: Address, kind: Kind, verb: &str) -> Result<&Allocation, Violation> {
         self.allocations.get(&address).filter(|it| it.stage != Stage::Foreign).ok_or_else(|| {
             Violation::new(

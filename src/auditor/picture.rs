@@ -76,6 +76,7 @@ impl<D: Domain> Engine<D> {
     }
 
     /// Adds the region as it was to a violation that was found before the graph was changed.
+    #[cold]
     pub(super) fn illustrate_unapplied(&self, region: &Region<D>, violation: &mut Violation) {
         let offender = violation.0.node.as_ref();
         let is_shown = |(index, member): &(usize, &Member<D>)| {
@@ -89,6 +90,7 @@ impl<D: Domain> Engine<D> {
     }
 
     /// Adds the region before and after its step to a violation that the step caused.
+    #[cold]
     pub(super) fn illustrate(&self, region: &Region<D>, violation: &mut Violation) {
         let offender = violation.0.node.clone();
         let mut members = Vec::new();
@@ -104,7 +106,7 @@ impl<D: Domain> Engine<D> {
             if member.fresh {
                 continue;
             }
-            let flow = member.old_flow.as_ref().unwrap_or(&record.flow);
+            let flow = region.old_flow(member.address).unwrap_or(&record.flow);
             let out = member.other_edges.as_ref().unwrap_or(&record.out);
             let was = self.picture(
                 record,

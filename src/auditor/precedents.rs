@@ -3,8 +3,8 @@
 //! With its nodes named by serial number, a ghost graph is a function of the changes that were made
 //! to it, and most executions make the same changes as others did. So a search keeps them as a tree,
 //! whose root is the empty graph. A change that is found there, label for label, gets the region and the
-//! flows that it got before. Every node is still read from its real fields and checked, and the sweep
-//! that ends an execution still solves the whole graph from nothing.
+//! flows that it got before. Every node is still read from its real fields and checked, and each
+//! graph with which an execution ends is still solved from nothing, once.
 
 // Only a search keeps any.
 #![cfg_attr(not(feature = "model"), allow(dead_code))]
@@ -35,6 +35,8 @@ struct Change<D> {
     solution: Arc<Solution<D>>,
     /// The places in the tree of the changes that have come next.
     next: Vec<usize>,
+    /// Which check of the whole the graph that it leaves has passed, if any.
+    passed: Option<usize>,
 }
 
 impl<D> Change<D> {
@@ -45,6 +47,7 @@ impl<D> Change<D> {
             labels,
             solution,
             next,
+            passed: None,
         }
     }
 }
@@ -109,6 +112,16 @@ impl<D: PartialEq> Path<D> {
     /// or have a destructor, so nothing is kept once one has been made.
     pub fn is_open(&self) -> bool {
         self.at < MOST_CHANGES && Key::boxed_so_far() == self.boxed_keys
+    }
+
+    /// Runs a check of the whole graph's flows, unless this graph has passed it in another execution.
+    /// `name` tells checks apart.
+    pub fn verify<E>(&self, name: usize, check: impl FnOnce() -> Result<(), E>) -> Result<(), E> {
+        if self.tree.lock()[self.at].passed != Some(name) {
+            check()?;
+            self.tree.lock()[self.at].passed = Some(name);
+        }
+        Ok(())
     }
 
     /// Goes on by this change, if it has come next before.

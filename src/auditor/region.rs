@@ -14,8 +14,6 @@ pub(super) struct Member<D> {
     pub address: Address,
     /// The node's edges if they differ from the ghost's. Once the region is applied, the old ones.
     pub other_edges: Option<Out<D>>,
-    /// Once the region is applied, the flow that the node had, if that may have changed.
-    pub old_flow: Option<D>,
     /// Once the node is inspected, what it had declared.
     pub old_declared: Option<Declared>,
     /// The step links this node for the first time.
@@ -26,6 +24,8 @@ pub(super) struct Member<D> {
 
 pub(super) struct Region<D> {
     pub members: SmallVec<[Member<D>; FEW]>,
+    /// Once the region is applied, the flow that each had, if any may have changed.
+    old_flows: SmallVec<[D; FEW]>,
     /// The places of all members but the first few.
     index: ByAddress<usize>,
 }
@@ -39,6 +39,7 @@ impl<D: Domain> Region<D> {
     pub fn new() -> Self {
         Region {
             members: SmallVec::new(),
+            old_flows: SmallVec::new(),
             index: ByAddress::default(),
         }
     }
@@ -46,12 +47,10 @@ impl<D: Domain> Region<D> {
     pub fn add(&mut self, address: Address, fresh: bool) -> &mut Member<D> {
         let index = self.place(address).unwrap_or(self.members.len());
         if index == self.members.len() {
-            let (other_edges, old_flow, old_declared) = (None, None, None);
             self.members.push(Member {
                 address,
-                other_edges,
-                old_flow,
-                old_declared,
+                other_edges: None,
+                old_declared: None,
                 fresh,
                 leaving: false,
             });
@@ -62,6 +61,11 @@ impl<D: Domain> Region<D> {
         &mut self.members[index]
     }
 
+    pub fn old_flow(&self, address: Address) -> Option<&D> {
+        self.old_flows.get(self.place(address)?)
+    }
+
+    #[inline]
     fn place(&self, address: Address) -> Option<usize> {
         let mut first = self.members.iter().take(FEW);
         (first.position(|member| member.address == address))
@@ -191,6 +195,7 @@ impl<D: Domain> Region<D> {
     }
 
     /// Widens the region, and gives each member's new flow.
+    #[inline(never)]
     fn solve(&mut self, graph: &Graph<D>) -> Vec<D> {
         loop {
             let inflow = self.inflow(graph);
@@ -221,7 +226,8 @@ impl<D: Domain> Region<D> {
         for (member, flow) in self.members.iter_mut().zip(flows) {
             let record = graph.at_mut(member.address);
             record.stage = Stage::Linked;
-            member.old_flow = Some(std::mem::replace(&mut record.flow, flow));
+            self.old_flows
+                .push(std::mem::replace(&mut record.flow, flow));
             member.other_edges = member
                 .other_edges
                 .take()

@@ -8,9 +8,7 @@ use crate::report::{Kind, Violation};
 impl<D: Domain> Engine<D> {
     pub(super) fn sweep_graph(&self, step: &Step) -> Result<(), Violation> {
         let linked = self.graph.linked();
-        let index: ByAddress<usize> = linked.iter().copied().zip(0..).collect();
-        let (mut inflow, mut edges) = (Vec::new(), Vec::new());
-        for (source, &address) in linked.iter().enumerate() {
+        for &address in &linked {
             let record = self.graph.at(address);
             // The ghost drops an edge that carries no flow when its target is unlinked, and a node
             // may drop one with no step. So only the edges that carry flow have to agree.
@@ -27,24 +25,10 @@ impl<D: Domain> Engine<D> {
                     "has edges that the ghost lacks: it changed in no step that names it",
                 ));
             }
-            inflow.push(record.inflow.clone());
-            edges.extend(
-                record
-                    .out
-                    .iter()
-                    .map(|(target, label)| (source, index[&target], label.clone())),
-            );
         }
-        for (&address, flow) in linked.iter().zip(solve::flow(inflow, &edges)) {
+        self.verify_flows(&linked)?;
+        for &address in &linked {
             let record = self.graph.at(address);
-            if flow != record.flow {
-                let what = format!(
-                    "has flow {}, but step by step the ghost arrived at {}",
-                    self.show(&flow),
-                    self.show(&record.flow)
-                );
-                return Err(record.broken(Kind::OutOfSync, what));
-            }
             let (declared, verdict) = self.inspect(record, step);
             verdict?;
             if !declared.reaches().eq(record.declared.reaches()) {
@@ -54,7 +38,37 @@ impl<D: Domain> Engine<D> {
                 ));
             }
         }
-        self.check_keysets(&linked)
+        Ok(())
+    }
+
+    /// Solves the ghost's graph from nothing, and compares. This reads no node.
+    pub(super) fn verify_flows(&self, linked: &[Address]) -> Result<(), Violation> {
+        let check = || {
+            let index: ByAddress<usize> = linked.iter().copied().zip(0..).collect();
+            let (mut inflow, mut edges) = (Vec::new(), Vec::new());
+            for (source, &address) in linked.iter().enumerate() {
+                let record = self.graph.at(address);
+                let edge = |(target, label): (Address, &D)| (source, index[&target], label.clone());
+                inflow.push(record.inflow.clone());
+                edges.extend(record.out.iter().map(edge));
+            }
+            for (&address, flow) in linked.iter().zip(solve::flow(inflow, &edges)) {
+                let record = self.graph.at(address);
+                if flow != record.flow {
+                    let what = format!(
+                        "has flow {}, but step by step the ghost arrived at {}",
+                        self.show(&flow),
+                        self.show(&record.flow)
+                    );
+                    return Err(record.broken(Kind::OutOfSync, what));
+                }
+            }
+            self.check_keysets(linked)
+        };
+        match self.graph.path.as_ref().filter(|path| path.is_open()) {
+            Some(path) => path.verify(self.keys.map_or(0, |keys| keys as usize), check),
+            None => check(),
+        }
     }
 
     /// GS1, the one edgeset condition that no single node can see.

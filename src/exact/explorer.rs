@@ -5,6 +5,8 @@
 
 use std::collections::BTreeSet;
 
+use smallvec::SmallVec;
+
 use super::access::Op;
 use super::guide::{Decision, Guide};
 use super::node::{Node, Sleeper};
@@ -180,17 +182,22 @@ impl Explorer {
         let thread = preferred.into_iter().flat_map(members).next()?;
         // The races of a move that is asleep are not seen here, so they cannot say whom to try.
         let blind = !self.list(state, thread) || drowsy >> thread & 1 == 1;
+        let mut picks = SmallVec::from_slice(&self.picks[1..]);
+        picks.reverse();
         Some(Node {
             taken: Move {
                 thread,
                 pick: self.picks[0],
             },
-            picks: self.picks[1..].iter().rev().copied().collect(),
+            picks,
             awake,
             wanted: if blind || self.unreduced { awake } else { 0 } | 1 << thread,
             tried: 1 << thread,
             drowsy,
-            sleep: self.sleep[..].into(),
+            sleep: match self.sleep.is_empty() {
+                true => SmallVec::new(),
+                false => self.sleep[..].into(),
+            },
             period: std::mem::take(&mut self.period),
             moves: 1,
             executions: 0,
@@ -239,6 +246,10 @@ impl Explorer {
 }
 
 impl Guide for Explorer {
+    fn repeats(&self) -> usize {
+        self.steps.len()
+    }
+
     fn known_loop(&mut self, step: usize) -> usize {
         match self.nodes.get(step) {
             _ if self.phase != Phase::Searching => 0,

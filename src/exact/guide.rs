@@ -20,6 +20,11 @@ pub enum Decision {
 pub trait Guide {
     fn decide(&mut self, state: &mut State) -> Decision;
 
+    /// How many steps of the execution that begins an earlier one has taken to their end.
+    fn repeats(&self) -> usize {
+        0
+    }
+
     /// The step that it asked to watch has ended.
     fn watched(&mut self, _deed: &Deed) {}
 

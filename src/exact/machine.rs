@@ -54,6 +54,8 @@ pub struct Machine {
     guide: Rc<RefCell<dyn Guide>>,
     /// The guide still decides.
     guided: bool,
+    /// How many of its steps an earlier execution has taken.
+    repeats: usize,
     /// The open step, if the guide watches it.
     deed: Option<Deed>,
     /// The write that the open step made, if any.
@@ -95,6 +97,7 @@ impl Machine {
             state,
             guide,
             guided: true,
+            repeats: 0,
             deed: None,
             wrote: None,
             unjoined: 0,
@@ -118,7 +121,7 @@ impl Machine {
         self.state.memory.reset();
         (self.state.started, self.state.running, self.state.steps) = (0, 0, 0);
         (self.guided, self.lock_free) = (true, false);
-        self.unjoined = 0;
+        (self.unjoined, self.repeats) = (0, self.guide.borrow().repeats());
         self.progress();
         (self.deed, self.wrote, self.found, self.doubt) = (None, None, None, None);
         (self.trial, self.gave_up) = (None, false);
@@ -157,6 +160,12 @@ impl Machine {
     #[inline]
     pub fn has_entered_loop(&mut self) -> bool {
         std::mem::take(&mut self.entered)
+    }
+
+    /// Whether an earlier execution has done all that this one has, up to the end of the open step.
+    #[inline]
+    pub fn is_repeating(&self) -> bool {
+        self.state.steps < self.repeats
     }
 
     /// Whether [`Machine::touch`] would take any notice.
@@ -294,17 +303,35 @@ impl Machine {
         }
     }
 
+    /// Meets at once an access of a thread that is alone, unless that needs a [`Machine::request`].
+    #[inline]
+    pub fn access_alone(&mut self, access: &Access) -> Option<Outcome> {
+        if self.idle >= MOST_IDLE || self.alone >= MOST_ALONE {
+            return None;
+        }
+        self.count_alone(access)
+    }
+
+    #[inline]
+    fn count_alone(&mut self, access: &Access) -> Option<Outcome> {
+        let outcome = self.state.memory.access_alone(access)?;
+        self.alone += 1;
+        self.idle = if outcome.newest == outcome.found {
+            self.idle + 1
+        } else {
+            0
+        };
+        Some(outcome)
+    }
+
     fn meet_alone(&mut self, request: Request) -> Next {
         let me = self.state.running;
-        (self.alone, self.idle) = (self.alone + 1, self.idle + 1);
-        if let Request::Access(access) = request {
-            let Some(outcome) = self.state.memory.access_alone(&access) else {
-                return Next::Stuck(Stuck::Deadlock(me));
-            };
-            self.outcome = outcome;
-            if outcome.newest != outcome.found {
-                self.idle = 0;
-            }
+        match request {
+            Request::Access(access) => match self.count_alone(&access) {
+                Some(outcome) => self.outcome = outcome,
+                None => return Next::Stuck(Stuck::Deadlock(me)),
+            },
+            _ => (self.alone, self.idle) = (self.alone + 1, self.idle + 1),
         }
         match (self.idle > MOST_IDLE, self.alone > MOST_ALONE) {
             (true, _) => Next::Stuck(Stuck::Waiting(me)),
@@ -389,6 +416,7 @@ impl Machine {
     }
 
     /// A fair move. `None` if every thread was waiting, and the wait loops may now run on.
+    #[inline(never)]
     fn any_move(&mut self) -> Result<Option<Move>, Stuck> {
         self.guided = false;
         let state = &mut self.state;

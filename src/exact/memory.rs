@@ -272,6 +272,8 @@ impl Memory {
         let now = me.view.tick(thread);
         if access.op.reads() {
             match acquires(order) {
+                // A word's first value releases nothing.
+                _ if source.place == 0 => {}
                 true => me.view.join(&source.released),
                 false => me.pending.join(&source.released),
             }

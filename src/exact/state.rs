@@ -78,11 +78,16 @@ impl State {
         })
     }
 
+    #[cold]
+    fn first_news(&self, thread: usize, words: &[WordId]) -> Option<Pick> {
+        self.news(thread, words).next().map(Pick::of)
+    }
+
     /// The first of [`State::picks`].
-    #[inline]
+    #[inline(always)]
     pub(super) fn newest(&self, thread: usize) -> Option<Pick> {
         if let Some(words) = self.threads[thread].trail.awaited() {
-            return self.news(thread, words).next().map(Pick::of);
+            return self.first_news(thread, words);
         }
         match self.threads[thread].request? {
             Request::Access(Access { word, op, .. }) => {

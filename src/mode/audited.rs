@@ -27,6 +27,12 @@ pub(super) trait Audited: AccessHooks {
     #[track_caller]
     fn on_grace(_what: Grace) {}
 
+    /// Whether an earlier execution took the same decisions as far as this, and passed. A check that
+    /// changes nothing has had its answer then.
+    fn is_repeat() -> bool {
+        false
+    }
+
     /// As [`MemoryHooks::in_passing`].
     fn at_once(accesses: impl FnOnce()) {
         accesses();
@@ -64,7 +70,7 @@ impl<M: Audited> GhostHooks for M {
     type OpenStep<'a> = OpenStep<'a>;
 
     fn thread_id() -> usize {
-        M::HOST.with(|context| context.id)
+        (M::HOST.checker()).unwrap_or_else(|| M::HOST.with(|context| context.id))
     }
 
     #[track_caller]
@@ -205,6 +211,9 @@ impl<M: Audited> GhostHooks for M {
         let Some(handle) = &ghost.erased.0 else {
             return;
         };
+        if M::is_repeat() && !matches!(answer, Answer::Yielded(..)) {
+            return;
+        }
         handle.check(Location::caller(), |audit, _| {
             let operations = &mut audit.state().operations;
             match answer {
@@ -287,7 +296,9 @@ impl<M: Audited> MemoryHooks for M {
     fn read(ledger: &Ledger, pin: u64, address: Address) {
         if let Some(handle) = &ledger.0 {
             M::record(handle, EventKind::Read, "reads", address);
-            handle.check(Location::caller(), |audit, _| audit.read(address, pin));
+            if !M::is_repeat() {
+                handle.check(Location::caller(), |audit, _| audit.read(address, pin));
+            }
         }
         M::touched(address, false);
     }

@@ -43,6 +43,10 @@ impl Host for RealThreads {
         CONTEXT.with(f);
     }
 
+    fn checker(&self) -> Option<usize> {
+        Some(<dyn Host>::with(self, |context| context.id))
+    }
+
     fn raise(&self, violation: Violation) {
         // The auditor keeps its first violation, and raises it again at the next check.
         assert!(std::thread::panicking(), "{violation}");

@@ -232,6 +232,10 @@ impl Audited for Model {
         }
     }
 
+    fn is_repeat() -> bool {
+        World::with_machine(|machine| machine.is_repeating()) == Some(true)
+    }
+
     fn at_once(accesses: impl FnOnce()) {
         let world = World::current();
         match world.as_ref().and_then(|world| world.exact()) {
@@ -249,9 +253,7 @@ impl Audited for Model {
     #[track_caller]
     fn touched(address: Address, write: bool) {
         // A thread that is alone races with nothing.
-        let is_idle =
-            |world: &World| Some(world.exact()?.machine().is_alone() && !world.is_tracing());
-        if World::glance(is_idle) != Some(true)
+        if World::glance(|world| Some(world.is_unobserved())) != Some(true)
             && let Some(Some(cell)) = with_allocations(|cells| cells.get(&address).cloned())
         {
             cell.access(if write { Plain::Frees } else { Plain::Follows });

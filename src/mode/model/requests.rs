@@ -31,7 +31,6 @@ impl Exact {
     }
 
     /// Returns once the request has been met, or the execution is over.
-    #[inline]
     fn meet(&self, world: &World, request: Request, location: Place) {
         if world.is_over() {
             return self.pause(None);
@@ -58,7 +57,7 @@ impl Exact {
     }
 
     /// Makes an access. The outcome means nothing if the execution is over by then.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn access(
         &self,
         world: &World,
@@ -77,6 +76,12 @@ impl Exact {
         if self.at_once.get() {
             return self.machine().access_at_once(&access);
         }
+        if world.is_unobserved()
+            && let Some(outcome) = self.machine().access_alone(&access)
+        {
+            self.unpinned.set(false);
+            return outcome;
+        }
         self.meet(world, Request::Access(access), location);
         self.machine().outcome()
     }
@@ -91,10 +96,10 @@ pub(super) fn touch(auditor: u32, how: Use, part: &dyn Fn() -> Part) {
     // Parts that come to the same number are only run in more orders than they need.
     let named =
         |serial: u64, facet: u32| Object::named(auditor << 20 ^ (serial as u32) << 2 ^ facet);
+    if World::with_machine(|machine| machine.is_watching()) != Some(true) {
+        return;
+    }
     World::with_machine(|machine| {
-        if !machine.is_watching() {
-            return;
-        }
         let object = match part() {
             Part::Node(serial) => named(serial, 0),
             Part::Stage(serial) => named(serial, 1),

@@ -224,7 +224,7 @@ impl Running {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn before_access(&self, location: Place) {
         if self.context.step.get() == Some(Progress::Written) {
             <dyn Host>::goes_on_after_write(&ModelThreads, location);
@@ -388,6 +388,11 @@ impl Running {
         violation
     }
 
+    #[cold]
+    pub(super) fn fail_on_race(&self, object: Object, how: Plain, location: Place) {
+        self.fail(self.race(object, how, location));
+    }
+
     fn blamed(&self, mut violation: Violation, location: Place) -> Violation {
         violation.0.thread.get_or_insert(self.context.name.get());
         violation.0.location.get_or_insert(location);
@@ -484,6 +489,11 @@ impl Host for ModelThreads {
         if let Some(running) = Running::modelled() {
             running.fail(violation);
         }
+    }
+
+    fn checker(&self) -> Option<usize> {
+        let find = || (!self.is_abandoned()).then(|| <dyn Host>::with(self, |context| context.id));
+        Running::seated_id().or_else(find)
     }
 
     fn trace(&self, event: Event) {

@@ -45,14 +45,16 @@ impl Running {
     ) -> Option<R> {
         // SAFETY: the caller runs inside the `Running::seated` that set this, and returns before that does.
         let seated = SEAT.get().map(|seat| unsafe { seat.as_ref() });
-        let found;
-        Some(f(match seated.filter(|it| fits(&it.world)) {
-            Some(running) => running,
-            None => {
-                found = find()?;
-                &found
-            }
-        }))
+        match seated.filter(|it| fits(&it.world)) {
+            Some(running) => Some(f(running)),
+            None => apart(|| find().map(|running| f(&running))),
+        }
+    }
+
+    /// The seated thread's id, unless its execution is over.
+    #[inline(always)]
+    pub(super) fn seated_id() -> Option<usize> {
+        Running::with_seat(|world| !world.is_over(), || None, |it| it.context.id)
     }
 
     /// Shows `f` what [`Running::modelled`] gives.
@@ -73,14 +75,16 @@ impl World {
     /// Shows `f` what [`World::current`] gives.
     #[inline(always)]
     pub(super) fn glance<R>(f: impl FnOnce(&World) -> Option<R>) -> Option<R> {
-        let found;
-        f(match SEAT.get() {
+        match SEAT.get() {
             // SAFETY: as in `with_seat`.
-            Some(seat) => &unsafe { seat.as_ref() }.world,
-            None => {
-                found = World::current()?;
-                &found
-            }
-        })
+            Some(seat) => f(&unsafe { seat.as_ref() }.world),
+            None => apart(|| f(&*World::current()?)),
+        }
     }
+}
+
+/// Keeps the long way out of the code of the short one.
+#[inline(never)]
+fn apart<R>(f: impl FnOnce() -> R) -> R {
+    f()
 }

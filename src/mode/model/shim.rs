@@ -41,9 +41,11 @@ impl Word {
 
     fn with_maker(bits: u64, format: Format, tracked: bool, made: Place, is_new: bool) -> Self {
         let owned = Owned::new(|| AtomicU64::new(bits));
-        Running::if_using(&owned, |it| {
-            it.log(Deed::MadeWord(owned.id, bits, format), made)
-        });
+        Running::if_using(
+            &owned,
+            #[inline(always)]
+            |it| it.log(Deed::MadeWord(owned.id, bits, format), made),
+        );
         Word {
             owned,
             visits: Visits::default(),
@@ -86,21 +88,25 @@ impl Word {
         order: Ordering,
         location: Place,
     ) -> Option<Outcome> {
-        Running::if_using(&self.owned, |running| {
-            running.before_access(location);
-            let (world, op) = (&running.world, write.map_or(Op::Load, exact::op_of));
-            let exact = world.exact().filter(|_| !world.is_over())?;
-            let word = (self.exact?, self.tracked.get());
-            let access = || exact.access(world, word, op, order, location);
-            let outcome = running.call_engine(location, None, access)?;
-            if outcome.raced && !world.is_over() {
-                running.fail(running.race(self.owned.id, Plain::UsesWord, location));
-            }
-            if world.is_tracing() {
-                self.log_exactly(running, write, order, outcome, location);
-            }
-            (!world.is_over()).then_some(outcome)
-        })?
+        Running::if_using(
+            &self.owned,
+            #[inline(always)]
+            |running| {
+                running.before_access(location);
+                let (world, op) = (&running.world, write.map_or(Op::Load, exact::op_of));
+                let exact = world.exact().filter(|_| !world.is_over())?;
+                let word = (self.exact?, self.tracked.get());
+                let access = || exact.access(world, word, op, order, location);
+                let outcome = running.call_engine(location, None, access)?;
+                if outcome.raced && !world.is_over() {
+                    running.fail_on_race(self.owned.id, Plain::UsesWord, location);
+                }
+                if world.is_tracing() {
+                    self.log_exactly(running, write, order, outcome, location);
+                }
+                (!world.is_over()).then_some(outcome)
+            },
+        )?
     }
 
     #[cold]
@@ -225,18 +231,31 @@ impl RaceCell {
     #[track_caller]
     pub(super) fn access(&self, how: Plain) {
         let location = Location::caller();
-        Running::if_using(&self.0, |running| {
-            running.log(Deed::Plain(self.0.id, how), location);
-            match (running.world.exact(), self.1) {
-                (Some(exact), Some(cell)) => {
-                    let raced = exact.machine().access_cell(cell, how.writes());
-                    if raced {
-                        running.fail(running.race(self.0.id, how, location));
+        // A thread that is alone races with nothing.
+        let is_idle = |world: &World| Some(self.0.is_of(world) && world.is_unobserved());
+        if self.1.is_none() || World::glance(is_idle) != Some(true) {
+            self.access_among_others(how, location);
+        }
+    }
+
+    #[inline(never)]
+    fn access_among_others(&self, how: Plain, location: Place) {
+        Running::if_using(
+            &self.0,
+            #[inline(always)]
+            |running| {
+                running.log(Deed::Plain(self.0.id, how), location);
+                match (running.world.exact(), self.1) {
+                    (Some(exact), Some(cell)) => {
+                        let raced = exact.machine().access_cell(cell, how.writes());
+                        if raced {
+                            running.fail_on_race(self.0.id, how, location);
+                        }
                     }
+                    _ => self.access_on_loom(running, how, location),
                 }
-                _ => self.access_on_loom(running, how, location),
-            }
-        });
+            },
+        );
     }
 
     #[inline(never)]

@@ -203,10 +203,20 @@ impl World {
         }
     }
 
+    /// Whether the running thread is the only one on the exact engine, and nothing is traced or has failed.
+    #[inline(always)]
+    pub(super) fn is_unobserved(&self) -> bool {
+        let is_alone = self.exact().is_some_and(|it| it.machine().is_alone());
+        is_alone && !self.settings.trace && !self.is_over()
+    }
+
     /// Calls the exact engine's machine, if the running execution has one.
     #[inline(always)]
     pub(super) fn with_machine<R>(f: impl FnOnce(&mut Machine) -> R) -> Option<R> {
-        World::glance(|world| Some(f(&mut world.exact()?.machine())))
+        World::glance(
+            #[inline(always)]
+            |world| Some(f(&mut world.exact()?.machine())),
+        )
     }
 
     /// The context of the running thread, unless it is loom that knows which that is.
