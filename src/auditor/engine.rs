@@ -195,6 +195,9 @@ impl<D: Domain> Engine<D> {
             region.apply(&mut self.graph);
             for member in &region.members {
                 self.graph.leave(Use::Write, Part::Node, member.address);
+                if member.fresh {
+                    self.graph.leave(Use::Write, Part::Stage, member.address);
+                }
             }
             verdict = self
                 .inspect_region(step, region)

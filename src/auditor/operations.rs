@@ -21,6 +21,8 @@ struct Change {
     key: Key,
     old: Option<Address>,
     new: Option<Address>,
+    /// How many operations had begun when its own ended, once that has.
+    ended: Option<u64>,
 }
 
 #[derive(Default)]
@@ -76,8 +78,8 @@ pub(crate) struct Operations {
     begun: u64,
     /// Reads may be stale, so every state so far counts as an instant of the call.
     pub stale_reads: bool,
-    /// A write may be unseen until its operation returns, as on weak memory. So the states since
-    /// the oldest such write count as instants of a call that begins meanwhile.
+    /// A write may be unseen until its operation returns, as on weak memory. So a call that begins
+    /// meanwhile may answer as if that write came later.
     pub late_writes: bool,
     pub(super) footprints: Footprints,
 }
@@ -143,7 +145,10 @@ impl Operations {
 
     pub fn end(&mut self, operation: u64) {
         if let Some(place) = self.place(operation) {
-            self.open.remove(place);
+            if let Some(at) = self.open[place].wrote_at {
+                self.log[at - self.forgotten].ended = Some(self.begun);
+            }
+            self.open.drain(place..=place);
         }
         if !self.stale_reads {
             let oldest = self.open.first();
@@ -203,17 +208,15 @@ impl Operations {
             _ => return refuse("an operation changes its own key only"),
         };
         let [old, new] = [removed, added].map(|items| items.first().map(|item| item.entry));
-        open.wrote = Some(Change {
+        let change = || Change {
             key: key.clone(),
             old,
             new,
-        });
+            ended: None,
+        };
+        open.wrote = Some(change());
         open.wrote_at = Some(self.forgotten + self.log.len());
-        self.log.push_back(Change {
-            key: key.clone(),
-            old,
-            new,
-        });
+        self.log.push_back(change());
         if let (Some(old), Some(new)) = (old, new)
             && self.contents.overwrite(old, new)
         {
@@ -224,9 +227,14 @@ impl Operations {
         added.iter().try_for_each(|item| self.add(item))
     }
 
+    /// The changes that an operation may have missed. Which those are must not depend on the order of
+    /// changes to different keys, since the exact search runs only one.
     fn since(&self, operation: u64) -> impl DoubleEndedIterator<Item = &Change> {
-        self.log
-            .range(self.open(operation).since - self.forgotten..)
+        let overlaps = move |change: &&Change| change.ended.is_none_or(|at| at >= operation);
+        (self
+            .log
+            .range(self.open(operation).since - self.forgotten..))
+        .filter(move |change| self.stale_reads || overlaps(change))
     }
 
     /// The key of an entry that was in the contents at some instant of the operation.
@@ -294,6 +302,7 @@ impl Operations {
                 key,
                 old: was,
                 new: now,
+                ..
             }) if verb(*was, *now) == verb(old, new) => {
                 format!(
                     "an operation {} key {key:?}, but not with the values that it returns",
@@ -304,6 +313,7 @@ impl Operations {
                 key,
                 old: was,
                 new: now,
+                ..
             }) => {
                 format!(
                     "an operation says that it {} key {key:?}, but its step {} it",
@@ -372,6 +382,33 @@ impl Operations {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_read_may_miss_an_open_write_but_no_write_that_had_returned() {
+        let entries = [0u8; 2];
+        let items = [0, 1].map(|key| Item {
+            entry: Address::from(&entries[key]),
+            key: Key::of(key),
+        });
+        for order in [[0, 1], [1, 0]] {
+            let mut operations = Operations {
+                late_writes: true,
+                ..Operations::default()
+            };
+            let writers = [operations.begin(), operations.begin()];
+            for key in order {
+                let (writer, added) = (Some(writers[key]), [&items[key]]);
+                operations.change(writer, &[], &added).unwrap();
+            }
+            operations.end(writers[1]);
+            let read = operations.begin();
+            let may_miss = items.each_ref().map(|item| {
+                let probe = |key: &Key| key.compare(&item.key);
+                operations.found(read, &probe, None).is_ok()
+            });
+            assert_eq!(may_miss, [true, false], "{order:?}");
+        }
+    }
 
     #[test]
     fn an_address_that_was_used_again_stands_for_its_latest_entry() {

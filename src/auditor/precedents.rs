@@ -65,14 +65,13 @@ type Tree<D> = Arc<Mutex<Vec<Change<D>>>>;
 /// One search's trees, one for each flow domain.
 pub(crate) struct Precedents {
     trees: RefCell<Vec<Box<dyn Any>>>,
-    boxed_keys: u64,
 }
 
 impl Precedents {
     pub fn new() -> Self {
+        Key::forget_types();
         Precedents {
             trees: RefCell::default(),
-            boxed_keys: Key::boxed_so_far(),
         }
     }
 
@@ -92,7 +91,6 @@ impl Precedents {
             tree,
             at: 0,
             addresses: Vec::with_capacity(16),
-            boxed_keys: self.boxed_keys,
         }
     }
 }
@@ -104,14 +102,14 @@ pub(super) struct Path<D> {
     at: usize,
     /// Each node's, by its serial number.
     pub addresses: Vec<Address>,
-    boxed_keys: u64,
 }
 
 impl<D: PartialEq> Path<D> {
     /// Whether it may be followed further. A key that is no integer may borrow from its execution,
-    /// or have a destructor, so nothing is kept once one has been made.
+    /// or have a destructor, and keys of two types compare as equal. So nothing is kept once such keys
+    /// have been made.
     pub fn is_open(&self) -> bool {
-        self.at < MOST_CHANGES && Key::boxed_so_far() == self.boxed_keys
+        self.at < MOST_CHANGES && Key::are_of_one_integer_type()
     }
 
     /// Runs a check of the whole graph's flows, unless this graph has passed it in another execution.

@@ -5,6 +5,7 @@ mod summary;
 
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::Ordering::Relaxed;
+use std::thread::{self, ThreadId};
 
 pub(super) use stand_in::stand_in;
 
@@ -27,8 +28,10 @@ pub(super) struct ModelThreads<M: Mode> {
     /// By the model's own number for each. A box stays until this value is dropped.
     #[allow(clippy::vec_box)]
     threads: RefCell<Vec<Box<ModelThread>>>,
-    /// Reading it refuses any thread but those of the execution that made it.
+    /// Reading it refuses any thread but those of the execution that made it, unless that thread unwinds.
     home: UnsafeCell<(), M>,
+    /// The real thread of that execution, which is then the only one let in.
+    real: ThreadId,
     summary: Option<Summary<M>>,
 }
 
@@ -57,6 +60,7 @@ impl<M: Mode> ModelThreads<M> {
             numbers: Numbers::new(),
             threads: RefCell::default(),
             home: UnsafeCell::new(()),
+            real: thread::current().id(),
             summary: (!word::is_searched()).then(|| Summary {
                 unpins: [(); WORDS].map(|()| Untracked::new(0)),
                 entries: [(); WORDS].map(|()| Untracked::new(0)),
@@ -66,6 +70,10 @@ impl<M: Mode> ModelThreads<M> {
 
     pub fn current(&self) -> &ModelThread {
         self.home.with(|_| ());
+        assert!(
+            !thread::panicking() || thread::current().id() == self.real,
+            "flowkeep: a structure in `Model` mode is used on a thread that is not its model's"
+        );
         let (id, mut threads) = (M::thread_id(), self.threads.borrow_mut());
         while threads.len() <= id {
             threads.push(Box::new(ModelThread {

@@ -476,6 +476,8 @@ impl Machine {
             site: 0,
             word: None,
             value: None,
+            stored: None,
+            met: pick.write(),
             spurious: pick.is_spurious(),
             unmade: state.memory.next_word(),
         };
@@ -485,6 +487,9 @@ impl Machine {
                 self.access(&access, pick, step);
                 (visit.site, visit.word) = (access.site, Some(access.word));
                 visit.value = access.op.reads().then_some(self.outcome.found);
+                if let Some(write) = self.wrote {
+                    (visit.stored, visit.met) = (Some(self.state.memory.write(write).value), write);
+                }
             }
             Request::Pause(site) => visit.site = site,
             Request::Join(other) => self.join(other),

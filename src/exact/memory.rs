@@ -188,6 +188,22 @@ impl Memory {
         &writes[writes.iter().rposition(seen).unwrap_or(0)..]
     }
 
+    /// The first write that is news to a waiting thread, whose last access to this word `met` a write.
+    ///
+    /// It may have come to see a later one since, through another word, and has yet to read that.
+    pub fn news(&self, thread: usize, word: WordId, met: Option<WriteId>) -> Option<WriteId> {
+        let (seen, writes) = (
+            self.visible(thread, word)[0],
+            &self.words[word.0 as usize].writes,
+        );
+        let met = met.filter(|met| writes.contains(met)).unwrap_or(seen);
+        let later = writes[self.write(met).place as usize + 1..].iter();
+        // A write's maker is the first to meet it.
+        let matters = |it: &&Write| !it.idle && it.met[0].thread as usize != thread;
+        let first = later.map(|&id| self.write(id)).find(matters)?;
+        Some(writes[first.place.max(self.write(seen).place) as usize])
+    }
+
     /// Whether the access may not put a write just before this one.
     pub fn bars(&self, next: WriteId, access: &Access) -> bool {
         access.in_turn || self.write(next).is_update

@@ -70,11 +70,11 @@ impl State {
         }
     }
 
-    /// On each word, the first write that a waiting thread has not seen and that can matter to it.
+    /// On each word, the first write that a waiting thread can read, has not, and may act on.
     fn news(&self, thread: usize, words: &[WordId]) -> impl Iterator<Item = WriteId> {
         words.iter().filter_map(move |&word| {
-            let unseen = self.memory.visible(thread, word).iter().skip(1);
-            (unseen.copied()).find(|&id| !self.memory.write(id).idle)
+            let met = self.threads[thread].trail.last_met(word);
+            self.memory.news(thread, word, met)
         })
     }
 

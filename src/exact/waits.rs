@@ -1,12 +1,13 @@
 //! Telling a wait loop from other code, by what a thread does and with no hint from it.
 //!
-//! A thread that goes through the same accesses [`ROUNDS`] times in a row, reads the same values
-//! and is never interrupted, is taken to do so for ever. It is then *waiting*: it may start another
+//! A thread that goes through the same accesses [`ROUNDS`] times in a row, reads and writes the same
+//! values and is never interrupted, is taken to do so for ever. It is then *waiting*: it may start another
 //! round only when there is news on a word that the loop reads.
 
 use smallvec::SmallVec;
 
 use super::access::WordId;
+use super::write::WriteId;
 
 pub(super) const ROUNDS: usize = 128;
 
@@ -19,6 +20,10 @@ pub(super) struct Visit {
     pub word: Option<WordId>,
     /// What it read, unless it is a store or a pause.
     pub value: Option<u64>,
+    /// What it wrote, if anything.
+    pub stored: Option<u64>,
+    /// The write that it made, or else the one that it read.
+    pub met: WriteId,
     pub spurious: bool,
     /// The first word that was made after it.
     pub unmade: WordId,
@@ -37,7 +42,7 @@ impl Visit {
     fn repeats_as(&self, later: &Visit) -> bool {
         (self.site, self.spurious) == (later.site, later.spurious)
             && self.is_on(later.word)
-            && (self.value == later.value || self.word != later.word)
+            && ((self.value, self.stored) == (later.value, later.stored) || self.word != later.word)
     }
 }
 
@@ -107,6 +112,12 @@ impl Trail {
     pub fn awaited(&self) -> Option<&[WordId]> {
         let waiting = self.inside.as_ref().filter(|inside| inside.taken.is_none());
         waiting.map(|inside| &inside.words[..])
+    }
+
+    /// The last write of this word that the latest round of its loop read or made.
+    pub fn last_met(&self, word: WordId) -> Option<WriteId> {
+        let mut round = self.visits.iter().rev().take(self.inside.as_ref()?.period);
+        Some(round.find(|visit| visit.word == Some(word))?.met)
     }
 
     pub fn wake(&mut self) {

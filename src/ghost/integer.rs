@@ -38,6 +38,17 @@ macro_rules! integers {
                 }
             }
 
+            /// A different bit for each type.
+            #[inline(always)]
+            pub fn type_bit(&self) -> u8 {
+                enum Type {
+                    $($Variant),+
+                }
+                match self {
+                    $(Integer::$Variant(_) => 1 << Type::$Variant as u8,)+
+                }
+            }
+
             /// `None` if the types differ.
             #[inline(always)]
             pub fn compare(&self, other: &Integer) -> Option<std::cmp::Ordering> {

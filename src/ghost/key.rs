@@ -70,7 +70,14 @@ impl<K: Debug> Debug for Typed<K> {
 }
 
 thread_local! {
-    static BOXED: Cell<u64> = const { Cell::new(0) };
+    /// A bit for each integer type of which this thread has made a key. Any other key sets them all.
+    static TYPES: Cell<u8> = const { Cell::new(0) };
+}
+
+/// The value as an integer, if it is one.
+#[inline(always)]
+fn integer<K>(value: &K) -> Option<Integer> {
+    Integer::of(value).inspect(|integer| TYPES.set(TYPES.get() | integer.type_bit()))
 }
 
 impl Value {
@@ -78,7 +85,7 @@ impl Value {
     ///
     /// As for [`Key::ordered`].
     unsafe fn shared<K: Debug>(value: K, compare: fn(&K, &K) -> Option<Ordering>) -> Value {
-        BOXED.set(BOXED.get() + 1);
+        TYPES.set(u8::MAX);
         let value: Arc<dyn Erased + '_> = Arc::new(Typed { value, compare });
         // SAFETY: only the lifetime changes, and the caller keeps the key within it.
         Value::Shared(unsafe {
@@ -95,7 +102,7 @@ unsafe impl Sync for Key {}
 impl Key {
     /// A key of an ordered dictionary.
     pub fn of<K: Ord + Debug + Send + Sync + 'static>(value: K) -> Key {
-        let value = match Integer::of(&value) {
+        let value = match integer(&value) {
             Some(integer) => Value::Ordered(integer),
             // SAFETY: the key is `'static`, `Send` and `Sync`, so it may live for any time and be
             // used on any thread.
@@ -120,7 +127,7 @@ impl Key {
     /// with no key whose type differs from `K` in lifetimes only. Keeping them in the ghost of a
     /// structure that owns `K`s does that.
     pub unsafe fn ordered<K: Ord + Clone + Debug>(value: &K) -> Key {
-        let value = match Integer::of(value) {
+        let value = match integer(value) {
             Some(integer) => Value::Ordered(integer),
             // SAFETY: the caller's promise.
             None => unsafe { Value::shared(value.clone(), |a, b| Some(a.cmp(b))) },
@@ -135,7 +142,7 @@ impl Key {
     /// As for [`Key::ordered`].
     pub unsafe fn hashed<K: Eq + Clone + Debug>(hash: u64, value: &K) -> Key {
         let compare = |a: &K, b: &K| (a == b).then_some(Ordering::Equal);
-        let value = match Integer::of(value) {
+        let value = match integer(value) {
             Some(integer) => Value::Unordered(integer),
             // SAFETY: the caller's promise.
             None => unsafe { Value::shared(value.clone(), compare) },
@@ -143,11 +150,16 @@ impl Key {
         Key { rank: hash, value }
     }
 
-    /// How many keys this thread has made that hold a value of a user's type, and not an integer.
+    /// Whether all keys that this thread has made since [`Key::forget_types`] are integers of one type.
     #[cfg(feature = "audit")]
     #[inline]
-    pub(crate) fn boxed_so_far() -> u64 {
-        BOXED.get()
+    pub(crate) fn are_of_one_integer_type() -> bool {
+        TYPES.get() & TYPES.get().wrapping_sub(1) == 0
+    }
+
+    #[cfg(feature = "audit")]
+    pub(crate) fn forget_types() {
+        TYPES.set(0);
     }
 
     /// The rank: a hash, or zero.

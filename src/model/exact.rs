@@ -3,7 +3,7 @@
 //! As on loom, thread 1 also runs the set-up and the final checks.
 
 use std::cell::{Cell, RefCell};
-use std::panic::Location;
+use std::panic::{AssertUnwindSafe, Location, catch_unwind};
 use std::rc::Rc;
 
 use generator::{Generator, Gn};
@@ -12,13 +12,17 @@ use super::coroutines;
 use super::phases::{STACK, Search, Target};
 use super::policy::{Chance, Random};
 use crate::exact::{Explorer, Guide, Machine, Next, Script, Stuck};
-use crate::mode::model::{Exact, Job, Runtime};
+use crate::mode::model::{Exact, Job, Paused, Runtime};
 use crate::report::{Kind, Violation, source, thread_name};
 
 thread_local! {
     /// What the coroutine that is about to start will do.
     static JOB: Cell<Option<Job>> = const { Cell::new(None) };
+    /// Coroutines that have ended. Mapping a stack costs as much as a small search does.
+    static IDLE: Cell<Vec<Coroutine>> = const { Cell::new(Vec::new()) };
 }
+
+type Coroutine = Generator<'static, (), Paused>;
 
 /// Runs every execution, or as much as the search's target asks for.
 pub(super) fn exhaust(unreduced: bool) {
@@ -75,15 +79,24 @@ pub(super) fn sample(schedules: Random, seed: u64) {
 
 struct Runner {
     exact: Rc<Exact>,
-    /// The stacks are mapped once, and serve every execution.
-    threads: Vec<Generator<'static, (), ()>>,
+    threads: Vec<Coroutine>,
+}
+
+impl Drop for Runner {
+    fn drop(&mut self) {
+        // Only a panic of the engine itself leaves a thread half way. Dropping that would unwind
+        // its stack, from which a scoped thread may borrow.
+        let unfinished = self.threads.extract_if(.., |thread| !thread.is_done());
+        unfinished.for_each(std::mem::forget);
+        _ = IDLE.try_with(|idle| idle.set(std::mem::take(&mut self.threads)));
+    }
 }
 
 impl Runner {
     fn new(guide: Rc<RefCell<dyn Guide>>, is_exact: bool) -> Runner {
         Runner {
             exact: Rc::new(Exact::new(Machine::new(guide, is_exact))),
-            threads: Vec::new(),
+            threads: IDLE.try_with(Cell::take).unwrap_or_default(),
         }
     }
 
@@ -115,7 +128,7 @@ impl Runner {
             next = match coroutines::resume(&mut self.threads[thread]) {
                 _ if !self.threads[thread].is_done() => self.exact.next.get(),
                 _ => {
-                    self.exact.places.borrow_mut()[thread] = None;
+                    self.exact.end_thread(thread);
                     (!search.is_over()).then(|| self.exact.machine().finish())
                 }
             };
@@ -124,10 +137,12 @@ impl Runner {
 
     fn start(&mut self, thread: usize, job: Job) {
         while self.threads.len() <= thread {
-            self.threads.push(Gn::new_opt(STACK, || ()));
+            let mut idle = Gn::new_opt(STACK, || Paused);
+            idle.resume();
+            self.threads.push(idle);
         }
         JOB.set(Some(job));
-        self.threads[thread].init_code(|| JOB.take().expect("it has just been set")());
+        self.threads[thread].init_code(do_job);
     }
 
     fn next_unfinished(&self) -> Option<usize> {
@@ -174,6 +189,20 @@ impl Runner {
         violation.0.location = self.exact.places.borrow()[thread];
         world.fail(violation);
     }
+}
+
+/// All that a coroutine does. No panic gets out of it, not even one from dropping a thread's result or
+/// another panic's payload, so the other threads always unwind in their turn.
+fn do_job() -> Paused {
+    let job = JOB.take().expect("it has just been set");
+    if let Err(payload) = catch_unwind(AssertUnwindSafe(job)) {
+        let world = Search::current().stage().world.clone();
+        world.panicked(&payload, None);
+        world.stop();
+        // Its destructor might panic too.
+        std::mem::forget(payload);
+    }
+    Paused
 }
 
 /// The work of the first thread.

@@ -31,8 +31,9 @@ pub(crate) struct Exact {
     pub waits: RefCell<Vec<Place>>,
     /// Accesses are made at once, as part of the open step.
     pub(super) at_once: Cell<bool>,
-    /// The open step has ended a pin.
-    pub(super) unpinned: Cell<bool>,
+    /// The open step has ended a pin or started a thread, so another thread's call may come before
+    /// this one's next.
+    pub(super) owes_a_switch: Cell<bool>,
 }
 
 impl Exact {
@@ -45,7 +46,7 @@ impl Exact {
             places: RefCell::default(),
             waits: RefCell::default(),
             at_once: Cell::new(false),
-            unpinned: Cell::new(false),
+            owes_a_switch: Cell::new(false),
         }
     }
 
@@ -70,7 +71,14 @@ impl Exact {
     #[track_caller]
     pub fn spawn(&self, job: Job) -> usize {
         self.add_thread(job, Location::caller());
+        self.owes_a_switch.set(true);
         self.machine().spawn()
+    }
+
+    /// The coroutine of this thread has come to its end.
+    pub fn end_thread(&self, thread: usize) {
+        self.places.borrow_mut()[thread] = None;
+        self.owes_a_switch.set(false);
     }
 
     pub(super) fn fence(&self, order: Ordering) {
@@ -94,16 +102,22 @@ impl Exact {
             Grace::Tick => machine.touch(PINS, Touch::Write),
             Grace::Retire => {}
         }
-        self.unpinned
-            .set(self.unpinned.get() || matches!(what, Grace::Unpin));
+        if matches!(what, Grace::Unpin) {
+            self.owes_a_switch.set(true);
+        }
     }
 
     /// Runs `f` with no other thread in between, with each access reading the newest value, and with
     /// no fence.
     pub(super) fn at_once(&self, f: impl FnOnce()) {
-        let before = self.at_once.replace(true);
+        struct Restore<'a>(&'a Cell<bool>, bool);
+        impl Drop for Restore<'_> {
+            fn drop(&mut self) {
+                self.0.set(self.1);
+            }
+        }
+        let _restore = Restore(&self.at_once, self.at_once.replace(true));
         f();
-        self.at_once.set(before);
     }
 }
 

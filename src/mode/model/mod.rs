@@ -31,6 +31,7 @@ use std::sync::atomic::Ordering;
 
 pub(crate) use crate::auditor::{Counts, Precedents};
 pub(crate) use exact::{Exact, Job};
+pub(crate) use requests::Paused;
 pub(crate) use running::Running;
 pub(crate) use shim::Word;
 pub(crate) use world::{Awaited, Guest, Runtime, Scheduler, Settings, World};
@@ -128,8 +129,8 @@ impl AccessHooks for Model {
     fn tick() {
         let location = Location::caller();
         Running::if_modelled(|running| match running.world.exact() {
-            // A tick is a place to switch threads only if it comes between two pins.
-            Some(exact) if !exact.unpinned.get() => {}
+            // A tick is a place to switch threads only if it comes after a pin or a spawn.
+            Some(exact) if !exact.owes_a_switch.get() => {}
             Some(_) => running.wait(location),
             None => running.tick(location),
         });

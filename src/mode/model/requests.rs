@@ -1,41 +1,56 @@
 //! What a thread asks of the exact engine's machine. It may lose the processor over a request.
 
-use std::panic::Location;
+use std::panic::{Location, catch_unwind};
 use std::sync::atomic::Ordering;
 
 use super::exact::{Exact, PINS};
-use super::seat;
 use super::world::World;
+use super::{panics, seat};
 use crate::auditor::{Part, Use};
 use crate::exact::{Access, Next, Object, Op, Outcome, Request, Touch, WordId};
+use crate::report::{Kind, Violation};
 
 type Place = &'static Location<'static>;
+
+/// What the engine's coroutines yield. No other coroutine has this type, so a yield that would go to
+/// another's scheduler fails.
+pub(crate) struct Paused;
 
 impl Exact {
     /// Returns once the thread with this index has finished.
     pub fn join(&self, world: &World, thread: usize, location: Place) {
         self.meet(world, Request::Join(thread), location);
         while self.places.borrow()[thread].is_some() {
-            self.pause(None);
+            if !self.pause(world, None) {
+                // To return or unwind would free what that thread borrows.
+                panics::abort("a thread is joined inside a coroutine that is not the model's");
+            }
         }
     }
 
-    /// Gives up the processor. With no `next`, the threads take turns.
-    pub(super) fn pause(&self, next: Option<Next>) {
+    /// Gives up the processor. With no `next`, the threads take turns. If it cannot, the execution
+    /// fails and this gives false.
+    pub(super) fn pause(&self, world: &World, next: Option<Next>) -> bool {
         self.next.set(next);
         #[expect(
             deprecated,
             reason = "a scope cannot reach into the structure's frames"
         )]
-        seat::vacate(|| generator::yield_with(()));
+        let refused = seat::vacate(|| catch_unwind(|| generator::yield_with(Paused)).is_err());
+        if refused {
+            let message = "the model's threads and words are used inside another coroutine, such as one of `loom::model`";
+            world.fail(Violation::new(Kind::Misuse, message));
+        }
+        !refused
     }
 
     /// Returns once the request has been met, or the execution is over.
     fn meet(&self, world: &World, request: Request, location: Place) {
         if world.is_over() {
-            return self.pause(None);
+            self.pause(world, None);
+            return;
         }
-        self.unpinned.set(false);
+        self.owes_a_switch.set(false);
         let (me, mut machine) = (self.current.get(), self.machine());
         let next = machine.request(request);
         world
@@ -47,7 +62,7 @@ impl Exact {
         drop(machine);
         if next != Next::Run(me) {
             self.places.borrow_mut()[me] = Some(location);
-            self.pause(Some(next));
+            self.pause(world, Some(next));
         }
     }
 
@@ -79,7 +94,7 @@ impl Exact {
         if world.is_unobserved()
             && let Some(outcome) = self.machine().access_alone(&access)
         {
-            self.unpinned.set(false);
+            self.owes_a_switch.set(false);
             return outcome;
         }
         self.meet(world, Request::Access(access), location);

@@ -210,7 +210,7 @@ impl Running {
             }
             // The machine may switch threads at every access, and needs no more until it is left alone.
             Runtime::Exact(exact) if self.world.is_over() => {
-                self.call_engine(location, None, || exact.pause(None));
+                self.call_engine(location, None, || exact.pause(&self.world, None));
             }
             Runtime::Exact(_) => {}
         }

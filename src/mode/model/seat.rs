@@ -11,15 +11,17 @@ use super::running::{Owned, Running};
 use super::world::World;
 
 thread_local! {
-    /// It is set only while the coroutine whose stack it points into is the one that runs.
+    /// It is set only while the coroutine whose stack it points into runs, or one that it has called.
+    /// That holds since such a coroutine can pause only by yielding a `Paused`, which is done in `vacate`.
     static SEAT: Cell<Option<NonNull<Running>>> = const { Cell::new(None) };
 }
 
 /// Runs `f`, in which the running thread gives up the processor.
-pub(super) fn vacate(f: impl FnOnce()) {
+pub(super) fn vacate<R>(f: impl FnOnce() -> R) -> R {
     let seat = SEAT.take();
-    f();
+    let result = f();
     SEAT.set(seat);
+    result
 }
 
 impl Running {
@@ -43,7 +45,8 @@ impl Running {
         find: impl FnOnce() -> Option<Running>,
         f: impl FnOnce(&Running) -> R,
     ) -> Option<R> {
-        // SAFETY: the caller runs inside the `Running::seated` that set this, and returns before that does.
+        // SAFETY: the caller runs inside the `Running::seated` that set this. `f` returns before that
+        // does, since it can lose the processor only in `vacate`, and on that thread's own stack.
         let seated = SEAT.get().map(|seat| unsafe { seat.as_ref() });
         match seated.filter(|it| fits(&it.world)) {
             Some(running) => Some(f(running)),
