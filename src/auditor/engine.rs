@@ -141,7 +141,7 @@ impl<D: Domain> Engine<D> {
         self.replace(step, &mut region, true)?;
         match self.graph.path.is_some() {
             // That is more to do, but only in a search's first execution.
-            true => self.verify_flows(&self.graph.linked()),
+            true => self.verify_flows(),
             false => self.check_keysets(&self.graph.linked()),
         }
     }
@@ -310,6 +310,9 @@ impl<D: Domain> Engine<D> {
             if member.fresh {
                 reached.push(member.address);
             }
+        }
+        if removed.len() + added.len() + released.len() + reached.len() == 0 {
+            return Ok(());
         }
         // The new entries keep the graph's order. For a whole structure that is nearly the order of
         // the keys, which is the fastest to insert.

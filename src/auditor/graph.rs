@@ -228,10 +228,10 @@ impl<D: Domain> Graph<D> {
         linked.into_iter().map(|(_, address)| address).collect()
     }
 
-    /// Gives a node other edges, and returns those that it had.
-    pub fn set_edges(&mut self, source: Address, out: Out<D>) -> Out<D> {
-        let old = std::mem::take(&mut self.at_mut(source).out);
-        let (mut gone, mut come) = old.changes(&out);
+    /// Gives a node other edges, and leaves in their place those that it had.
+    pub fn swap_edges(&mut self, source: Address, out: &mut Out<D>) {
+        let old = &self.at(source).out;
+        let (mut gone, mut come) = old.changes(out);
         // A target lists its incoming edges by their source, and so cannot tell two edges from one
         // source apart. If such an edge changes, all of the source's edges are rewritten.
         let twins = |&target: &Address| {
@@ -241,7 +241,8 @@ impl<D: Domain> Graph<D> {
         if old.targets[gone.clone()].iter().any(twins) {
             (gone, come) = (0..old.targets.len(), 0..out.targets.len());
         }
-        for &target in &old.targets[gone] {
+        for at in gone {
+            let target = self.at(source).out.targets[at];
             self.leave(Use::Add, Part::Stage, target);
             self.at_mut(target)
                 .sources
@@ -254,8 +255,7 @@ impl<D: Domain> Graph<D> {
             sources.reserve_exact(usize::from(sources.is_empty()));
             sources.push((source, label.clone()));
         }
-        self.at_mut(source).out = out;
-        old
+        std::mem::swap(&mut self.at_mut(source).out, out);
     }
 
     /// Takes a node with no flow out of the graph, with the edges into it, which carry nothing.
@@ -269,7 +269,7 @@ impl<D: Domain> Graph<D> {
             }
             self.path = Some(path);
         }
-        self.set_edges(address, Out::default());
+        self.swap_edges(address, &mut Out::default());
         let record = self.at_mut(address);
         record.stage = Stage::Detached;
         for (source, _) in std::mem::take(&mut record.sources) {

@@ -24,8 +24,8 @@ const MOST_CHANGES: usize = 2048;
 pub(super) struct Solution<D> {
     /// The serial numbers of the nodes by which its region was widened.
     pub widened: Vec<u64>,
-    /// The flow of each node of the region.
-    pub flows: Vec<D>,
+    /// Each flow that it changed, after its node's place in the region.
+    pub flows: Vec<(usize, D)>,
 }
 
 struct Change<D> {

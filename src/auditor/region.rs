@@ -24,8 +24,8 @@ pub(super) struct Member<D> {
 
 pub(super) struct Region<D> {
     pub members: SmallVec<[Member<D>; FEW]>,
-    /// Once the region is applied, the flow that each had, if any may have changed.
-    old_flows: SmallVec<[D; FEW]>,
+    /// Once the region is applied, each flow that may have changed as it was, after its member's place.
+    old_flows: SmallVec<[(usize, D); FEW]>,
     /// The places of all members but the first few.
     index: ByAddress<usize>,
 }
@@ -62,7 +62,8 @@ impl<D: Domain> Region<D> {
     }
 
     pub fn old_flow(&self, address: Address) -> Option<&D> {
-        self.old_flows.get(self.place(address)?)
+        let (flows, place) = (&self.old_flows, self.place(address)?);
+        Some(&flows[flows.binary_search_by_key(&place, |it| it.0).ok()?].1)
     }
 
     #[inline]
@@ -148,7 +149,7 @@ impl<D: Domain> Region<D> {
         }
         let Some(mut path) = graph.path.take().filter(Path::is_open) else {
             let flows = self.solve(graph);
-            return self.write(graph, flows);
+            return self.write(graph, flows.into_iter().enumerate());
         };
         let solution = self.solve_along(&mut path, graph);
         self.write(graph, solution.flows.iter().cloned());
@@ -184,7 +185,9 @@ impl<D: Domain> Region<D> {
             }
             Err(labels) => {
                 let named = self.members.len();
-                let flows = self.solve(graph);
+                let flows = self.solve(graph).into_iter().enumerate();
+                let old = |place: usize| &graph.at(self.members[place].address).flow;
+                let flows = flows.filter(|(place, flow)| flow != old(*place)).collect();
                 let serial = |member: &Member<D>| graph.at(member.address).serial;
                 let widened = self.members[named..].iter().map(serial).collect();
                 let solution = Arc::new(Solution { widened, flows });
@@ -222,16 +225,18 @@ impl<D: Domain> Region<D> {
         }
     }
 
-    fn write(&mut self, graph: &mut Graph<D>, flows: impl IntoIterator<Item = D>) {
-        for (member, flow) in self.members.iter_mut().zip(flows) {
-            let record = graph.at_mut(member.address);
-            record.stage = Stage::Linked;
-            self.old_flows
-                .push(std::mem::replace(&mut record.flow, flow));
-            member.other_edges = member
-                .other_edges
-                .take()
-                .map(|out| graph.set_edges(member.address, out));
+    fn write(&mut self, graph: &mut Graph<D>, flows: impl Iterator<Item = (usize, D)>) {
+        for (place, flow) in flows {
+            let record = graph.at_mut(self.members[place].address);
+            (self.old_flows).push((place, std::mem::replace(&mut record.flow, flow)));
+        }
+        for member in &mut self.members {
+            if member.fresh {
+                graph.at_mut(member.address).stage = Stage::Linked;
+            }
+            if let Some(out) = &mut member.other_edges {
+                graph.swap_edges(member.address, out);
+            }
         }
     }
 }

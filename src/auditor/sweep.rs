@@ -26,7 +26,7 @@ impl<D: Domain> Engine<D> {
                 ));
             }
         }
-        self.verify_flows(&linked)?;
+        self.verify_flows()?;
         for &address in &linked {
             let record = self.graph.at(address);
             let (declared, verdict) = self.inspect(record, step);
@@ -42,8 +42,9 @@ impl<D: Domain> Engine<D> {
     }
 
     /// Solves the ghost's graph from nothing, and compares. This reads no node.
-    pub(super) fn verify_flows(&self, linked: &[Address]) -> Result<(), Violation> {
+    pub(super) fn verify_flows(&self) -> Result<(), Violation> {
         let check = || {
+            let linked = self.graph.linked();
             let index: ByAddress<usize> = linked.iter().copied().zip(0..).collect();
             let (mut inflow, mut edges) = (Vec::new(), Vec::new());
             for (source, &address) in linked.iter().enumerate() {
@@ -63,7 +64,7 @@ impl<D: Domain> Engine<D> {
                     return Err(record.broken(Kind::OutOfSync, what));
                 }
             }
-            self.check_keysets(linked)
+            self.check_keysets(&linked)
         };
         match self.graph.path.as_ref().filter(|path| path.is_open()) {
             Some(path) => path.verify(self.keys.map_or(0, |keys| keys as usize), check),

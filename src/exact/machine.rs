@@ -233,7 +233,7 @@ impl Machine {
     pub fn access_at_once(&mut self, access: &Access) -> Outcome {
         let (alone, state) = (self.is_alone(), &mut self.state);
         if alone {
-            return state.memory.access_alone(access).unwrap_or_default();
+            return (state.memory.access_alone(access.word, access.op)).unwrap_or_default();
         }
         state.memory.share(access.word);
         let (pick, me) = (Pick::of(state.memory.last(access.word)), state.running);
@@ -305,16 +305,16 @@ impl Machine {
 
     /// Meets at once an access of a thread that is alone, unless that needs a [`Machine::request`].
     #[inline]
-    pub fn access_alone(&mut self, access: &Access) -> Option<Outcome> {
+    pub fn access_alone(&mut self, word: WordId, op: Op) -> Option<Outcome> {
         if self.idle >= MOST_IDLE || self.alone >= MOST_ALONE {
             return None;
         }
-        self.count_alone(access)
+        self.count_alone(word, op)
     }
 
     #[inline]
-    fn count_alone(&mut self, access: &Access) -> Option<Outcome> {
-        let outcome = self.state.memory.access_alone(access)?;
+    fn count_alone(&mut self, word: WordId, op: Op) -> Option<Outcome> {
+        let outcome = self.state.memory.access_alone(word, op)?;
         self.alone += 1;
         self.idle = if outcome.newest == outcome.found {
             self.idle + 1
@@ -327,7 +327,7 @@ impl Machine {
     fn meet_alone(&mut self, request: Request) -> Next {
         let me = self.state.running;
         match request {
-            Request::Access(access) => match self.count_alone(&access) {
+            Request::Access(access) => match self.count_alone(access.word, access.op) {
                 Some(outcome) => self.outcome = outcome,
                 None => return Next::Stuck(Stuck::Deadlock(me)),
             },

@@ -108,6 +108,7 @@ impl Memory {
     }
 
     /// Notes a plain access, and says whether it races with an earlier one.
+    #[inline]
     pub fn access_cell(&mut self, thread: usize, cell: CellId, write: bool) -> bool {
         let (view, cell) = (&self.threads[thread].view, &mut self.cells[cell.0 as usize]);
         let now = view.next(thread);
@@ -126,16 +127,16 @@ impl Memory {
 
     /// An access by the only thread, which has seen everything. `None` if it would wait for ever.
     #[inline]
-    pub fn access_alone(&mut self, access: &Access) -> Option<Outcome> {
-        let word = &mut self.words[access.word.0 as usize];
+    pub fn access_alone(&mut self, word: WordId, op: Op) -> Option<Outcome> {
+        let word = &mut self.words[word.0 as usize];
         let found = word.newest;
         let source = (word.writes.last()).map_or(word.written, |&w| self.writes[w as usize].nth);
-        let new = access.op.writes(found);
+        let new = op.writes(found);
         if let Some(new) = new {
             (word.newest, word.written) = (new, word.written + 1);
             word.writes.clear();
         }
-        (new.is_some() || !matches!(access.op, Op::Lock)).then_some(Outcome {
+        (new.is_some() || !matches!(op, Op::Lock)).then_some(Outcome {
             found,
             source: source as usize,
             stale: false,
@@ -179,6 +180,7 @@ impl Memory {
     }
 
     /// The writes that coherence lets a thread pick, in order: the last that it has seen, and on.
+    #[inline]
     pub fn visible(&self, thread: usize, word: WordId) -> &[WriteId] {
         let (view, writes) = (
             &self.threads[thread].view,

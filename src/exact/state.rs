@@ -57,6 +57,7 @@ impl State {
         started.filter(|thread| !thread.finished).count()
     }
 
+    #[inline]
     pub(super) fn is_ready(&self, thread: usize) -> bool {
         thread < self.started && self.newest(thread).is_some()
     }
@@ -148,8 +149,13 @@ impl State {
 
     /// Whether a move from an earlier execution makes sense in this one.
     pub(super) fn allows(&self, Move { thread, pick }: Move) -> bool {
-        if !self.is_ready(thread) {
+        if thread >= self.started {
             return false;
+        }
+        match self.newest(thread) {
+            None => return false,
+            Some(newest) if newest == pick => return true,
+            Some(_) => {}
         }
         match (self.access(thread), self.threads[thread].trail.awaited()) {
             (Some(access), _) => self.memory.has(access.word, pick),

@@ -232,17 +232,25 @@ impl<S: Spec> History<S> {
         self.calls.is_empty()
     }
 
-    /// Whether the order in which the calls were recorded is one that [`check`](Self::check) looks for.
+    /// Whether the order in which the calls were recorded, or that in which they began, is one that
+    /// [`check`](Self::check) looks for.
     #[cfg(feature = "model")]
-    pub(crate) fn is_explained_as_recorded(&self, initial: &S) -> bool {
-        let (mut state, mut latest) = (initial.clone(), 0);
-        self.calls.iter().all(|call| {
-            latest = call.began.max(latest);
-            call.returned.is_some_and(|returned| latest <= returned) && {
-                let ret = call.apply_to(&mut state);
-                call.ret.as_ref().is_none_or(|seen| *seen == ret)
-            }
-        })
+    pub(crate) fn is_plainly_explained(&self, initial: &S) -> bool {
+        let explains = |calls: &[&Call<S>]| {
+            let (mut state, mut latest) = (initial.clone(), 0);
+            calls.iter().all(|call| {
+                latest = call.began.max(latest);
+                call.returned.is_some_and(|returned| latest <= returned) && {
+                    let ret = call.apply_to(&mut state);
+                    call.ret.as_ref().is_none_or(|seen| *seen == ret)
+                }
+            })
+        };
+        let mut calls = Vec::from_iter(&self.calls);
+        explains(&calls) || {
+            calls.sort_by_key(|call| call.began);
+            explains(&calls)
+        }
     }
 
     /// Searches for an order that explains the history, starting from the state `initial`.

@@ -87,7 +87,7 @@ impl Stage {
 
     /// Asks the history checker for its opinion.
     pub fn judge<S: Spec>(&self, history: &History<S>, initial: &S) -> Result<(), Violation> {
-        if history.is_explained_as_recorded(initial) {
+        if history.is_plainly_explained(initial) {
             return Ok(());
         }
         let left = self.world.time_left().unwrap_or(HISTORY_LIMIT);

@@ -3,9 +3,14 @@
 use std::fmt;
 use std::marker::PhantomData;
 
+use smallvec::SmallVec;
+
 use crate::flow::{Domain, KeySet};
 use crate::ghost::{Address, Edges, Fault, Holder, Inspection, Key, Node};
 use crate::mode::{Mode, StepName};
+
+/// The nodes that a step names, which are seldom many.
+type Addresses = SmallVec<[Address; 4]>;
 
 /// One structure's ghost flow graph, in the domain `D`.
 ///
@@ -223,8 +228,8 @@ impl<D: Domain + 'static, M: Mode> Ghost<D, M> {
             let open = M::open_step(&self.auditor);
             let result = write();
             if M::step_has_changes() {
-                let region: Vec<_> = region.into_iter().map(Into::into).collect();
-                let leaving: Vec<_> = leaving.into_iter().map(Into::into).collect();
+                let region: Addresses = region.into_iter().map(Into::into).collect();
+                let leaving: Addresses = leaving.into_iter().map(Into::into).collect();
                 let step = StepName { name, operation };
                 M::close_step(&self.auditor, step, &region, &leaving);
             }

@@ -36,6 +36,17 @@ impl Budget {
             && deadline.is_some_and(|at| Instant::now() >= at)
     }
 
+    /// Counts an access, unless it is the one at which [`Budget::is_late`] reads the time.
+    #[inline]
+    pub fn is_between_looks(&self) -> bool {
+        let accesses = self.accesses.get().wrapping_add(1);
+        let is_between = !accesses.is_multiple_of(ACCESSES_PER_LOOK);
+        if is_between {
+            self.accesses.set(accesses);
+        }
+        is_between
+    }
+
     /// A word has changed, or a call on the structure begins or returns.
     pub fn progress(&self) {
         self.round.set(self.round.get().wrapping_add(1));

@@ -233,6 +233,7 @@ impl Audited for Model {
         }
     }
 
+    #[inline]
     fn is_repeat() -> bool {
         World::with_machine(|machine| machine.is_repeating()) == Some(true)
     }
@@ -261,13 +262,21 @@ impl Audited for Model {
         }
     }
 
+    #[inline]
     #[track_caller]
     fn record(handle: &Handle, kind: EventKind, verb: &str, address: Address) {
-        if World::glance(|world| Some(world.is_tracing())) == Some(true)
-            && let Some(running) = Running::modelled()
-            && let Some(name) = handle.note(|audit| audit.name(address))
-        {
-            running.record(kind, Some(Location::caller()), || format!("{verb} {name}"));
+        if World::glance(|world| Some(world.is_tracing())) == Some(true) {
+            record_traced(handle, kind, verb, address);
         }
+    }
+}
+
+#[cold]
+#[track_caller]
+fn record_traced(handle: &Handle, kind: EventKind, verb: &str, address: Address) {
+    if let Some(running) = Running::modelled()
+        && let Some(name) = handle.note(|audit| audit.name(address))
+    {
+        running.record(kind, Some(Location::caller()), || format!("{verb} {name}"));
     }
 }

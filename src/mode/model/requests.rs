@@ -71,6 +71,16 @@ impl Exact {
         self.meet(world, Request::Pause(site(location)), location);
     }
 
+    /// Makes an access of a thread that is alone, unless it has to ask as others do.
+    #[inline(always)]
+    pub(super) fn access_alone(&self, word: WordId, op: Op) -> Option<Outcome> {
+        if self.at_once.get() {
+            return None;
+        }
+        self.owes_a_switch.set(false);
+        self.machine().access_alone(word, op)
+    }
+
     /// Makes an access. The outcome means nothing if the execution is over by then.
     #[inline(always)]
     pub(crate) fn access(
@@ -91,12 +101,6 @@ impl Exact {
         if self.at_once.get() {
             return self.machine().access_at_once(&access);
         }
-        if world.is_unobserved()
-            && let Some(outcome) = self.machine().access_alone(&access)
-        {
-            self.owes_a_switch.set(false);
-            return outcome;
-        }
         self.meet(world, Request::Access(access), location);
         self.machine().outcome()
     }
@@ -108,12 +112,16 @@ fn site(location: Place) -> usize {
 
 /// Tells the machine that the running thread uses a part of the state of auditor number `auditor`.
 pub(super) fn touch(auditor: u32, how: Use, part: &dyn Fn() -> Part) {
+    if World::with_machine(|machine| machine.is_watching()) == Some(true) {
+        touch_watched(auditor, how, part);
+    }
+}
+
+#[inline(never)]
+fn touch_watched(auditor: u32, how: Use, part: &dyn Fn() -> Part) {
     // Parts that come to the same number are only run in more orders than they need.
     let named =
         |serial: u64, facet: u32| Object::named(auditor << 20 ^ (serial as u32) << 2 ^ facet);
-    if World::with_machine(|machine| machine.is_watching()) != Some(true) {
-        return;
-    }
     World::with_machine(|machine| {
         let object = match part() {
             Part::Node(serial) => named(serial, 0),

@@ -11,9 +11,9 @@ use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 use std::thread::panicking;
 
 use super::panics::{self, Payload};
-use super::race;
 use super::recorder::{Deed, Object, Plain};
 use super::world::{Awaited, BEGUN, Runtime, Settings, World};
+use super::{race, seat};
 use crate::auditor::{Context, Host, Progress};
 use crate::exact::Channel;
 use crate::report::{Event, EventKind, Kind, Violation, thread_name};
@@ -235,6 +235,14 @@ impl Running {
         {
             self.switch(location);
         }
+    }
+
+    /// Whether the thread is alone on the exact engine, and [`Running::before_access`] has nothing to say.
+    #[inline(always)]
+    pub(super) fn may_access_unobserved(&self) -> bool {
+        self.world.is_unobserved()
+            && self.context.step.get() != Some(Progress::Written)
+            && self.world.budget.is_between_looks()
     }
 
     pub fn fence(&self, order: Ordering, location: Place) {
@@ -491,9 +499,11 @@ impl Host for ModelThreads {
         }
     }
 
+    #[inline]
     fn checker(&self) -> Option<usize> {
         let find = || (!self.is_abandoned()).then(|| <dyn Host>::with(self, |context| context.id));
-        Running::seated_id().or_else(find)
+        Running::if_seated(|it| (!it.world.is_over()).then_some(it.context.id))
+            .or_else(|| seat::apart(find))
     }
 
     fn trace(&self, event: Event) {

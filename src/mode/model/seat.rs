@@ -54,10 +54,18 @@ impl Running {
         }
     }
 
-    /// The seated thread's id, unless its execution is over.
+    /// What `f` makes of the seated thread, if there is one.
     #[inline(always)]
-    pub(super) fn seated_id() -> Option<usize> {
-        Running::with_seat(|world| !world.is_over(), || None, |it| it.context.id)
+    pub(super) fn if_seated<R>(f: impl FnOnce(&Running) -> Option<R>) -> Option<R> {
+        // SAFETY: as in `with_seat`.
+        f(unsafe { SEAT.get()?.as_ref() })
+    }
+
+    /// Whether a thread is seated, in an execution that is neither traced nor over.
+    #[inline(always)]
+    pub(super) fn is_surely_untraced() -> bool {
+        let is_plain = |world: &World| !world.settings.trace && !world.is_over();
+        Running::if_seated(|it| Some(is_plain(&it.world))) == Some(true)
     }
 
     /// Shows `f` what [`Running::modelled`] gives.
@@ -88,6 +96,6 @@ impl World {
 
 /// Keeps the long way out of the code of the short one.
 #[inline(never)]
-fn apart<R>(f: impl FnOnce() -> R) -> R {
+pub(super) fn apart<R>(f: impl FnOnce() -> R) -> R {
     f()
 }

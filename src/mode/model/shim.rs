@@ -41,11 +41,10 @@ impl Word {
 
     fn with_maker(bits: u64, format: Format, tracked: bool, made: Place, is_new: bool) -> Self {
         let owned = Owned::new(|| AtomicU64::new(bits));
-        Running::if_using(
-            &owned,
-            #[inline(always)]
-            |it| it.log(Deed::MadeWord(owned.id, bits, format), made),
-        );
+        if !Running::is_surely_untraced() {
+            let deed = Deed::MadeWord(owned.id, bits, format);
+            Running::if_using(&owned, |it| it.log(deed, made));
+        }
         Word {
             owned,
             visits: Visits::default(),
@@ -82,12 +81,23 @@ impl Word {
     }
 
     /// Makes a write, or else a load, on the exact engine.
+    #[inline(always)]
     fn access_exactly(
         &self,
         write: Option<Write>,
         order: Ordering,
         location: Place,
     ) -> Option<Outcome> {
+        let alone = |it: &Running| {
+            let is_plain = self.owned.is_of(&it.world) && it.may_access_unobserved();
+            let exact = it.world.exact().filter(|_| is_plain)?;
+            exact.access_alone(self.exact?, write.map_or(Op::Load, exact::op_of))
+        };
+        (Running::if_seated(alone)).or_else(|| self.request(write, order, location))
+    }
+
+    #[inline(never)]
+    fn request(&self, write: Option<Write>, order: Ordering, location: Place) -> Option<Outcome> {
         Running::if_using(
             &self.owned,
             #[inline(always)]
@@ -222,24 +232,30 @@ impl RaceCell {
             Owned::new(|| loom::cell::UnsafeCell::new(())),
             Location::caller(),
         );
-        Running::if_using(&owned, |it| {
-            it.log(Deed::Plain(owned.id, Plain::Makes), made)
-        });
+        if !Running::is_surely_untraced() {
+            let deed = Deed::Plain(owned.id, Plain::Makes);
+            Running::if_using(&owned, |it| it.log(deed, made));
+        }
         RaceCell(owned, World::with_machine(|machine| machine.new_cell(true)))
     }
 
     #[track_caller]
     pub(super) fn access(&self, how: Plain) {
         let location = Location::caller();
-        // A thread that is alone races with nothing.
-        let is_idle = |world: &World| Some(self.0.is_of(world) && world.is_unobserved());
-        if self.1.is_none() || World::glance(is_idle) != Some(true) {
-            self.access_among_others(how, location);
+        let raced = Running::if_seated(|Running { world, .. }| {
+            let is_plain = self.0.is_of(world) && !world.is_over() && !world.settings.trace;
+            let exact = world.exact().filter(|_| is_plain)?;
+            Some(exact.machine().access_cell(self.1?, how.writes()))
+        });
+        match raced {
+            Some(false) => {}
+            Some(true) => Running::now().fail_on_race(self.0.id, how, location),
+            None => self.access_unseated(how, location),
         }
     }
 
     #[inline(never)]
-    fn access_among_others(&self, how: Plain, location: Place) {
+    fn access_unseated(&self, how: Plain, location: Place) {
         Running::if_using(
             &self.0,
             #[inline(always)]

@@ -183,7 +183,7 @@ impl World {
             ended: Cell::new(None),
             overtime: Cell::new(0),
             engine_is_gone: Cell::new(false),
-            quarantine: RefCell::default(),
+            quarantine: RefCell::new(Vec::with_capacity(32)),
             guest: OnceCell::new(),
         });
         CURRENT.set(Some(world.clone()));
