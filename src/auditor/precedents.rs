@@ -141,3 +141,19 @@ impl<D: PartialEq> Path<D> {
         self.at = place;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_is_kept_once_keys_have_two_types() {
+        for other in [|| Key::of(1u64), || Key::of("one")] {
+            let path = Precedents::new().path::<Key>();
+            let _keys = [Key::of(1u32), Key::of(2u32)];
+            assert!(path.is_open());
+            other();
+            assert!(!path.is_open());
+        }
+    }
+}

@@ -2,6 +2,7 @@
 #![cfg(feature = "model")]
 
 mod litmus;
+mod misuse;
 mod oracle;
 mod program;
 #[cfg(feature = "cli")]

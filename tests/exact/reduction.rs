@@ -206,3 +206,41 @@ fn steps_are_run_in_both_orders_if_their_regions_overlap() {
     // The calls come one before the other or overlap, and the order of the two steps adds nothing.
     assert_eq!(compare(&pairs(Set(0, 0), Set(1, 0))).unwrap()[0], 3);
 }
+
+/// A node with one edge, which has this label.
+struct Link(Atomic<*mut Link, Model>, PathCount);
+
+impl Node<PathCount> for Link {
+    fn edges(&self, edges: &mut Edges<PathCount>) {
+        edges.to(self.0.peek(), self.1);
+    }
+
+    fn check(&self, _: &mut Inspection<'_, PathCount>) -> Result<(), Fault> {
+        Ok(())
+    }
+}
+
+#[test]
+fn a_step_that_links_a_node_is_run_before_and_after_another_that_points_to_it() {
+    let build = || {
+        let ghost = Ghost::<PathCount, Model>::new();
+        let labels = [PathCount::ONE, PathCount::ZERO, PathCount::ONE];
+        let nodes = Box::new(labels.map(|label| Link(Atomic::new(std::ptr::null_mut()), label)));
+        // SAFETY: the nodes are boxed, and are dropped after the ghost.
+        nodes.iter().for_each(|node| unsafe { ghost.mark(node) });
+        ghost
+            .start(|| [0, 1].map(|root| (std::ptr::from_ref(&nodes[root]).into(), PathCount::ONE)));
+        (ghost, nodes)
+    };
+    let checker = Checker::new(Set(0, 2), build, |(ghost, nodes), &Set(from, to)| {
+        let [source, target] = [from, to].map(|node| std::ptr::from_ref(&nodes[node]));
+        ghost.commit("link", [source], || {
+            nodes[from].0.store(target.cast_mut(), Relaxed)
+        });
+        // Both calls go on, so that their order in time does not decide that of the steps.
+        nodes[to].0.load(Relaxed);
+    });
+    // The second root's edge carries nothing, so the node is lost if that comes first.
+    let scenario = Scenario::new([]).thread([Set(0, 2)]).thread([Set(1, 2)]);
+    assert_eq!(compare(&checker.scenario(scenario)), Err(Kind::LostNode));
+}

@@ -156,6 +156,38 @@ fn a_loop_may_wait_on_two_words_and_pass_other_values() {
 }
 
 #[test]
+fn a_loop_that_stores_new_values_is_no_wait() {
+    let violation = search(2, |Shared { words, .. }, thread| {
+        if thread == 1 {
+            assert_ne!(words[0].load(Relaxed), 150);
+            return words[1].swap(1, Relaxed);
+        }
+        let mut rounds = 0;
+        while words[1].load(Relaxed) == 0 {
+            rounds = 160.min(rounds + 1);
+            words[0].store(rounds, Relaxed);
+        }
+        0
+    });
+    assert_eq!(violation.unwrap_err().kind(), Kind::Panic);
+}
+
+#[test]
+fn a_wait_ends_on_a_write_that_it_learns_of_through_another_word() {
+    let seen = results(2, |Shared { words, .. }, thread| {
+        if thread == 1 {
+            words[0].store(1, Relaxed);
+            words[1].store(0, Release);
+        }
+        while words[0].load(Relaxed) == 0 {
+            words[1].load(Acquire);
+        }
+        0
+    });
+    assert_eq!(seen, [[0, 0]]);
+}
+
+#[test]
 fn spin_locks_exclude_three_threads() {
     let by_swap = results(3, |shared, _| {
         while shared.words[0].swap(1, Acquire) == 1 {}
@@ -220,6 +252,19 @@ fn a_thread_may_poll_a_map() {
         writer.join();
     });
     assert!(coverage.unwrap().complete);
+}
+
+#[test]
+fn a_new_threads_call_may_return_before_its_parents_begins() {
+    let coverage = model::exhaust(|| {
+        let map = Arc::new(ListMap::<u32, u32, Model>::audited());
+        let shared = map.clone();
+        let child = model::spawn(move || shared.contains_key(&1));
+        assert!(!map.contains_key(&2) && !child.join());
+        assert!(!map.contains_key(&3));
+    });
+    // One call comes before the other, or they overlap.
+    assert_eq!(coverage.unwrap().executions, 3);
 }
 
 #[test]
