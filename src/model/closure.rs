@@ -75,7 +75,7 @@ pub fn explore(preemptions: usize, model: impl Fn() + 'static) -> Result<Coverag
 ///
 /// The memory model is RC11, which is C++20's without load buffering. A loop that waits needs no
 /// hint: it is known by going round 128 times with no change, and then blocks its thread.
-/// `docs/exact-search.md` has the rest.
+/// On a terminal, a long search prints its progress every ten seconds. `docs/exact-search.md` has the rest.
 ///
 /// ```
 /// use std::sync::{Arc, atomic::Ordering::{self, Acquire, Release, SeqCst}};

@@ -25,6 +25,7 @@ pub struct Coverage {
     pub left: Option<u64>,
     /// The source lines of the loops that an exact search took to wait for another thread for as
     /// long as that takes. If one of them gives up at last, as on a timeout, what follows is not searched.
+    /// Nor is what other threads would see between its rounds, if those change plain or locked data.
     pub waits: BTreeSet<String>,
     /// The failures that loom reported and the exact search refuted. For each, the verdict on its
     /// scenario and the executions counted here are the exact search's.

@@ -11,6 +11,7 @@ use generator::{Generator, Gn};
 use super::coroutines;
 use super::phases::{STACK, Search, Target};
 use super::policy::{Chance, Random};
+use super::progress::Progress;
 use crate::exact::{Explorer, Guide, Machine, Next, Script, Stuck};
 use crate::mode::model::{Exact, Job, Paused, Runtime};
 use crate::report::{Kind, Violation, source, thread_name};
@@ -34,7 +35,8 @@ pub(super) fn exhaust(unreduced: bool) {
     };
     let explorer = Rc::new(RefCell::new(explorer.unreduced(unreduced)));
     let mut runner = Runner::new(explorer.clone(), true);
-    let mut is_whole = true;
+    let (mut is_whole, mut progress) = (true, Progress::new());
+    let left = |explorer: &Explorer| explorer.estimate().max(1.0) as u64;
     let is_finished = loop {
         let is_probing = explorer.borrow().is_probing();
         if is_probing && search.has_failed() {
@@ -49,6 +51,8 @@ pub(super) fn exhaust(unreduced: bool) {
         }
         runner.execute(&search);
         is_whole &= !runner.exact.machine().is_in_doubt();
+        let executions = search.found.borrow().coverage.executions;
+        progress.show(executions, || left(&explorer.borrow()));
     };
     let (mut explorer, mut found) = (explorer.borrow_mut(), search.found.borrow_mut());
     found.coverage.complete &= is_whole && !explorer.gave_up();
@@ -58,7 +62,7 @@ pub(super) fn exhaust(unreduced: bool) {
         found.rest = explorer.suspend();
     } else if !is_finished {
         found.coverage.complete = false;
-        found.coverage.left = Some(explorer.estimate().max(1.0) as u64);
+        found.coverage.left = Some(left(&explorer));
     }
 }
 

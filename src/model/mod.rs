@@ -21,6 +21,7 @@ pub(crate) mod execution;
 mod phases;
 mod plan;
 mod policy;
+mod progress;
 pub(crate) mod rng;
 mod scenario;
 pub(crate) mod search;
