@@ -4,12 +4,13 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasherDefault, DefaultHasher};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use flowkeep::audit::history::Spec;
 use flowkeep::flow::PathCount;
 use flowkeep::ghost::{Edges, Fault, Inspection, Node};
-use flowkeep::model::{Checker, Scenario};
+use flowkeep::model::{self, Checker, Scenario};
 use flowkeep::report::{Event, EventKind, Kind};
 use flowkeep::sync::{Atomic, Ghost, Model};
 use flowkeep::{HashMap, ListMap, TreeMap};
@@ -222,25 +223,27 @@ impl Node<PathCount> for Link {
 
 #[test]
 fn a_step_that_links_a_node_is_run_before_and_after_another_that_points_to_it() {
-    let build = || {
-        let ghost = Ghost::<PathCount, Model>::new();
+    let outcome = model::exhaust(|| {
         let labels = [PathCount::ONE, PathCount::ZERO, PathCount::ONE];
-        let nodes = Box::new(labels.map(|label| Link(Atomic::new(std::ptr::null_mut()), label)));
-        // SAFETY: the nodes are boxed, and are dropped after the ghost.
+        let nodes = labels.map(|label| Link(Atomic::new(std::ptr::null_mut()), label));
+        let shared = Arc::new((Ghost::<PathCount, Model>::new(), nodes));
+        let (ghost, nodes) = &*shared;
+        // SAFETY: the nodes stay in the `Arc`, and are dropped after the ghost.
         nodes.iter().for_each(|node| unsafe { ghost.mark(node) });
         ghost
             .start(|| [0, 1].map(|root| (std::ptr::from_ref(&nodes[root]).into(), PathCount::ONE)));
-        (ghost, nodes)
-    };
-    let checker = Checker::new(Set(0, 2), build, |(ghost, nodes), &Set(from, to)| {
-        let [source, target] = [from, to].map(|node| std::ptr::from_ref(&nodes[node]));
-        ghost.commit("link", [source], || {
-            nodes[from].0.store(target.cast_mut(), Relaxed)
-        });
-        // Both calls go on, so that their order in time does not decide that of the steps.
-        nodes[to].0.load(Relaxed);
+        let link = |root: usize| {
+            let shared = shared.clone();
+            model::spawn(move || {
+                let (ghost, nodes) = &*shared;
+                let [source, target] = [root, 2].map(|node| std::ptr::from_ref(&nodes[node]));
+                ghost.commit("link", [source], || {
+                    nodes[root].0.store(target.cast_mut(), Relaxed)
+                });
+            })
+        };
+        [0, 1].map(link).into_iter().for_each(|it| it.join());
     });
     // The second root's edge carries nothing, so the node is lost if that comes first.
-    let scenario = Scenario::new([]).thread([Set(0, 2)]).thread([Set(1, 2)]);
-    assert_eq!(compare(&checker.scenario(scenario)), Err(Kind::LostNode));
+    assert_eq!(outcome.unwrap_err().kind(), Kind::LostNode);
 }

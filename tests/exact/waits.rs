@@ -4,12 +4,14 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 
 use flowkeep::ListMap;
+use flowkeep::flow::PathCount;
 use flowkeep::model::{self, Coverage};
 use flowkeep::report::{Kind, Violation};
-use flowkeep::sync::{Model, Mutex, UnsafeCell, Untracked};
+use flowkeep::sync::{Collector, Ghost, Model, Mutex, UnsafeCell, Untracked};
 
 pub struct Shared {
     pub words: [Untracked<u64, Model>; 3],
@@ -256,15 +258,25 @@ fn a_thread_may_poll_a_map() {
 
 #[test]
 fn a_new_threads_call_may_return_before_its_parents_begins() {
-    let coverage = model::exhaust(|| {
-        let map = Arc::new(ListMap::<u32, u32, Model>::audited());
-        let shared = map.clone();
-        let child = model::spawn(move || shared.contains_key(&1));
-        assert!(!map.contains_key(&2) && !child.join());
-        assert!(!map.contains_key(&3));
+    let orders = Rc::new(RefCell::new(BTreeSet::new()));
+    let seen = orders.clone();
+    let coverage = model::exhaust(move || {
+        let ghost = Arc::new(Ghost::<PathCount, Model>::new());
+        let collector = Collector::<u8, Model>::new(&*ghost);
+        // The search does not see this flag, which only tells the order that it chose.
+        let returned = Arc::new(AtomicBool::new(false));
+        let (shared, flag) = (ghost.clone(), returned.clone());
+        let child = model::spawn(move || {
+            drop(shared.operation());
+            flag.store(true, Relaxed);
+        });
+        let _pin = collector.pin();
+        seen.borrow_mut().insert(returned.load(Relaxed));
+        drop(ghost.operation());
+        child.join();
     });
-    // One call comes before the other, or they overlap.
-    assert_eq!(coverage.unwrap().executions, 3);
+    assert!(coverage.unwrap().complete);
+    assert_eq!(orders.take(), BTreeSet::from([false, true]));
 }
 
 #[test]
