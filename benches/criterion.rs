@@ -73,8 +73,8 @@ fn cells<K: Key>(
 
 fn all(criterion: &mut Criterion) {
     for size in [10_000, 1_000_000] {
-        cells::<u64>(criterion, "hash", size, maps::hash_maps());
-        cells::<u64>(criterion, "tree", size, maps::trees());
+        cells(criterion, "hash", size, maps::u64_hash_maps());
+        cells(criterion, "tree", size, maps::u64_trees());
     }
     cells::<String>(criterion, "hash", 200_000, maps::hash_maps());
     cells::<String>(criterion, "tree", 200_000, maps::trees());

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::keys::{self, Key, scatter};
 use super::maps::Map;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Ours,
     Peer,

@@ -183,30 +183,34 @@ map!(masstree::MassTree<u64> where K: Number, Self::new(), |map, key, value|
         sum
     };);
 
-/// `WordHashMap` and `HashMap`, beside each peer that is the fastest in some cell with `u64` keys.
-pub fn word_hash_maps() -> Vec<Contender<u64>> {
-    vec![
+/// The hash maps that take any key, and those that take only integers.
+pub fn u64_hash_maps() -> Vec<Contender<u64>> {
+    let mut maps = hash_maps();
+    maps.extend([
         contender::<u64, flowkeep::WordHashMap<u64, u64>>("WordHashMap", Role::Ours),
-        contender::<u64, flowkeep::HashMap<u64, u64, Hasher>>("HashMap", Role::Ours),
-        contender::<u64, dashmap::DashMap<u64, u64, Hasher>>("dashmap", Role::Peer),
-        contender::<u64, clashmap::ClashMap<u64, u64, Hasher>>("clashmap", Role::Peer),
         contender::<u64, leapfrog::LeapMap<u64, u64, Hasher>>("leapfrog", Role::Peer),
-        contender::<u64, scc::HashMap<u64, u64, Hasher>>("scc HashMap", Role::Peer),
-        contender::<u64, scc::HashIndex<u64, u64, Hasher>>("scc HashIndex", Role::Peer),
-    ]
+    ]);
+    maps.sort_by_key(|map| map.role);
+    maps
 }
 
-/// The same for `WordTreeMap` and `TreeMap`.
-pub fn word_trees() -> Vec<Contender<u64>> {
-    vec![
+/// The same of the ordered maps.
+pub fn u64_trees() -> Vec<Contender<u64>> {
+    let mut maps = trees();
+    maps.extend([
         contender::<u64, flowkeep::WordTreeMap<u64, u64>>("WordTreeMap", Role::Ours),
-        contender::<u64, flowkeep::TreeMap<u64, u64>>("TreeMap", Role::Ours),
-        contender::<u64, bplustree::BPlusTree<u64, u64>>("bplustree", Role::Peer),
         contender::<u64, arctic::ConcurrentMap<u64, u64>>("arctic-map", Role::Peer),
         contender::<u64, congee::Congee<usize, usize>>("congee", Role::Peer),
         contender::<u64, masstree::MassTree<u64>>("masstree", Role::Peer),
-        contender::<u64, RwLock<BTreeMap<u64, u64>>>("RwLock<BTreeMap>", Role::Peer),
-    ]
+    ]);
+    maps.sort_by_key(|map| map.role);
+    maps
+}
+
+/// Leaves out those that run on one thread only.
+pub fn concurrent<K>(mut maps: Vec<Contender<K>>) -> Vec<Contender<K>> {
+    maps.retain(|map| map.role != Role::Limit);
+    maps
 }
 
 #[path = "../../examples/give_up/tree.rs"]
@@ -225,8 +229,9 @@ pub fn two_give_up_trees() -> Vec<Contender<u64>> {
 
 pub fn hash_maps<K: Key>() -> Vec<Contender<K>> {
     vec![
-        contender::<K, flowkeep::HashMap<K, u64, Hasher>>("flowkeep", Role::Ours),
+        contender::<K, flowkeep::HashMap<K, u64, Hasher>>("HashMap", Role::Ours),
         contender::<K, dashmap::DashMap<K, u64, Hasher>>("dashmap", Role::Peer),
+        contender::<K, clashmap::ClashMap<K, u64, Hasher>>("clashmap", Role::Peer),
         contender::<K, scc::HashMap<K, u64, Hasher>>("scc HashMap", Role::Peer),
         contender::<K, scc::HashIndex<K, u64, Hasher>>("scc HashIndex", Role::Peer),
         contender::<K, papaya::HashMap<K, u64, Hasher>>("papaya", Role::Peer),
@@ -244,7 +249,7 @@ pub fn lock_maps<K: Key>() -> Vec<Contender<K>> {
 /// The two that take any key.
 pub fn two_trees<K: Key>() -> Vec<Contender<K>> {
     vec![
-        contender::<K, flowkeep::TreeMap<K, u64>>("flowkeep", Role::Ours),
+        contender::<K, flowkeep::TreeMap<K, u64>>("TreeMap", Role::Ours),
         contender::<K, bplustree::BPlusTree<K, u64>>("bplustree", Role::Peer),
     ]
 }
@@ -268,7 +273,7 @@ pub fn trees<K: Key + ferntree::OptimisticRead>() -> Vec<Contender<K>> {
 }
 
 pub fn lists() -> Vec<Contender<u64>> {
-    let ours = contender::<u64, flowkeep::ListMap<u64, u64>>("flowkeep", Role::Ours);
+    let ours = contender::<u64, flowkeep::ListMap<u64, u64>>("ListMap", Role::Ours);
     [ours].into_iter().chain(locked_and_skip_list()).collect()
 }
 

@@ -66,7 +66,7 @@ fn bytes(work: impl FnOnce()) -> isize {
 const SIZE: usize = 1_000_000;
 
 fn families() -> [(&'static str, Vec<Contender<u64>>); 2] {
-    [("hash", maps::hash_maps()), ("tree", maps::trees())]
+    [("hash", maps::u64_hash_maps()), ("tree", maps::u64_trees())]
 }
 
 /// The bytes of each map's first entry, by family.

@@ -8,6 +8,9 @@ use crate::harness::thread_counts;
 use crate::table::Table;
 
 pub const SLICE: Duration = Duration::from_millis(24);
+/// The sizes for `u64` keys, and the one for others.
+pub const SIZES: [usize; 2] = [10_000, 1_000_000];
+pub const MIDDLE: usize = 200_000;
 
 pub fn columns<K>(contenders: &[Contender<K>]) -> Vec<(&'static str, Role)> {
     contenders
@@ -104,6 +107,35 @@ fn growing<K: Key>(
                     time,
                 }
                 .rate()
+            })
+        });
+    }
+}
+
+/// Each step inserts a key that the map has never had, and removes its oldest.
+pub fn window<K: Key>(table: &mut Table<'_>, size: usize, mut contenders: Vec<Contender<K>>) {
+    let (columns, steps) = (columns(&contenders), size.max(100_000));
+    // A tree's keys rise, as timestamps do.
+    let number = match table.is_for_trees() {
+        true => std::convert::identity,
+        false => keys::scatter,
+    };
+    let keys =
+        |from: usize, count| Vec::from_iter((from as u64..).take(count).map(number).map(K::of));
+    let rounds = table
+        .options
+        .rounds
+        .div_ceil(if size < steps { 1 } else { 3 });
+    for threads in thread_counts() {
+        let cell = name::<K>(size, "window", threads);
+        table.cell(&cell, &columns, rounds, |column, round| {
+            let Contender { role, subject, .. } = &mut contenders[column];
+            (threads == 1 || *role != Role::Limit).then(|| {
+                if round == 0 {
+                    subject.fill(&keys(0, size), 1);
+                }
+                let keys = keys(round as usize * steps, size + steps);
+                subject.slide(&keys, size, threads).rate()
             })
         });
     }

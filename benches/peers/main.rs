@@ -16,10 +16,11 @@ mod harness;
 mod switching;
 mod table;
 mod uses;
-mod words;
 
 use std::process::ExitCode;
 
+use chart::Panel;
+use grid::{MIDDLE, SIZES};
 use harness::keys::{Reversed, Url};
 use harness::maps;
 use table::{Options, Table};
@@ -52,21 +53,35 @@ fn options() -> Result<Options, String> {
     Ok(options)
 }
 
+fn hash_maps(options: &Options) -> Vec<Panel> {
+    let mut table = Table::new("hash", options);
+    for size in SIZES {
+        grid::full(&mut table, size, maps::u64_hash_maps());
+        grid::window(&mut table, size, maps::u64_hash_maps());
+    }
+    let integers = table.finish();
+    let mut table = Table::new("hash", options);
+    grid::full(&mut table, MIDDLE, maps::hash_maps::<String>());
+    grid::window(&mut table, MIDDLE, maps::hash_maps::<String>());
+    chart::panels(integers, table.finish())
+}
+
+fn trees(options: &Options) -> Vec<Panel> {
+    let mut table = Table::new("tree", options);
+    for size in SIZES {
+        grid::full(&mut table, size, maps::u64_trees());
+    }
+    grid::window(&mut table, SIZES[0], maps::u64_trees());
+    let integers = table.finish();
+    let mut table = Table::new("tree", options);
+    grid::full(&mut table, MIDDLE, maps::trees::<String>());
+    chart::panels(integers, table.finish())
+}
+
 fn run() -> Result<(), String> {
     let options = &options()?;
     let firsts = footprint::first_entries();
-    let (mut hash, mut tree) = (Table::new("hash", options), Table::new("tree", options));
-    for size in [10_000, 1_000_000] {
-        grid::full(&mut hash, size, maps::hash_maps::<u64>());
-    }
-    grid::full(&mut hash, 200_000, maps::hash_maps::<String>());
-    let hash = hash.finish();
-    for size in [10_000, 1_000_000] {
-        grid::full(&mut tree, size, maps::trees::<u64>());
-    }
-    grid::full(&mut tree, 200_000, maps::trees::<String>());
-    let tree = tree.finish();
-    let [word_hash, word_tree] = words::all(options);
+    let panels = [hash_maps(options), trees(options)];
 
     let mut list = Table::new("list", options);
     [64, 1024]
@@ -74,12 +89,12 @@ fn run() -> Result<(), String> {
         .for_each(|size| grid::points(&mut list, size, &mut maps::lists()));
     list.finish();
     let mut keys = Table::new("keys", options);
-    grid::points(&mut keys, 200_000, &mut maps::two_trees::<(u32, u64)>());
-    grid::points(&mut keys, 200_000, &mut maps::two_trees::<Reversed>());
-    grid::points(&mut keys, 200_000, &mut maps::two_trees::<Url>());
+    grid::points(&mut keys, MIDDLE, &mut maps::two_trees::<(u32, u64)>());
+    grid::points(&mut keys, MIDDLE, &mut maps::two_trees::<Reversed>());
+    grid::points(&mut keys, MIDDLE, &mut maps::two_trees::<Url>());
     keys.finish();
     let mut paper = Table::new("paper", options);
-    grid::points(&mut paper, 200_000, &mut maps::two_give_up_trees());
+    grid::points(&mut paper, MIDDLE, &mut maps::two_give_up_trees());
     paper.finish();
     uses::all(options);
     switching::all(options);
@@ -88,11 +103,8 @@ fn run() -> Result<(), String> {
     let Some(file) = &options.chart else {
         return Ok(());
     };
-    std::fs::write(
-        file,
-        chart::draw(&[("HashMap", hash), ("TreeMap", tree), word_hash, word_tree]),
-    )
-    .map_err(|error| format!("cannot write {file}: {error}"))
+    std::fs::write(file, chart::draw(&panels))
+        .map_err(|error| format!("cannot write {file}: {error}"))
 }
 
 fn main() -> ExitCode {

@@ -14,10 +14,10 @@ use crate::table::{Options, Table};
 
 pub fn all(options: &Options) {
     let mut lock = Table::new("lock", options);
-    for size in [10_000, 1_000_000] {
+    for size in grid::SIZES {
         grid::full(&mut lock, size, maps::lock_maps::<u64>());
     }
-    grid::full(&mut lock, 200_000, maps::lock_maps::<String>());
+    grid::full(&mut lock, grid::MIDDLE, maps::lock_maps::<String>());
     lock.finish();
     guards(Table::new("guards", options));
     cursors(Table::new("cursor", options));

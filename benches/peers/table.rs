@@ -16,17 +16,22 @@ impl Options {
     }
 }
 
-/// For each peer, the geometric mean of flowkeep's ratios to it.
+/// For each peer, and then for each cell's best, the geometric mean of one map's ratios to it.
 pub type Means = Vec<(&'static str, f64)>;
+
+const BEST: &str = "each cell's best";
 
 pub struct Table<'a> {
     family: &'static str,
     pub options: &'a Options,
     columns: Vec<(&'static str, Role)>,
-    /// For each column, flowkeep's ratio to it in every cell so far.
-    ratios: Vec<Vec<f64>>,
-    /// Its ratio to the best peer of each.
-    to_best: Vec<f64>,
+    /// For each of our maps and each column, their ratio in every cell so far. One more column has
+    /// the ratios to the best peer.
+    ratios: Vec<Vec<Vec<f64>>>,
+}
+
+fn geometric_mean(ratios: &[f64]) -> f64 {
+    (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
 }
 
 fn median(values: impl Iterator<Item = f64>) -> f64 {
@@ -42,7 +47,6 @@ impl<'a> Table<'a> {
             options,
             columns: Vec::new(),
             ratios: Vec::new(),
-            to_best: Vec::new(),
         }
     }
 
@@ -54,7 +58,17 @@ impl<'a> Table<'a> {
         self.family.ends_with("tree")
     }
 
-    /// Measures and prints one cell. flowkeep is the first column. `measure` gives a column's rate
+    fn begin(&mut self, columns: &[(&'static str, Role)]) {
+        let ours = columns.iter().filter(|column| column.1 == Role::Ours);
+        self.columns = columns.to_vec();
+        self.ratios = vec![vec![Vec::new(); columns.len() + 1]; ours.clone().count()];
+        let names = columns.iter().map(|column| column.0.to_string());
+        let names = Vec::from_iter(names.chain(ours.map(|ours| format!("{} / best", ours.0))));
+        let (family, rule) = (self.family, " --- |".repeat(names.len() + 1));
+        println!("\n| {family} (Mops/s) | {} |\n|{rule}", names.join(" | "));
+    }
+
+    /// Measures and prints one cell. Our maps are the first columns. `measure` gives a column's rate
     /// in a round, or `None` if it takes no part.
     pub fn cell(
         &mut self,
@@ -67,14 +81,7 @@ impl<'a> Table<'a> {
             return;
         }
         if self.columns.is_empty() {
-            (self.columns, self.ratios) = (columns.to_vec(), vec![Vec::new(); columns.len()]);
-            let names: Vec<_> = columns.iter().map(|column| column.0).collect();
-            println!(
-                "\n| {} (Mops/s) | {} | to best peer |\n|{}",
-                self.family,
-                names.join(" | "),
-                " --- |".repeat(names.len() + 2)
-            );
+            self.begin(columns);
         }
         let mut rates = vec![Vec::new(); columns.len()];
         for round in 0..rounds {
@@ -83,62 +90,50 @@ impl<'a> Table<'a> {
                 rates[column].extend(measure(column, round as u64));
             }
         }
-        let (mut row, mut worst) = (format!("| {cell} |"), f64::INFINITY);
-        for (column, own) in rates.iter().enumerate() {
-            if own.is_empty() {
-                row += " |";
-                continue;
-            }
-            let (rate, ratio) = (
-                median(own.iter().copied()),
-                median(rates[0].iter().zip(own).map(|(ours, theirs)| ours / theirs)),
-            );
-            row += &format!(
-                " {rate:.*} |",
-                if rate < 1.0 {
-                    2
-                } else {
-                    usize::from(rate < 20.0)
-                }
-            );
-            self.ratios[column].push(ratio);
-            worst = if columns[column].1 == Role::Peer {
-                worst.min(ratio)
-            } else {
-                worst
+        let mut row = format!("| {cell} |");
+        for own in &rates {
+            row += &match (!own.is_empty()).then(|| median(own.iter().copied())) {
+                None => " |".into(),
+                Some(rate @ ..1.0) => format!(" {rate:.2} |"),
+                Some(rate @ ..20.0) => format!(" {rate:.1} |"),
+                Some(rate) => format!(" {rate:.0} |"),
             };
         }
-        self.to_best.push(worst);
-        println!("{row} {worst:.2} |");
+        for (ours, ratios) in rates.iter().zip(&mut self.ratios) {
+            let mut to_best = f64::INFINITY;
+            for (column, theirs) in rates.iter().enumerate().filter(|it| !it.1.is_empty()) {
+                let ratio = median(ours.iter().zip(theirs).map(|(ours, theirs)| ours / theirs));
+                ratios[column].push(ratio);
+                if columns[column].1 == Role::Peer {
+                    to_best = to_best.min(ratio);
+                }
+            }
+            ratios[columns.len()].push(to_best);
+            row += &format!(" {to_best:.2} |");
+        }
+        println!("{row}");
     }
 
-    /// Prints the geometric means, and returns those of the peers.
-    pub fn finish(self) -> Means {
-        let mean = |ratios: &Vec<f64>| {
-            (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
-        };
-        let means: Vec<_> = self.ratios.iter().map(mean).collect();
-        if self.ratios.first().is_some_and(|cells| cells.len() > 1) {
-            let shown: String = means[1..]
-                .iter()
-                .map(|mean| {
-                    if mean.is_nan() {
-                        " |".into()
-                    } else {
-                        format!(" **{mean:.2}x** |")
-                    }
-                })
-                .collect();
-            println!(
-                "| **flowkeep's ratio, geometric mean** | |{shown} **{:.2}x** |",
-                mean(&self.to_best)
-            );
+    /// Prints the geometric means, and returns them for each of our maps.
+    pub fn finish(self) -> Vec<(&'static str, Means)> {
+        let mut all = Vec::new();
+        for (index, ratios) in self.ratios.iter().enumerate() {
+            let (name, count) = (self.columns[index].0, self.columns.len());
+            let means = Vec::from_iter(ratios.iter().map(|ratios| geometric_mean(ratios)));
+            let shown = |mean: f64, is_shown: bool| match is_shown && !mean.is_nan() {
+                true => format!(" **{mean:.2}x** |"),
+                false => " |".into(),
+            };
+            let others = (0..count).map(|column| shown(means[column], column != index));
+            let best = (0..self.ratios.len()).map(|ours| shown(means[count], ours == index));
+            if ratios[count].len() > 1 {
+                let row = String::from_iter(others.chain(best));
+                println!("| **{name}'s ratio, geometric mean** |{row}");
+            }
+            let named = self.columns.iter().copied().chain([(BEST, Role::Peer)]);
+            let peers = named.zip(means).filter(|it| it.0.1 == Role::Peer);
+            all.push((name, peers.map(|((peer, _), mean)| (peer, mean)).collect()));
         }
-        self.columns
-            .into_iter()
-            .zip(means)
-            .filter(|((_, role), _)| *role == Role::Peer)
-            .map(|((name, _), mean)| (name, mean))
-            .collect()
+        all
     }
 }

@@ -1,7 +1,6 @@
 //! Uses beside the grid: batched lookups, skew, word count, crowded cores and an order book.
 
 use std::collections::BTreeMap;
-use std::hint::black_box;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
@@ -14,81 +13,21 @@ use crate::harness::{cores, keys, thread_counts};
 use crate::table::{Options, Table};
 
 pub fn all(options: &Options) {
-    get_many(Table::new("get_many", options));
-    let mut skew = Table::new("skew", options);
-    let mut crowd = Table::new("crowd", options);
-    for size in [10_000, 1_000_000] {
-        grid::filled(
-            &mut skew,
-            size,
-            &mut maps::hash_maps::<u64>()[..5],
-            &[Workload::SkewedRead],
-            &[cores()],
-        );
-    }
-    skew.finish();
-    for size in [10_000, 1_000_000] {
-        grid::filled(
-            &mut crowd,
-            size,
-            &mut maps::hash_maps::<u64>()[..5],
-            &[Workload::ReadHeavy],
-            &[4 * cores()],
-        );
-    }
-    crowd.finish();
-    let mut crowd = Table::new("crowd-tree", options);
-    for size in [10_000, 1_000_000] {
-        grid::filled(
-            &mut crowd,
-            size,
-            &mut maps::trees::<u64>()[..6],
-            &[Workload::ReadHeavy],
-            &[4 * cores()],
-        );
-    }
-    crowd.finish();
+    let (hash, tree) = (maps::u64_hash_maps, maps::u64_trees);
+    let one = |family, maps: fn() -> _, workload, threads: &[usize]| {
+        let mut table = Table::new(family, options);
+        for size in grid::SIZES {
+            let maps = &mut maps::concurrent(maps());
+            grid::filled(&mut table, size, maps, &[workload], threads);
+        }
+        table.finish();
+    };
+    one("get_many", hash, Workload::Many, &thread_counts());
+    one("skew", hash, Workload::SkewedRead, &[cores()]);
+    one("crowd", hash, Workload::ReadHeavy, &[4 * cores()]);
+    one("crowd-tree", tree, Workload::ReadHeavy, &[4 * cores()]);
     word_count(Table::new("words", options));
     order_book(Table::new("book", options));
-}
-
-/// Ours looks up 512 keys to a call. The peers have no such call, and do as in the grid.
-fn get_many(mut table: Table<'_>) {
-    const SIZE: usize = 1_000_000;
-    let cell = |threads: usize| format!("u64 {SIZE} read {threads}t");
-    if !thread_counts()
-        .into_iter()
-        .any(|threads| table.wants(&cell(threads)))
-    {
-        return;
-    }
-    let (keys, stream) = (
-        keys::scattered::<u64>(SIZE),
-        Workload::Read.stream::<u64>(SIZE),
-    );
-    let ours: flowkeep::HashMap<u64, u64, Hasher> = keys.iter().map(|&key| (key, 1)).collect();
-    let peers = &mut maps::hash_maps::<u64>()[..5];
-    peers[1..]
-        .iter_mut()
-        .for_each(|peer| _ = peer.subject.fill(&keys, 1));
-    let burst = |keys: &[u64], _| _ = black_box(ours.pin().get_many(keys).flatten().sum::<u64>());
-    for threads in thread_counts() {
-        table.cell(
-            &cell(threads),
-            &grid::columns(peers),
-            table.options.rounds,
-            |column, round| {
-                let run = match column {
-                    0 => timed(&stream, 512, threads, SLICE, round, &burst),
-                    _ => peers[column]
-                        .subject
-                        .run(Workload::Read, &stream, threads, SLICE, round),
-                };
-                Some(run.rate())
-            },
-        );
-    }
-    table.finish();
 }
 
 /// Counts words of a Zipf-distributed text in atomic counters, making a `String` only for a new word.
@@ -118,7 +57,7 @@ fn word_count(mut table: Table<'_>) {
         }
     };
     for threads in thread_counts() {
-        let columns = [("flowkeep", Role::Ours), ("dashmap", Role::Peer)];
+        let columns = [("HashMap", Role::Ours), ("dashmap", Role::Peer)];
         table.cell(
             &format!("count {threads}t"),
             &columns,
@@ -169,7 +108,7 @@ fn trade(insert: impl Fn(Order), cancel: impl Fn(&Order), fill_below: impl Fn(u3
 }
 
 fn order_book(mut table: Table<'_>) {
-    let columns = [("flowkeep", Role::Ours), ("Mutex<BTreeMap>", Role::Peer)];
+    let columns = [("TreeMap", Role::Ours), ("Mutex<BTreeMap>", Role::Peer)];
     table.cell(
         "orders 10000 1t",
         &columns,
