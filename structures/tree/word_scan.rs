@@ -47,9 +47,10 @@ impl<'a, M: Mode> WordScan<'a, M> {
     #[inline(never)]
     fn refill<const FRONT: bool>(&mut self) -> Option<usize> {
         let end = if FRONT { End::Front } else { End::Back };
-        // SAFETY: a cursor keeps no pointer to the access itself, only to nodes that its pin keeps alive.
-        let tree = unsafe { &*std::ptr::from_ref(&self.access) };
         while !self.is_all_claimed {
+            // SAFETY: a cursor keeps no pointer to the access itself, only to nodes that its pin keeps alive.
+            // The reference is made afresh in each turn, since `claim` borrows all of the scan.
+            let tree = unsafe { &*std::ptr::from_ref(&self.access) };
             let cursor = &mut self.cursors[end as usize];
             let is_first = cursor.leaf.is_none();
             if is_first {
