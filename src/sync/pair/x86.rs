@@ -42,7 +42,7 @@ impl Real {
 
     #[inline(always)]
     pub fn compare_and_swap(&self, old: [u64; 2], new: [u64; 2]) -> bool {
-        let swapped: u8;
+        let rax: u64;
         // SAFETY: the cell is aligned to 16 bytes, and a processor that lacks the instruction traps.
         // `rbx` cannot be an operand, so it is borrowed and put back. Every operand has a named
         // register, since the compiler might otherwise choose `rbx` for one.
@@ -54,8 +54,7 @@ impl Real {
                 "mov rbx, r8",
                 "sete al",
                 in("rdi") self.0.get(),
-                in("rax") old[0],
-                lateout("al") swapped,
+                inout("rax") old[0] => rax,
                 inout("rdx") old[1] => _,
                 in("rsi") new[0],
                 out("r8") _,
@@ -63,7 +62,7 @@ impl Real {
                 options(nostack),
             );
         }
-        swapped != 0
+        rax as u8 != 0
     }
 
     #[inline(always)]
