@@ -47,11 +47,11 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         if M::AUDITED {
             // The ledger must hear of the pin's end in a panic too.
             std::mem::forget(leave);
-            return f(&Pin::of(raw));
+            return f(&Pin::of(ManuallyDrop::into_inner(raw)));
         }
         // A pin that an unwind could drop would have to be in memory all along. An unwind collects
         // nothing, so it is enough to leave the local.
-        let pin = ManuallyDrop::new(Pin::of(raw));
+        let pin = Pin::undropped(raw);
         let result = f(&pin);
         std::mem::forget(leave);
         ManuallyDrop::into_inner(pin).raw.finish(true);
@@ -66,12 +66,17 @@ impl<'a, T, M: Mode> Pin<'a, T, M> {
         }
     }
 
+    #[inline(always)]
+    fn undropped(raw: ManuallyDrop<RawPin<'a, M>>) -> ManuallyDrop<Self> {
+        ManuallyDrop::new(Pin::of(ManuallyDrop::into_inner(raw)))
+    }
+
     /// Runs `f` on a copy of this pin. A rare path that is not inlined takes its pin so, and the common
     /// path can then keep the pin in registers.
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[doc(hidden)]
     pub fn aside<R>(&self, f: impl FnOnce(&Self) -> R) -> R {
-        let twin = ManuallyDrop::new(Pin::of(self.raw.twin()));
+        let twin = Pin::undropped(self.raw.twin());
         let result = f(&twin);
         self.raw.absorb(&twin.raw);
         result

@@ -3,6 +3,7 @@
 
 use std::alloc::Layout;
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -83,13 +84,14 @@ impl<'a, M: Mode> RawPin<'a, M> {
     }
 
     /// A pin, if the thread can enter its local at once. Otherwise `new_slowly` must follow.
+    /// Either the pin ends or the guard is dropped, and never both.
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
-    pub fn new_quickly(heap: &'a Heap<M>) -> Option<(Self, Leave<'a, M>)> {
+    pub fn new_quickly(heap: &'a Heap<M>) -> Option<(ManuallyDrop<Self>, Leave<'a, M>)> {
         M::tick();
         let local = Some(heap.epochs.enter()?);
         Some((
-            Self::begun(heap, None, local, (Duties::NONE, false)),
+            ManuallyDrop::new(Self::begun(heap, None, local, (Duties::NONE, false))),
             Leave(local),
         ))
     }
@@ -135,15 +137,15 @@ impl<'a, M: Mode> RawPin<'a, M> {
 
     /// A copy that holds nothing of its own, and must never end. It is good for as long as this pin is.
     #[inline(always)]
-    pub fn twin(&self) -> Self {
-        RawPin {
+    pub fn twin(&self) -> ManuallyDrop<Self> {
+        ManuallyDrop::new(RawPin {
             local: self.local.clone(),
             duties: Cell::new(Duties::NONE),
             hunch: self.hunch.clone(),
             within: Maybe::new(|| self.within()),
             thread: Maybe::new(|| self.thread.get().copied().unwrap_or_default()),
             ..*self
-        }
+        })
     }
 
     /// A pin is not `Sync`, but a model's threads share one real thread, so no bound keeps a pin
@@ -329,7 +331,7 @@ impl<'a, M: Mode> RawPin<'a, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn finish(self, collects: bool) {
         // SAFETY: the pin is going, and each reference that it gave borrows it.
-        unsafe { std::mem::ManuallyDrop::new(self).end(collects) }
+        unsafe { ManuallyDrop::new(self).end(collects) }
     }
 
     /// # Safety

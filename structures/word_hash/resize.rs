@@ -123,7 +123,8 @@ impl<M: Mode> Raw<M> {
                 _ => "widen",
             };
             let new = new.succeed(table, old, self.collector.count());
-            if self.publish(pin, "publish", old, new) {
+            // SAFETY: `old` is from `if_root`.
+            if unsafe { self.publish(pin, "publish", old, new) } {
                 self.ghost.reached(path);
             }
         }
@@ -150,7 +151,8 @@ impl<M: Mode> Raw<M> {
                 false => shape.widened(),
             };
         };
-        if self.publish(pin, "compact", old, new) {
+        // SAFETY: `old` is from `if_root`.
+        if unsafe { self.publish(pin, "compact", old, new) } {
             // SAFETY: this thread's swap removed the only pointer to it.
             unsafe { retire_table(self, pin, old) };
         }
@@ -158,14 +160,18 @@ impl<M: Mode> Raw<M> {
     }
 
     /// Makes `new` the root in place of `old`, which leaves the map unless `new` points to it.
-    fn publish(
+    ///
+    /// # Safety
+    ///
+    /// `old` was the root at some time under `pin`.
+    unsafe fn publish(
         &self,
         pin: &PinOf<'_, Self>,
         step: &'static str,
         old: *mut Table<M>,
         new: Table<M>,
     ) -> bool {
-        // SAFETY: the caller found `old` to be the root under this pin.
+        // SAFETY: the caller's promise.
         let dropped = new.old.peek().is_null().then(|| unsafe { &*old });
         let leaving = (dropped.into_iter()).flat_map(|old| old.nodes().chain([old.into()]));
         let new = pin.alloc_box(new);
