@@ -242,6 +242,9 @@ impl<M: Mode> Table<M> {
     ///
     /// It has no branch. A line is filled from its first slot on, so its first empty slot comes after as
     /// many as are bound, and its last slot tells whether it has room.
+    ///
+    /// Beside a writer it may see one head empty and a later one bound. The count then names a slot that is
+    /// bound by now, and so is either the key's or sends `search_on` through the line again.
     #[inline(always)]
     fn search_line<const FIRST: bool>(line: &[Slot<M>], hash: u64) -> (&Slot<M>, Head) {
         let (mut heads, last) = ([Head(0); 3], Self::LINE - 1);

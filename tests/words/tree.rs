@@ -76,6 +76,36 @@ fn a_tree_of_four_levels_is_scanned_and_thinned_from_both_ends() {
     assert!(map.keys().eq((0..1_000).chain(149_000..150_000)));
 }
 
+/// Only a tree of four levels has its full leaves spill, and only if its keys come in no order.
+#[test]
+fn leaves_that_spill_beside_a_scan_lose_no_pair() {
+    const FIRST: u64 = 130_000;
+    const ALL: u64 = 200_000;
+    let key = |number: u64| number.wrapping_mul(0x9e37_79b9_7f4a_7c15).swap_bytes();
+    let map: Map<u64, u64> = (0..FIRST).map(|number| (key(number), number)).collect();
+    let count_below = |end: u64| {
+        let (mut last, mut count) = (None, 0);
+        for (found, number) in &map {
+            assert!(found == key(number) && last.replace(found) < Some(found));
+            count += u64::from(number < end);
+        }
+        count
+    };
+    std::thread::scope(|scope| {
+        let writers = [FIRST, FIRST + 1].map(|start| {
+            let (map, numbers) = (&map, (start..ALL).step_by(2));
+            scope.spawn(move || numbers.for_each(|number| _ = map.insert(key(number), number)))
+        });
+        while !writers.iter().all(|writer| writer.is_finished()) {
+            assert_eq!(count_below(FIRST), FIRST);
+        }
+    });
+    assert_eq!(count_below(ALL), ALL);
+    assert!((0..ALL).all(|number| map.get(key(number)) == Some(number)));
+    #[cfg(feature = "audit")]
+    assert_eq!({ map }.audit().unwrap().entries, ALL as usize);
+}
+
 #[test]
 fn no_two_pops_get_the_same_pair() {
     let map: &Map<u64, u64> = &(0..20_000).map(|key| (key, key)).collect();
