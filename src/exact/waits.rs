@@ -174,24 +174,18 @@ impl Trail {
             return None;
         }
         let (visits, end) = (&self.visits, self.visits.len());
-        (1..=burst / ROUNDS).find_map(|period| {
+        let (period, start) = (1..=burst / ROUNDS).find_map(|period| {
             let repeats = |&at: &usize| visits[at].repeats_as(&visits[at + period]);
             let start = (0..end - period).rev().take_while(repeats).last()?;
-            if end - start < ROUNDS * period {
-                return None;
-            }
-            // A round begins with a read of a word that every round reads, and so not with an unlock.
-            let polls = |&at: &usize| {
-                visits[at].value.is_some() && visits[at].word == visits[at + period].word
-            };
-            let start = (start..start + period).find(polls)?;
-            let rounds = (start + period..end).step_by(period);
-            let steps = rounds.filter(|&at| at > end - burst);
-            Some((
-                period,
-                steps.map(|at| visits[at].step).collect(),
-                visits[start].site,
-            ))
-        })
+            (end - start >= ROUNDS * period).then_some((period, start))
+        })?;
+        // A round begins with a read of a word that every round reads, and so not with an unlock.
+        let polls =
+            |&at: &usize| visits[at].value.is_some() && visits[at].word == visits[at + period].word;
+        let start = (start..start + period).find(polls)?;
+        let rounds = (start + period..end).step_by(period);
+        let steps = rounds.filter(|&at| at > end - burst);
+        let steps = steps.map(|at| visits[at].step).collect();
+        Some((period, steps, visits[start].site))
     }
 }

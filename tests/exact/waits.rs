@@ -125,6 +125,16 @@ fn a_wait_that_cannot_end_is_a_violation() {
 }
 
 #[test]
+fn a_loop_that_reads_nothing_is_stopped() {
+    let violation = search(1, |_, _| {
+        loop {
+            flowkeep::mock::thread::yield_now();
+        }
+    });
+    assert_eq!(violation.unwrap_err().kind(), Kind::NoProgress);
+}
+
+#[test]
 fn the_only_thread_cannot_wait() {
     let violation = model::exhaust(|| {
         let flag = Untracked::<bool, Model>::new(false);
