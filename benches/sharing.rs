@@ -70,11 +70,7 @@ macro_rules! rows {
         let (_, removals) = row(concat!($name, " removal"), &|key| {
             _ = map.pin().remove(&(key % KEYS))
         });
-        assert_eq!(reads, 0.0, "a read writes to a shared line");
-        assert!(
-            growth.max(overwrites).max(removals) < 1000.0 / 8.0,
-            "writes keep coming back to one line"
-        );
+        (reads, growth.max(overwrites).max(removals))
     }};
 }
 
@@ -82,6 +78,15 @@ fn main() {
     println!(
         "| of 1,000 calls | writes to shared lines | to the busiest one |\n| --- | --- | --- |"
     );
-    rows!("hash", HashMap::<u64, u64, RandomState, Counted>::audited());
-    rows!("tree", TreeMap::<u64, u64, Counted>::audited());
+    let maps = [
+        rows!("hash", HashMap::<u64, u64, RandomState, Counted>::audited()),
+        rows!("tree", TreeMap::<u64, u64, Counted>::audited()),
+    ];
+    for (reads, busiest) in maps {
+        assert_eq!(reads, 0.0, "a read writes to a shared line");
+        assert!(
+            busiest < 1000.0 / 8.0,
+            "writes keep coming back to one line"
+        );
+    }
 }
