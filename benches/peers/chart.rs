@@ -9,7 +9,7 @@ const STYLE: &str = "text{font:13px sans-serif;fill:#1f2328}.title{font-weight:6
     @media(prefers-color-scheme:dark){text{fill:#e6edf3}.page{fill:#0d1117}.bar{fill:#4c8fe0}.level{stroke:#e6edf3}}";
 
 /// The pixels for the peers' names, a panel, a row, and a ratio of one.
-const NAMES: usize = 140;
+const NAMES: usize = 156;
 const PANEL: usize = 220;
 const ROW: usize = 22;
 const UNIT: f64 = 55.0;
@@ -65,7 +65,7 @@ pub fn draw(families: &[Vec<Panel>]) -> String {
     let (cores, width, height) = (crate::harness::cores(), NAMES + 3 * PANEL, y + ROW + 12);
     _ = writeln!(
         body,
-        r#"<text x="12" y="{}">flowkeep's throughput as a multiple of each peer's: geometric means on {cores} cores. The dashed line is a tie.</text>"#,
+        r#"<text x="12" y="{}">flowkeep's throughput as a multiple of each peer's: geometric means on {cores} cores. Dashes mark a tie; bars stop at 3x.</text>"#,
         y + ROW
     );
     format!(

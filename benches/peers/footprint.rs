@@ -111,6 +111,12 @@ pub fn all(options: &Options, firsts: Firsts) {
             let subject = &mut contender.subject;
             let each = bytes(|| _ = subject.fill(&keys, 1)) as f64 / SIZE as f64;
             let tail = tail(|| subject.latencies(&keys));
+            // A peer's shared collector can free more than its first entry takes.
+            let one = if one < 0 {
+                String::new()
+            } else {
+                one.to_string()
+            };
             println!("| {} | {each:.1} | {one} | {tail} |", contender.name);
         }
         let idle = tail(|| (0..SIZE).map(|_| spin()).collect());
