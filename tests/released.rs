@@ -103,6 +103,25 @@ mod with_model {
     }
 }
 
+#[cfg(feature = "model")]
+const _: () = {
+    const fn crosses_a_catch<T: std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    crosses_a_catch::<flowkeep::model::JoinHandle<std::cell::Cell<u8>>>();
+};
+
+/// These are hidden from the docs, and so from cargo-semver-checks.
+mod tuning_calls {
+    use std::cell::Cell;
+
+    use flowkeep::sync::{AtomicU64, Pin, Plain};
+
+    type Pinned = Pin<'static, u8, Plain>;
+    const _: fn(&Pinned) = Pin::hurry;
+    const _: fn(&Pinned) -> &Cell<bool> = Pin::hunch;
+    const _: fn(&Pinned, isize, usize) -> Option<isize> = Pin::tally;
+    const _: fn(usize, u64) -> [AtomicU64<Plain>; 2] = AtomicU64::array;
+}
+
 #[cfg(feature = "cli")]
 mod with_cli {
     mod model_maps {

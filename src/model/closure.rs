@@ -259,6 +259,10 @@ struct Life {
 #[must_use = "a model must join its threads"]
 pub struct JoinHandle<T>(Thread<T>, Option<Life>);
 
+// A handle can only be joined, so a panic leaves nothing of it half changed.
+impl<T> std::panic::UnwindSafe for JoinHandle<T> {}
+impl<T> std::panic::RefUnwindSafe for JoinHandle<T> {}
+
 impl<T> JoinHandle<T> {
     /// Waits for the thread's result. If it panics, the whole execution ends.
     #[track_caller]
