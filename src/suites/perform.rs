@@ -25,10 +25,13 @@ pub(super) fn perform(structure: Structure, pin: &dyn Pin, op: Op, keys: &[u32])
             outcome.upsert(pin, op)
         }
         Verb::GetKeyValue | Verb::RemoveEntry => outcome.entry(pin, op),
-        Verb::FetchAdd => outcome.saw(
-            MapOp::TryInsert(op.args[0], Id::SUM),
-            pin.fetch_add(op.args[0]),
-        ),
+        Verb::FetchAdd => {
+            let old = pin.fetch_add(op.args[0]);
+            outcome.saw(
+                MapOp::Insert(op.args[0], old.unwrap_or(Id::ZERO).plus(1)),
+                old,
+            )
+        }
         Verb::Retain => outcome.retain(op.args[0], keys, &|ask| pin.retain(ask)),
         Verb::Clear => {
             pin.clear();
@@ -199,7 +202,7 @@ impl Outcome {
 
     /// Without their keys they tell the history nothing. The ghost judges the scan behind them.
     fn values(&mut self, values: Vec<Id>, keys: &[u32]) -> Answer {
-        let is_new = |(at, id): (usize, &Id)| *id == Id::SUM || !values[..at].contains(id);
+        let is_new = |(at, id): (usize, &Id)| id.is_sum() || !values[..at].contains(id);
         let once_each = values.len() <= keys.len() && values.iter().enumerate().all(is_new);
         self.require(once_each, Kind::Scan, "gives a value twice");
         Answer::Count(values.len())

@@ -16,8 +16,20 @@ impl Id {
     /// What a history holds for a call that shows only that the key has some value.
     pub const SOME: Id = Id(usize::MAX);
 
-    /// The value that a word map's `fetch_add` gives a key that has none. Adding leaves a value's `Id` as it is.
-    pub const SUM: Id = Id(usize::MAX - 1);
+    /// The bits from this one up count how often a word map's `fetch_add` has added to the value.
+    const ADDED: usize = 1 << 20;
+
+    /// What `fetch_add` adds to if its key has no value.
+    pub const ZERO: Id = Id(Id::ADDED - 1);
+
+    pub fn plus(self, additions: usize) -> Id {
+        Id(self.0 + additions * Id::ADDED)
+    }
+
+    /// Whether it has come of `fetch_add` alone, so that two keys may have it.
+    pub fn is_sum(self) -> bool {
+        self.0 % Id::ADDED == Id::ZERO.0
+    }
 
     pub fn drops(self) -> u8 {
         DROPS.with_borrow(|drops| drops.get(self.0).copied().unwrap_or(0))
@@ -37,7 +49,8 @@ impl fmt::Debug for Id {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Id::SOME => f.write_str("_"),
-            Id::SUM => f.write_str("sum"),
+            Id::ZERO => f.write_str("0"),
+            Id(bits @ Id::ADDED..) => write!(f, "{:?}+{}", Id(bits % Id::ADDED), bits / Id::ADDED),
             Id(index) => write!(f, "v{}", index + 1),
         }
     }

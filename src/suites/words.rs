@@ -42,12 +42,15 @@ impl<T> Words<T> {
     }
 
     fn id(&self, word: u64) -> Id {
+        let additions = (word / ADDEND) as usize;
         let Some(index) = (word % ADDEND).checked_sub(1) else {
-            return Id::SUM;
+            return Id::ZERO.plus(additions);
         };
         let payload = self.payloads.borrow().get(index as usize).cloned();
         // SAFETY: a payload never changes.
-        (payload.expect("the map gives the values that it was given")).with(|id| unsafe { *id })
+        let id = (payload.expect("the map gives the values that it was given"))
+            .with(|id| unsafe { *id });
+        id.plus(additions)
     }
 
     fn items(&self, pairs: impl IntoIterator<Item = (u64, u64)>) -> Vec<Item> {
