@@ -201,6 +201,7 @@ impl<D: Default, M: Mode> Epochs<D, M> {
             // Release hands those unpins on to the Acquire in `horizon`.
             _ = (shared.generation).compare_exchange(generation, generation + 1, Release, Relaxed);
         }
+        self.check_time();
     }
 
     /// Moves time on as far as the open pins allow, and returns the horizon. With no pin and no
@@ -236,6 +237,7 @@ impl<D: Default, M: Mode> Epochs<D, M> {
         fence::<M>();
         // SAFETY: the caller's promise.
         let passed = self.roster().map(|it| unsafe { it.pass(generation, own) });
+        self.check_time();
         generation.saturating_sub(1).min(passed.unwrap_or(u64::MAX))
     }
 
@@ -253,6 +255,18 @@ impl<D: Default, M: Mode> Epochs<D, M> {
     /// Runs `f`, unless the running thread is inside this call already.
     pub fn unless_nested(&self, f: &mut dyn FnMut()) {
         self.threads.unless_nested(f);
+    }
+
+    /// Whether no local is counted as on its way in or out, as must be so once nothing is pinned.
+    pub fn is_settled(&mut self) -> bool {
+        // SAFETY: a roster lives as long as `self`.
+        let roster = unsafe { self.roster.peek().as_ref() };
+        roster.is_none_or(|it| {
+            it.dormant
+                .transfers
+                .peek()
+                .is_multiple_of(counts::Dormant::<M>::ENDED)
+        })
     }
 
     /// Every local's data. Nothing is pinned any more.

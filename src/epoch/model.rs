@@ -9,7 +9,7 @@ use std::thread::{self, ThreadId};
 
 pub(super) use stand_in::stand_in;
 
-use super::tenant::Numbers;
+use super::tenant::{Numbers, Tenant};
 use super::thread::Thread;
 use super::{Counter, word};
 use crate::mode::Mode;
@@ -33,6 +33,9 @@ pub(super) struct ModelThreads<M: Mode> {
     /// The real thread of that execution, which is then the only one let in.
     real: ThreadId,
     summary: Option<Summary<M>>,
+    /// Each tenant that a thread has been, and the greatest generation and `passed` that have been seen.
+    tenants: RefCell<Vec<Tenant>>,
+    time: Cell<[u64; 2]>,
 }
 
 pub(super) struct ModelThread {
@@ -61,11 +64,29 @@ impl<M: Mode> ModelThreads<M> {
             threads: RefCell::default(),
             home: UnsafeCell::new(()),
             real: thread::current().id(),
+            tenants: RefCell::default(),
+            time: Cell::default(),
             summary: (!word::is_searched()).then(|| Summary {
                 unpins: [(); WORDS].map(|()| Untracked::new(0)),
                 entries: [(); WORDS].map(|()| Untracked::new(0)),
             }),
         }
+    }
+
+    /// The running thread's number. No thread before it may have been the same tenant.
+    pub fn take_number(&self) -> Tenant {
+        let own = &self.current().thread.tenant;
+        let is_new = own.get() == Tenant::NONE;
+        let tenant = self.numbers.keep_in(own);
+        if is_new {
+            let mut tenants = self.tenants.borrow_mut();
+            assert!(
+                !tenants.contains(&tenant),
+                "two threads are the same tenant"
+            );
+            tenants.push(tenant);
+        }
+        tenant
     }
 
     pub fn current(&self) -> &ModelThread {

@@ -59,7 +59,7 @@ pub(super) struct Roster<D, M: Mode> {
     /// The newest generation that has a ticket. Relaxed: it only spares a second ticket.
     issued: Word<u64, M>,
     /// No guard is left that could see garbage with a stamp below this.
-    passed: Word<u64, M>,
+    pub passed: Word<u64, M>,
     /// Which block the next eviction looks at. Relaxed: it only shares out the work.
     turn: Word<u64, M>,
     pub dormant: Dormant<M>,

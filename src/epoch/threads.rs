@@ -82,7 +82,7 @@ impl<M: Mode> Threads<M> {
     /// The running thread's number, which it takes now if it has none, unless it is exiting.
     pub fn take_number(&self) -> Option<Tenant> {
         let tenant = match self.model() {
-            Some(model) => model.numbers.keep_in(&model.current().thread.tenant),
+            Some(model) => model.take_number(),
             None => AT_EXIT.try_with(|own| NUMBERS.keep_in(&own.0)).ok()?,
         };
         self.with(|thread| thread.tenant.set(tenant))?;

@@ -23,6 +23,7 @@ pub(super) struct Borrowed<'a, M: Mode> {
 impl<M: Mode> Heap<M> {
     /// The cache of `own`, which the running thread has entered, or else the collector's.
     pub fn cache<'a>(&'a self, own: Option<&'a Local<M>>) -> Borrowed<'a, M> {
+        own.inspect(|local| local.data.uses.touch());
         let mut cache = own.map_or(null_mut(), |local| local.data.cache.replace(null_mut()));
         if cache.is_null() {
             cache = self.take_common_cache();

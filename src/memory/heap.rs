@@ -14,7 +14,7 @@ use super::cache::Cache;
 use super::pages::MOST_SLOTS;
 use super::pool::Pool;
 use super::raw::{Shape, allocate, poison};
-use crate::epoch::{self, Counter, Epochs, Evict, Notes, Queue, Word};
+use crate::epoch::{self, Counter, Epochs, Evict, Notes, Queue, RaceCell, Word};
 use crate::mode::Mode;
 
 pub(super) type Local<M> = epoch::Local<LocalData<M>, M>;
@@ -37,6 +37,7 @@ pub(super) struct LocalData<M: Mode> {
     /// How many more pins end before one collects.
     pub countdown: Cell<i32>,
     pub notes: Notes,
+    pub uses: RaceCell<M>,
 }
 
 impl<M: Mode> Default for LocalData<M> {
@@ -45,6 +46,7 @@ impl<M: Mode> Default for LocalData<M> {
             cache: Cell::new(null_mut()),
             countdown: Cell::new(0),
             notes: Notes::default(),
+            uses: RaceCell::default(),
         }
     }
 }
@@ -177,8 +179,11 @@ impl<M: Mode> Heap<M> {
 
     /// Shares out the caches of idle threads, and returns how many threads that was.
     pub fn evict(&self, whom: Evict) -> usize {
-        // SAFETY: an evictor has the data to itself, and takes the cache out of it.
-        let take = |data: &LocalData<M>| unsafe { self.dissolve(data.cache.replace(null_mut())) };
+        let take = |data: &LocalData<M>| {
+            data.uses.touch();
+            // SAFETY: an evictor has the data to itself, and takes the cache out of it.
+            unsafe { self.dissolve(data.cache.replace(null_mut())) }
+        };
         self.epochs.evict(whom, &take)
     }
 
@@ -332,6 +337,12 @@ impl<M: Mode> Heap<M> {
         M::close_ledger(&self.ledger);
         if M::has_failed(&self.ledger) {
             return;
+        }
+        if M::MODEL && !std::thread::panicking() {
+            assert!(
+                self.epochs.is_settled(),
+                "a transfer of counts has not ended"
+            );
         }
         let mut bags = self.shared.bags.drain();
         let caches = self

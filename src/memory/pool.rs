@@ -153,15 +153,24 @@ impl<M: Mode> Pool<M> {
     ///
     /// No slot is used again.
     pub unsafe fn release_all(&mut self, slot: Layout) {
-        self.returned.drain();
+        let idle: usize = self.returned.drain().iter().map(Vec::len).sum();
         let directory = self.directory.take();
         // SAFETY: it is a box, and `&mut self` means that no other thread has it.
         let directory = (!directory.is_null()).then(|| unsafe { Box::from_raw(directory) });
         let entered = directory.into_iter().flat_map(|it| it.0.into_pages());
         let entered = entered.map(|page| (page.start, page.slots.into()));
+        let mut all = 0;
         for (start, slots) in entered.chain(self.fresh.drain()) {
+            all += slots;
             // SAFETY: the caller's promise.
             unsafe { M::deallocate(start, layout(slot, slots)) };
+        }
+        if M::MODEL && !std::thread::panicking() {
+            let counts = [self.idle.peek(), self.slots.peek()];
+            assert!(
+                counts == [idle as u64, all as u64],
+                "a pool has miscounted its slots"
+            );
         }
     }
 }

@@ -83,7 +83,7 @@ pub fn made_up(
 pub fn collector_races(structure: Structure, seed: u64) -> impl Iterator<Item = Scenario<Op>> {
     use Verb::*;
     // Each thread makes a few of these runs of calls, on two keys.
-    const RUNS: [&[Verb]; 12] = [
+    const RUNS: [&[Verb]; 13] = [
         &[Insert],
         &[Insert, Insert],
         &[Toggle, Toggle],
@@ -95,6 +95,7 @@ pub fn collector_races(structure: Structure, seed: u64) -> impl Iterator<Item = 
         &[Insert, Exit],
         &[Pin, Get, Insert, Unpin],
         &[Pin, Get, Reclaim, GetRef, Unpin],
+        &[Pin, Insert, Insert, Insert, Unpin, Reclaim],
         &[PinOwned, Insert, Insert, Insert, Unpin],
     ];
     let mut rng = Rng(seed);

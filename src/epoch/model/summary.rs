@@ -63,6 +63,24 @@ impl<D: Default, M: Mode> Epochs<D, M> {
         }
     }
 
+    /// Where a model does search the bookkeeping, time must never go back.
+    #[inline(always)]
+    pub(in crate::epoch) fn check_time(&self) {
+        if let Some(model) = self.threads.model().filter(|model| model.summary.is_none()) {
+            // SAFETY: a roster lives as long as `self`.
+            let roster = unsafe { self.roster.peek().as_ref() };
+            let now = [
+                self.shared.generation.peek(),
+                roster.map_or(0, |it| it.passed.peek()),
+            ];
+            let before = model.time.replace(now);
+            assert!(
+                before[0] <= now[0] && before[1] <= now[1],
+                "time has gone back"
+            );
+        }
+    }
+
     /// Does to the running thread of a model what its exit does to a real one.
     #[cfg(any(feature = "cli", all(test, feature = "model")))]
     pub fn exit_thread(&self) {
