@@ -153,7 +153,7 @@ verbs! {
     Reclaim "reclaim" 0 ANY,
     NoReclaim "no_reclaim" 0 ANY,
     Doubled "doubled" 0 ANY,
-    RaceCollector "race_collector" 0 ANY,
+    RaceCollector "race_collector" 0 PINNED,
     Keys "keys" 0 UNLOCKED,
     Values "values" 0 UNLOCKED,
     FetchAdd "fetch_add" 1 WORDS,

@@ -11,6 +11,9 @@ const NOT_RACED: &str = "new with_capacity with_hasher with_capacity_and_hasher 
     with_capacity_and_hasher_and_shard_amount from_sorted audited audited_with_hasher audit \
     audit_locks into_keys into_values into_read_only hasher hash_usize";
 
+/// It runs on rayon's threads, which are no model's. `tests/lock` makes it.
+const PARALLEL: &str = "par_iter_mut";
+
 /// The verb that makes a call, itself or through a call that does nothing else.
 fn verb(structure: Structure, is_on_pin: bool, call: &str) -> &str {
     let is_unpinned = !is_on_pin && maps::parse(structure, "pin").is_ok();
@@ -88,7 +91,7 @@ fn each_public_call_has_a_verb() {
             let parses = |keys| maps::parse(structure, &format!("{verb} {keys} : len")).is_ok();
             assert!(
                 ["", "1", "1 2"].into_iter().any(parses)
-                    || NOT_RACED.split(' ').any(|it| it == call),
+                    || NOT_RACED.split(' ').chain([PARALLEL]).any(|it| it == call),
                 "`{call}` in structures/{folder} has no verb"
             );
         }

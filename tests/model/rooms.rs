@@ -21,7 +21,10 @@ const ROOMS: &[(&str, &str)] = &[
     ("template", "auditor flow ghost memory report sync"),
     ("model", "exact history mode report"),
     ("mock", "auditor exact flow ghost mode model report sync"),
-    ("suites", "exact history mode model report structures sync"),
+    (
+        "suites",
+        "epoch exact history mode model report structures sync",
+    ),
 ];
 
 fn sources(folder: &Path) -> Vec<PathBuf> {

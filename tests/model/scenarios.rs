@@ -82,8 +82,13 @@ fn each_suite_is_broad() {
         // The error for an unknown word lists every operation.
         let error = parse(structure, "x").unwrap_err().to_string();
         let words = error.lines().next().unwrap().split_once(" has ").unwrap().1;
-        let text: String = suite
-            .iter()
+        // The default check runs these beside the written suite.
+        let generated = include_str!("../../src/bin/flowkeep/check/generated.txt").lines();
+        let generated =
+            generated.filter_map(|line| line.strip_prefix(structure.name())?.strip_prefix('\t'));
+        let text: String = (suite.iter().cloned())
+            .chain(generated.map(|text| parse(structure, text).unwrap()))
+            .chain(flowkeep::model::maps::collector_races(structure, 0).take(10))
             .map(|scenario| format!("{scenario} "))
             .collect();
         for word in words.split(", ") {
