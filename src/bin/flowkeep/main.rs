@@ -2,6 +2,7 @@
 
 mod check;
 mod flow;
+mod maps;
 mod output;
 mod stress;
 

@@ -6,7 +6,7 @@
 use flowkeep::model::Scenario;
 use flowkeep::model::maps::{self, Generated, Op, Structure};
 
-use super::{chosen, structure_parser};
+use crate::maps::{chosen, structure_parser};
 use crate::output::{self, Outcome, Verdict};
 
 /// A map's generated scenarios, those that reach the most first.

@@ -10,11 +10,11 @@ pub mod worker;
 
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::value_parser;
 use flowkeep::model::Scenario;
 use flowkeep::model::maps::{self, Method, Op, Recording, Structure};
 
+use crate::maps::{chosen, structure_parser};
 use crate::output::{self, Outcome, Verdict};
 use job::{Job, Settings};
 use portfolio::{Effort, Portfolio, Slice};
@@ -132,26 +132,6 @@ pub struct Args {
     /// Run only this part of the default searches, to find cheaply which part catches a fault
     #[arg(long, hide = true, value_name = "SEARCH:PART/PARTS")]
     slice: Option<Slice>,
-}
-
-/// The maps named, once each, or all of them if none is.
-pub fn chosen(named: &[Structure]) -> Vec<Structure> {
-    let mut structures = Vec::new();
-    for &structure in if named.is_empty() {
-        &Structure::ALL
-    } else {
-        named
-    } {
-        if !structures.contains(&structure) {
-            structures.push(structure);
-        }
-    }
-    structures
-}
-
-pub fn structure_parser() -> impl TypedValueParser<Value = Structure> {
-    PossibleValuesParser::new(Structure::ALL.map(Structure::name))
-        .map(|name| Structure::named(&name.to_ascii_lowercase()).expect("it is a possible value"))
 }
 
 pub fn run(args: &Args) -> Outcome {

@@ -3,10 +3,12 @@
 //! Each budget is a count of executions, so the result is the same from run to run. Only the last
 //! search, on real threads, goes by the clock.
 
+use std::io::{self, Read};
 use std::num::NonZero;
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::str::FromStr;
-use std::time::Instant;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
 
 use flowkeep::model::Scenario;
 use flowkeep::model::maps::{self, Method, Op, Structure};
@@ -17,6 +19,9 @@ use super::job::{Job, Settings};
 use super::tally::{Tally, plural};
 use super::{generated, pool};
 use crate::output::{Colour, count};
+
+/// After this many seconds the process that runs real threads counts as hung.
+const PATIENCE: u32 = 120;
 
 /// How much each search after loom's does.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +46,7 @@ impl Effort {
         executions: 200,
         schedules: 12,
         large: (300, 8),
-        collector: (800, 8),
+        collector: (1_200, 8),
         seconds: 0.4,
     };
     pub const THOROUGH: Effort = Effort {
@@ -49,7 +54,7 @@ impl Effort {
         executions: 5_000,
         schedules: 120,
         large: (3_000, 8),
-        collector: (8_000, 8),
+        collector: (12_000, 8),
         seconds: 4.0,
     };
 }
@@ -194,7 +199,7 @@ impl Portfolio {
         Ok((total, report))
     }
 
-    /// Runs `stress --audit`, in a process of its own so that a crash gets a report too.
+    /// Runs `stress --audit`, in a process of its own so that a crash or a hang gets a report too.
     fn on_threads(&self, structure: Structure) -> Result<Line, String> {
         let started = Instant::now();
         // A list is walked from its head, and every step of the walk is audited.
@@ -211,16 +216,32 @@ impl Portfolio {
         );
         let ran = std::env::current_exe().and_then(|program| {
             let arguments = arguments.split(' ').chain(["--json"]);
-            let mut command = Command::new(program);
-            command.args(arguments).stderr(Stdio::inherit()).output()
+            finish(Command::new(program).args(arguments), PATIENCE)
         });
-        let ran = ran.map_err(|error| format!("cannot start `flowkeep {arguments}`: {error}"))?;
-        if ran.status.code() == Some(2) {
+        let (output, status) =
+            ran.map_err(|error| format!("cannot start `flowkeep {arguments}`: {error}"))?;
+        if status.is_some_and(|status| status.code() == Some(2)) {
             return Err(format!("`flowkeep {arguments}` could not run"));
         }
-        let mut line = Line::of_threads(&arguments, &ran.stdout, &ran.status.to_string());
+        let mut line = Line::of_threads(&arguments, &output, status);
         line.tally.seconds = started.elapsed().as_secs_f64();
         Ok(line)
+    }
+}
+
+/// A command's output and status. One that has not ended after so many seconds is killed, and has neither.
+fn finish(command: &mut Command, seconds: u32) -> io::Result<(Vec<u8>, Option<ExitStatus>)> {
+    let mut child = command.stdout(Stdio::piped()).spawn()?;
+    let (mut pipe, (sender, receiver)) =
+        (child.stdout.take().expect("it is piped"), mpsc::channel());
+    std::thread::spawn(move || {
+        let mut output = Vec::new();
+        _ = sender.send(pipe.read_to_end(&mut output).map(|_| output));
+    });
+    // Second by second, so that a process that was suspended does not look hung.
+    match (0..seconds).find_map(|_| receiver.recv_timeout(Duration::from_secs(1)).ok()) {
+        Some(output) => Ok((output?, Some(child.wait()?))),
+        None => child.kill().and(child.wait()).map(|_| (Vec::new(), None)),
     }
 }
 
@@ -254,10 +275,14 @@ impl Line {
     }
 
     /// Reads what `flowkeep` with these arguments has printed.
-    fn of_threads(arguments: &str, output: &[u8], status: &str) -> Line {
+    fn of_threads(arguments: &str, output: &[u8], status: Option<ExitStatus>) -> Line {
         let result: Value = serde_json::from_slice(output).unwrap_or_else(|_| {
-            let message = format!("the process that ran real threads died ({status})");
-            let violation = Violation::new(Kind::Panic, message).to_json();
+            let (kind, fate) = match status {
+                Some(status) => (Kind::Panic, format!("died ({status})")),
+                None => (Kind::NoProgress, "hung".to_owned()),
+            };
+            let message = format!("the process that ran real threads {fate}");
+            let violation = Violation::new(kind, message).to_json();
             json!({"violation": serde_json::from_str::<Value>(&violation).expect("it is JSON")})
         });
         let mut violation = result["violation"].clone();
@@ -337,16 +362,18 @@ mod tests {
     }
 
     #[test]
-    fn a_failure_or_a_crash_on_real_threads_is_the_verdict() {
+    fn a_failure_a_crash_or_a_hang_on_real_threads_is_the_verdict() {
         let violation = Violation::new(Kind::Leak, "as planned").to_json();
         let failed = format!(r#"{{"operations":7,"syncs":3,"violation":{violation}}}"#);
-        for (output, kind, message) in [
-            (&*failed, "leak", "as planned"),
-            ("", "panic", "died (signal: 11)"),
+        let ended = Some(ExitStatus::default());
+        for (output, status, kind, message) in [
+            (&*failed, ended, "leak", "as planned"),
+            ("", ended, "panic", "died (exit"),
+            ("", None, "no-progress", "hung"),
         ] {
             let lines = [
                 Line::of_model("loom", &job(), Tally::default()),
-                Line::of_threads("stress hash", output.as_bytes(), "signal: 11"),
+                Line::of_threads("stress hash", output.as_bytes(), status),
             ];
             let total = &lines[1].tally;
             let text = text(Structure::Hash, &lines, total);
@@ -357,5 +384,13 @@ mod tests {
                 json["searches"][0]["failed"] == false && json["searches"][1]["failed"] == true
             );
         }
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_process_that_outlasts_its_time_is_ended() {
+        let (output, status) = finish(Command::new("echo").arg("done"), PATIENCE).unwrap();
+        assert!(output == b"done\n" && status.unwrap().success());
+        assert_eq!(finish(Command::new("sleep").arg("600"), 0).unwrap().1, None);
     }
 }

@@ -53,6 +53,10 @@ impl<M: AnyMap<Key = D::Key, Value = D::Value> + Send + Sync, D: Data> Target fo
         }
     }
 
+    fn store(&self, key: u64, value: u64) {
+        self.0.insert(D::key(key), self.1.value(value));
+    }
+
     fn hold(&self, key: u64, writes: &mut dyn FnMut()) -> Option<[u64; 2]> {
         let key = D::key(key);
         let value = self.0.get(&key)?;

@@ -1,5 +1,7 @@
 //! What `stress` stores for its numbers: the numbers themselves, or strings and values with destructors.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 
@@ -91,6 +93,35 @@ impl Data for Bulky {
     }
 }
 
+/// Keys of two integers, which a tree searches in a way of their own.
+pub struct Wide;
+
+impl Data for Wide {
+    type Key = (u64, u64);
+    type Value = u64;
+
+    fn key(number: u64) -> (u64, u64) {
+        (number / 16, number % 16)
+    }
+
+    fn number(&(high, low): &(u64, u64)) -> u64 {
+        high * 16 + low
+    }
+
+    fn value(&self, number: u64) -> u64 {
+        number
+    }
+
+    fn read(&value: &u64) -> u64 {
+        value
+    }
+}
+
+thread_local! {
+    /// What the destructor of a [`Counted`] calls on this thread.
+    pub static ON_DROP: RefCell<Option<Rc<dyn Fn()>>> = const { RefCell::new(None) };
+}
+
 /// What a value reads as once it has been dropped.
 pub const DROPPED: u64 = u64::MAX;
 
@@ -104,6 +135,10 @@ pub struct Ledger {
 }
 
 impl Ledger {
+    pub fn alive(&self) -> i64 {
+        self.alive.load(Relaxed)
+    }
+
     /// Checks that just the values of `due` are alive.
     pub fn check(&self, due: Balance, when: &str) -> Result<(), Violation> {
         let extra = self.alive.load(Relaxed) - due.entries;
@@ -144,6 +179,9 @@ impl Drop for Counted {
                 self.ledger.alive.fetch_sub(1, Relaxed);
                 self.ledger.sum.fetch_sub(number, Relaxed);
             }
+        }
+        if let Ok(Some(call)) = ON_DROP.try_with(|call| call.borrow().clone()) {
+            call();
         }
     }
 }

@@ -6,7 +6,7 @@ use flowkeep::model::maps::Structure;
 use flowkeep::{HashMap, ListMap, LockMap, Threads, TreeMap, WordHashMap, WordTreeMap};
 
 use super::adapted::Adapted;
-use super::data::{Ledger, Numbers};
+use super::data::{Ledger, Numbers, Wide};
 use super::locked::Locked;
 use super::target::Target;
 
@@ -31,6 +31,10 @@ pub fn new(structure: Structure, audited: bool) -> Box<dyn Target> {
         (Structure::WordTree, false) => Box::new(WordTreeMap::new()),
         (Structure::WordTree, true) => Box::new(WordTreeMap::<_, _, Threads>::audited()),
     }
+}
+
+pub fn wide_tree() -> Box<dyn Target> {
+    Box::new(Adapted(TreeMap::new(), Wide))
 }
 
 /// A map of strings to values that `ledger` counts, with that ledger. A map that cannot hold such

@@ -8,6 +8,7 @@ mod latency;
 mod locked;
 mod make;
 mod memory;
+mod part;
 mod programs;
 mod run;
 #[cfg(test)]
@@ -22,9 +23,10 @@ use clap::value_parser;
 use flowkeep::Violation;
 use flowkeep::model::maps::Structure;
 
-use crate::check::{chosen, structure_parser};
+use crate::maps::{chosen, structure_parser};
 use crate::output::{self, Colour, Outcome, Verdict, count};
-use run::{Stop, Tally};
+use part::{Settings, Stop};
+use run::Tally;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -83,16 +85,6 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
         .ok_or("give a number from 0.001 to 86400, which is a day")
 }
 
-#[derive(Clone, Copy)]
-struct Settings {
-    structure: Structure,
-    threads: usize,
-    time: Duration,
-    keys: u64,
-    seed: u64,
-    audit: bool,
-}
-
 pub fn run(args: &Args) -> Outcome {
     if args.audit && args.keys > Some(MOST_AUDITED_KEYS) {
         return Err(format!(
@@ -106,7 +98,8 @@ pub fn run(args: &Args) -> Outcome {
     }
     let cores = || std::thread::available_parallelism().map_or(2, |cores| cores.get().max(2));
     let mut verdict = Verdict::Holds;
-    for structure in chosen(&args.structures) {
+    let structures = chosen(&args.structures);
+    for &structure in &structures {
         let settings = Settings {
             structure,
             threads: args.threads.map_or_else(cores, usize::from),
@@ -125,6 +118,9 @@ pub fn run(args: &Args) -> Outcome {
         }
         if tally.violation.is_none() {
             tally.violation = alone::run(settings, &mut tally.alone).err();
+        }
+        if tally.violation.is_none() && structures.last() == Some(&structure) {
+            tally.violation = alone::without_membarrier(structure).err();
         }
         output::print(if args.json {
             json(settings, &tally)

@@ -1,6 +1,5 @@
 //! A whole run on one map: filling it, rounds of threads, and the checks between and after them.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock, mpsc};
@@ -10,11 +9,11 @@ use flowkeep::model::maps::Rng;
 use flowkeep::report::Kind;
 use flowkeep::{Summary, Violation};
 
-use super::Settings;
 use super::data::Balance;
 use super::history::{self, Record};
 use super::latency::Latencies;
 use super::memory::{self, Samples};
+use super::part::{PATIENCE, Settings, Stop, at_rest, catching};
 use super::programs::Usage;
 use super::target::{Call, Target};
 use super::worker::{Log, Round, Worker};
@@ -23,8 +22,6 @@ use crate::output;
 const ROUND: Duration = Duration::from_millis(100);
 /// How many neighbouring keys a round watches.
 const WATCHED: u64 = 32;
-/// After this many seconds in which no thread has left a round that is over, the map is stuck.
-pub const PATIENCE: u32 = 30;
 
 #[derive(Default)]
 pub struct Tally {
@@ -42,18 +39,6 @@ pub struct Tally {
     /// Calls that were made on one thread, beside a `BTreeMap`.
     pub alone: u64,
     pub violation: Option<Violation>,
-}
-
-pub enum Stop {
-    Violated(Violation),
-    /// The system refused a thread.
-    Refused(String),
-}
-
-impl From<Violation> for Stop {
-    fn from(violation: Violation) -> Stop {
-        Stop::Violated(violation)
-    }
 }
 
 struct Run {
@@ -90,16 +75,6 @@ pub fn stress(map: Box<dyn Target>, settings: Settings) -> Result<Tally, String>
     // A broken map may not survive being dropped.
     std::mem::forget(run.map);
     Ok(run.tally)
-}
-
-pub fn catching<T, E: From<Violation>>(work: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
-        let text = payload.downcast_ref::<String>().map(String::as_str);
-        let text = text
-            .or(payload.downcast_ref::<&str>().copied())
-            .unwrap_or("with no message");
-        Err(Violation::new(Kind::Panic, format!("a thread panicked: {text}")).into())
-    })
 }
 
 impl Run {
@@ -267,10 +242,6 @@ impl Run {
             )),
         }
     }
-}
-
-pub fn at_rest(map: &mut Arc<dyn Target>) -> &mut dyn Target {
-    Arc::get_mut(map).expect("every thread has been joined")
 }
 
 #[cfg(test)]

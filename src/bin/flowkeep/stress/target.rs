@@ -23,6 +23,10 @@ pub type Effect = (Option<u64>, Option<u64>);
 
 pub trait Target: Send + Sync {
     fn call(&self, key: u64, call: Call) -> Effect;
+    /// Stores a value by the map's own call, which takes no pin of the caller's.
+    fn store(&self, key: u64, value: u64) {
+        self.call(key, Call::Insert(value));
+    }
     /// Takes a reference to the key's value, if the map gives any, and reads it before and after
     /// `writes`. A map whose references lock their keys leaves the writing to other threads.
     fn hold(&self, _key: u64, _writes: &mut dyn FnMut()) -> Option<[u64; 2]> {

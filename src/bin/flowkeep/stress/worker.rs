@@ -9,10 +9,10 @@ use flowkeep::Violation;
 use flowkeep::model::maps::{Rng, Structure};
 use flowkeep::report::Kind;
 
-use super::Settings;
 use super::data::{Balance, KEY_BITS};
 use super::history::Record;
 use super::latency::Latencies;
+use super::part::Settings;
 use super::target::{Call, Effect, Target};
 
 /// A round ends once its clock has run this far, which bounds the memory of its history.

@@ -2,42 +2,61 @@
 //! answer is known, and so is what the table and the memory should do.
 
 mod allocated;
+mod barrier;
 #[cfg(test)]
 mod tests;
+mod types;
+mod verdict;
 mod whole;
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
-use flowkeep::Violation;
 use flowkeep::model::maps::{Rng, Structure};
 use flowkeep::report::Kind;
 
-use super::Settings;
-use super::run::catching;
+use super::make;
+use super::part::{Settings, catching};
 use super::target::Call;
+use verdict::{Verdict, require};
 use whole::{Pairs, Whole};
 
 /// Enough for a tree of three levels, a table that has grown often, and a thread that is busy.
 const MOST_KEYS: u64 = 4_000;
+/// The capacity down to which removals shrink a table.
+const SMALL_TABLE: usize = 1_024;
 /// The bytes that a map may have whatever its length: a thread's bags, pages and cached nodes.
 const SLACK: isize = 128 << 10;
 
-type Verdict = Result<(), Violation>;
 type Maker<'a> = &'a dyn Fn(&[(u64, u64)]) -> Box<dyn Whole>;
-
-fn require(holds: bool, kind: Kind, fault: &str) -> Verdict {
-    match holds {
-        true => Ok(()),
-        false => Err(Violation::new(kind, format!("on one thread, {fault}"))),
-    }
-}
 
 /// Adds the calls on single keys that it makes to `calls`.
 pub fn run(settings: Settings, calls: &mut u64) -> Verdict {
-    let make: Maker<'_> = &|pairs| whole::collect(settings.structure, pairs);
-    live(make, settings, calls)
+    let structure = settings.structure;
+    live(&|pairs| whole::collect(structure, pairs), settings, calls)?;
+    // A value that a faulty map drops late must still find its ledger.
+    let ledger = Box::leak(Box::default());
+    let owning = |ledger| make::owning(structure, ledger).0;
+    catching(|| {
+        if structure == Structure::Tree {
+            for map in [make::wide_tree(), owning(ledger)] {
+                types::keys(map, settings.keys.min(MOST_KEYS), settings.seed)?;
+            }
+        }
+        match structure {
+            Structure::List | Structure::Hash | Structure::Tree => {
+                types::destructors(owning(ledger).into(), ledger)
+            }
+            // The others hold no values for later.
+            _ => Ok(()),
+        }
+    })
+}
+
+/// This changes the whole process for good, so it comes after all else.
+pub fn without_membarrier(structure: Structure) -> Verdict {
+    catching(|| barrier::give_up(&*make::new(structure, false)))
 }
 
 fn live(make: Maker<'_>, settings: Settings, calls: &mut u64) -> Verdict {
@@ -56,12 +75,13 @@ fn live(make: Maker<'_>, settings: Settings, calls: &mut u64) -> Verdict {
             is_hashed: settings.structure.is_hashed(),
             rng: Rng(settings.seed),
             calls,
-            bytes: 0,
+            other_bytes: before,
         });
         life.fill()?;
         life.churn()?;
         life.scan()?;
         life.compare(make)?;
+        life.clear(make)?;
         life.empty()?;
         life.reserve()?;
         drop(std::mem::ManuallyDrop::into_inner(life));
@@ -82,26 +102,35 @@ struct Life<'a> {
     is_hashed: bool,
     rng: Rng,
     calls: &'a mut u64,
-    /// What the calls on `map` have allocated and not freed.
-    bytes: isize,
+    /// What this thread had allocated before `map`, and has allocated for `due`.
+    other_bytes: isize,
 }
 
 impl Life<'_> {
-    fn metered<R>(&mut self, call: impl FnOnce(&dyn Whole) -> R) -> R {
+    /// What the map has allocated and not freed. Any call may free garbage, so it is all else that is counted.
+    fn bytes(&self) -> isize {
+        allocated::bytes() - self.other_bytes
+    }
+
+    fn expect<R>(&mut self, change: impl FnOnce(&mut BTreeMap<u64, u64>) -> R) -> R {
         let before = allocated::bytes();
-        let result = call(&*self.map);
-        self.bytes += allocated::bytes() - before;
+        let result = change(&mut self.due);
+        self.other_bytes += allocated::bytes() - before;
         result
     }
 
     /// Stores a new value, or removes the key.
     fn write(&mut self, key: u64, stores: bool) -> Verdict {
         *self.calls += 1;
+        let value = *self.calls;
         let (call, old) = match stores {
-            true => (Call::Insert(*self.calls), self.due.insert(key, *self.calls)),
-            false => (Call::Remove, self.due.remove(&key)),
+            true => (
+                Call::Insert(value),
+                self.expect(|due| due.insert(key, value)),
+            ),
+            false => (Call::Remove, self.expect(|due| due.remove(&key))),
         };
-        let (found, _) = self.metered(|map| map.call(key, call));
+        let (found, _) = self.map.call(key, call);
         require(
             found == old,
             Kind::Answer,
@@ -111,7 +140,10 @@ impl Life<'_> {
             self.map.is_empty() == self.due.is_empty(),
             Kind::Answer,
             "`is_empty` is wrong",
-        )
+        )?;
+        let due = (self.due.len(), self.due.is_empty());
+        let agrees = self.map.pinned_len().is_none_or(|said| said == due);
+        require(agrees, Kind::Answer, "a pin's `len` or `is_empty` is wrong")
     }
 
     fn pairs(&self) -> Pairs {
@@ -149,21 +181,22 @@ impl Life<'_> {
 
     /// Writes alone must free the garbage that they make.
     fn churn(&mut self) -> Verdict {
-        let full = self.bytes;
+        let full = self.bytes();
         for turn in 0..4 * self.keys.max(MOST_KEYS / 2) {
             let key = 2 * (self.rng.next() % self.keys);
             if turn % 2 == 0 {
                 self.write(key, false)?;
             }
             self.write(key, true)?;
+            self.check_capacity(self.due.len() / 2, usize::MAX, "amid removals and inserts")?;
         }
         let fault = format!(
             "writes that add no key take a map from {full} bytes to {}",
-            self.bytes
+            self.bytes()
         );
         // A hash table may be rebuilt fourfold, and its last one be waiting still.
         let growth = if self.is_hashed { 6 } else { 2 };
-        require(self.bytes <= growth * full + SLACK, Kind::Leak, &fault)
+        require(self.bytes() <= growth * full + SLACK, Kind::Leak, &fault)
     }
 
     fn scan(&mut self) -> Verdict {
@@ -173,6 +206,16 @@ impl Life<'_> {
         let values = keys.iter().map(|key| self.due.get(key).copied());
         let agrees = (self.map.get_many(&keys)).is_none_or(|found| values.eq(found));
         require(agrees, Kind::Answer, "`get_many` gives wrong values")?;
+
+        let once_each = self
+            .map
+            .back_then_front()
+            .is_none_or(|count| count == self.due.len());
+        require(
+            once_each,
+            Kind::Scan,
+            "a scan's front gives what its back has given",
+        )?;
 
         // Each kind of bound, on keys and in gaps near the end of the map.
         let near = (2 * self.keys).saturating_sub(8);
@@ -214,6 +257,9 @@ impl Life<'_> {
             )?;
             self.check_pairs(other.into_pairs(), "`into_iter` of a copy")?;
         }
+        let sorts = [&pairs, &repeating].map(|pairs| map.takes_as_sorted(pairs));
+        let is_right = sorts[0] != Some(false) && sorts[1] != Some(true);
+        require(is_right, Kind::Answer, "`from_sorted` misjudges its keys")?;
         let changed = [&pairs[..], &[(pairs[middle].0, 0)]].concat();
         for other in [
             make(&changed),
@@ -227,23 +273,46 @@ impl Life<'_> {
         Ok(())
     }
 
+    /// Removing all keys in one call, the least and the greatest among them, leaves a small table.
+    fn clear(&mut self, make: Maker<'_>) -> Verdict {
+        let pairs = Vec::from_iter((0..300).chain([u64::MAX]).map(|key| (key, 0)));
+        // With most seeds the removals shrink it on their way, so it takes many to see that all do.
+        let is_small = (0..if self.is_hashed { 60 } else { 1 }).all(|_| {
+            let map = make(&pairs);
+            map.retain(&|_| false);
+            map.is_empty() && map.capacity() < Some(SMALL_TABLE)
+        });
+        require(
+            is_small,
+            Kind::Answer,
+            "keeping no key leaves a key or a large table",
+        )
+    }
+
     /// A map that has become small must give its memory back.
     fn empty(&mut self) -> Verdict {
-        let full = self.bytes;
-        self.metered(|map| map.retain(&|key| key % 8 != 2));
-        self.due.retain(|key, _| key % 8 != 2);
+        let full = self.bytes();
+        self.map.retain(&|key| key % 8 != 2);
+        self.expect(|due| due.retain(|key, _| key % 8 != 2));
         self.check_pairs(self.map.scan(0..u64::MAX, false), "a scan after `retain`")?;
         for (key, _) in self.pairs() {
             self.write(key, false)?;
         }
-        self.check_capacity(0, 1_024, "after removals")?;
-        let waiting = self.metered(|map| map.reclaim());
+        // Only some hashes have a removal look at the length, and the last keys may have had none of them.
+        for key in 0..MOST_KEYS {
+            if self.map.capacity() > Some(SMALL_TABLE) {
+                self.write(2 * key + 1, true)?;
+                self.write(2 * key + 1, false)?;
+            }
+        }
+        self.check_capacity(0, SMALL_TABLE, "after removals")?;
+        let waiting = self.map.reclaim();
         require(waiting == 0, Kind::Leak, "`reclaim` leaves entries waiting")?;
         let fault = format!(
             "a map of {full} bytes keeps {} when it is empty",
-            self.bytes
+            self.bytes()
         );
-        require(self.bytes <= SLACK / 4, Kind::Leak, &fault)
+        require(self.bytes() <= SLACK / 4, Kind::Leak, &fault)
     }
 
     /// Room that was reserved stays until `shrink_to_fit`.
@@ -258,6 +327,8 @@ impl Life<'_> {
             "`try_reserve` refuses a small table",
         )?;
         self.check_capacity(wanted, 2 * wanted, "after `try_reserve`")?;
+        // A smaller wish does not undo it.
+        self.map.reserve(1);
         (0..1_000)
             .try_for_each(|key| self.write(key, true).and_then(|()| self.write(key, false)))?;
         self.check_capacity(wanted, 2 * wanted, "after `try_reserve` and removals")?;

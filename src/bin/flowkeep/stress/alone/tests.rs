@@ -91,11 +91,27 @@ impl Whole for Faulty {
     }
 
     fn retain(&self, keep: &dyn Fn(u64) -> bool) {
-        (self.map.entries()).retain(|&key, _| keep(key) || self.fault == "`retain`");
+        (self.map.entries()).retain(|&key, _| match self.fault {
+            "`retain`" if keep(0) => true,
+            "keeping no key" if key == u64::MAX => true,
+            _ => keep(key),
+        });
     }
 
     fn into_pairs(self: Box<Self>) -> Pairs {
         self.scan(0..u64::MAX, false)
+    }
+
+    fn pinned_len(&self) -> Option<(usize, bool)> {
+        (self.fault == "a pin's").then_some((self.len(), true))
+    }
+
+    fn back_then_front(&self) -> Option<usize> {
+        (self.fault == "its back").then_some(0)
+    }
+
+    fn takes_as_sorted(&self, _: &[(u64, u64)]) -> Option<bool> {
+        (self.fault == "`from_sorted`").then_some(true)
     }
 
     fn sought(&self, _: Bound<u64>, _: Bound<u64>) -> Option<Pairs> {
@@ -113,7 +129,7 @@ impl Whole for Faulty {
 
     fn reserve(&self, additional: usize) -> Option<bool> {
         let short = usize::from(self.fault == "try_reserve");
-        self.reserved.store(additional - short, Relaxed);
+        self.reserved.fetch_max(additional - short, Relaxed);
         Some(true)
     }
 }
@@ -136,6 +152,10 @@ fn each_check_finds_its_fault() {
         "`seek`",
         "unequal maps",
         "`retain`",
+        "keeping no key",
+        "a pin's",
+        "its back",
+        "`from_sorted`",
         "is_empty",
         "when it is empty",
         "try_reserve",

@@ -23,6 +23,10 @@ pub trait Whole: Target + std::any::Any {
     fn retain(&self, keep: &dyn Fn(u64) -> bool);
     fn into_pairs(self: Box<Self>) -> Pairs;
 
+    /// What a pin's `len` and `is_empty` say.
+    fn pinned_len(&self) -> Option<(usize, bool)> {
+        None
+    }
     /// By the scan that gives clones.
     fn cloned(&self) -> Option<Pairs> {
         None
@@ -33,6 +37,14 @@ pub trait Whole: Target + std::any::Any {
     }
     /// Whether it hashes as a `BTreeMap` of these pairs does.
     fn hashes_as(&self, _pairs: &std::collections::BTreeMap<u64, u64>) -> Option<bool> {
+        None
+    }
+    /// How many pairs a scan gives if it takes `len` from its back, and then the rest from its front.
+    fn back_then_front(&self) -> Option<usize> {
+        None
+    }
+    /// Whether `from_sorted` makes a map of this type from these pairs.
+    fn takes_as_sorted(&self, _pairs: &[(u64, u64)]) -> Option<bool> {
         None
     }
     fn get_many(&self, _keys: &[u64]) -> Option<Vec<Option<u64>>> {
@@ -67,6 +79,10 @@ fn numbers<D: Data>(pairs: impl IntoIterator<Item = (D::Key, D::Value)>) -> Pair
     Vec::from_iter((pairs.into_iter()).map(|(key, value)| (D::number(&key), D::read(&value))))
 }
 
+fn back_then_front(mut scan: impl DoubleEndedIterator, len: usize) -> usize {
+    scan.by_ref().rev().take(len).count() + scan.count()
+}
+
 /// Writes [`Whole`] for a type that is a map, or has one in its field `$field` and is made by `$wrap`.
 macro_rules! whole {
     (@map $it:ident [$($field:tt)?]) => {
@@ -75,6 +91,12 @@ macro_rules! whole {
     (@clones $D:ident $field:tt) => {
         fn cloned(&self) -> Option<Pairs> {
             Some(numbers::<$D>(whole!(@map self $field).iter_cloned()))
+        }
+    };
+    (@pins $D:ident $field:tt) => {
+        fn pinned_len(&self) -> Option<(usize, bool)> {
+            let pinned = whole!(@map self $field).pin();
+            Some((pinned.len(), pinned.is_empty()))
         }
     };
     (@seeks $D:ident $field:tt) => {
@@ -135,11 +157,23 @@ macro_rules! whole {
     };
 }
 
-whole!(Adapted<ListMap<u64, <Bulky as Data>::Value>, Bulky>, Bulky, [0] Adapted, has: [clones, seeks], {});
-whole!(Adapted<TreeMap<u64, u64>, Numbers>, Numbers, [0] Adapted, has: [clones, seeks, hashes], {});
+whole!(Adapted<ListMap<u64, <Bulky as Data>::Value>, Bulky>, Bulky, [0] Adapted, has: [pins, clones, seeks], {});
+whole!(Adapted<TreeMap<u64, u64>, Numbers>, Numbers, [0] Adapted, has: [pins, clones, seeks, hashes], {
+    fn back_then_front(&self) -> Option<usize> {
+        Some(back_then_front(self.0.pin().iter(), self.0.len()))
+    }
+
+    fn takes_as_sorted(&self, pairs: &[(u64, u64)]) -> Option<bool> {
+        Some(TreeMap::from_sorted(pairs.iter().copied()).is_ok())
+    }
+});
 whole!(Locked<Numbers, Plain>, Numbers, [0] Locked, has: [table], {});
-whole!(WordTreeMap<u64, u64>, Numbers, [], has: [hashes], {});
-whole!(Adapted<HashMap<u64, u64>, Numbers>, Numbers, [0] Adapted, has: [clones, table], {
+whole!(WordTreeMap<u64, u64>, Numbers, [], has: [hashes], {
+    fn back_then_front(&self) -> Option<usize> {
+        Some(back_then_front(self.iter(), WordTreeMap::len(self)))
+    }
+});
+whole!(Adapted<HashMap<u64, u64>, Numbers>, Numbers, [0] Adapted, has: [pins, clones, table], {
     fn get_many(&self, keys: &[u64]) -> Option<Vec<Option<u64>>> {
         Some(self.0.pin().get_many(keys).map(|value| value.copied()).collect())
     }

@@ -13,9 +13,8 @@ use flowkeep::Violation;
 use flowkeep::model::maps::Rng;
 use flowkeep::report::Kind;
 
-use super::Settings;
 use super::data::{Balance, DROPPED, KEY_BITS, Ledger};
-use super::run::{PATIENCE, Stop, at_rest, catching};
+use super::part::{PATIENCE, Settings, Stop, at_rest, catching};
 use super::target::{Call, Target};
 
 /// The sorts of life that maps have in turn: how many keys, how many calls each thread makes, and
