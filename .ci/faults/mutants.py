@@ -3,7 +3,8 @@
 A whole check for each mutant would take hours. So the check is cut into slices, the cheapest first, and
 a mutant meets only those of the maps that its file bears on, until one catches it. Many mutants are
 switched on at once, and are split up if the slice fails. Only a mutant that fails by itself is caught.
-Each of these savings can lose a catch, and none can make one up.
+Each of these savings can lose a catch. One could make one up: a slice counts as hung long before the
+check itself would give up on it.
 """
 
 import argparse
@@ -40,7 +41,7 @@ BEARS_ON = {
 # row is a small part of a later one, and catches most.
 ROUNDS = (("random", [0], 48, 1), ("threads", [0], 1, 8), ("collector", range(12), 12, 16), ("random", range(12), 12, 16),
           ("exact", range(8), 8, 32), ("loom", range(16), 16, 32))  # fmt: skip
-# A slice is called hung at about five times what it takes on a sound map. The check itself waits ten minutes.
+# About five times what a slice takes on a sound map. To count as hung, a mutant must outlast five times this.
 CPU_SECONDS = {"random": 4, "threads": 4, "collector": 4, "exact": 6, "loom": 15}
 # Shrinking a failure changes no verdict, and takes most of the time of a catch.
 SHRINKING = ("src/model/shrink.rs", "const PATIENCE: Duration = «Duration::from_secs(30)»")
@@ -95,11 +96,11 @@ class Trial:
         # The slice that caught each mutant, and as what.
         self.caught: dict[Mutant, tuple[str, str]] = {}
 
-    def verdict(self, piece: str, group: list[Mutant]) -> str | None:
+    def verdict(self, piece: str, group: list[Mutant], patience: int = 1) -> str | None:
         numbers = sorted(self.numbers[it] for it in group)
-        if (key := f"{piece} {numbers}") not in self.verdicts:
+        if (key := f"{piece} {numbers} {patience}") not in self.verdicts:
             name, part = piece.split()
-            seconds = CPU_SECONDS[part.split(":")[0]]
+            seconds = patience * CPU_SECONDS[part.split(":")[0]]
             limits = ["prlimit", f"--cpu={seconds}:{seconds + 1}", f"--data={2 << 30}", "--core=0"]
             ran = program.execute([*limits, str(self.binary), "check", name, "--slice", part, "--jobs=1", "--json"], numbers, 600)
             self.verdicts[key] = kind_of(ran)
@@ -112,9 +113,13 @@ class Trial:
         if len(group) > 1:
             self.meet(piece, group[::2])
             self.meet(piece, group[1::2])
-        elif control := self.verdict(piece, []):
+            return
+        if control := self.verdict(piece, []):
             sys.exit(f"error: the slice {piece} fails with no mutant: {control}")
-        else:
+        # What is only slow is not caught, nor is what real threads do not find twice running.
+        if kind == "hang" or "threads" in piece:
+            kind = self.verdict(piece, group, patience=5)
+        if kind:
             self.caught[group[0]], self.hints[group[0].name] = (piece, kind), piece
             print(f"{group[0].name}: {kind}, in {piece}", flush=True)
 

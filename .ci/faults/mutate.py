@@ -24,6 +24,8 @@ ABSENT = re.compile(r'#\[cfg\((test|not\(|any\(test|all\(test|address_sanitizer|
 BUILD = re.compile(r"!?\(?((\w+::)*(TINY|MODEL|AUDITED)|cfg!\(.*\)|const \{.*\})\)?", re.DOTALL)
 # A statement that only tells the auditor or the processor something.
 HINT = re.compile(r"\bM::\w+\(|cpu::|prefetch|\.(reached|note|touch|yielded|covered|wrote|found|summary_\w+)\(|poison|black_box")
+# The last argument of an atomic update, which tells it from a slice's `swap`.
+ORDERING = re.compile(r"Relaxed|Acquire|Release|AcqRel|SeqCst|order|failure")
 
 FLIPPED = {"==": "!=", "!=": "==", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
 FLIPPED |= {"is_eq": "is_ne", "is_lt": "is_gt", "is_gt": "is_lt", "is_le": "is_ge", "is_ge": "is_le"}
@@ -161,7 +163,7 @@ class Source:
         load, store = ("SeqCst", "SeqCst") if "SeqCst" in arguments else ("Acquire", "Release")
         if name == "compare_and_swap":
             code = f"{{ while !{word}.{name}({word}.peek(), {arguments[1]}) {{}} true }}"
-        elif name in STORED and len(arguments) > 1:
+        elif name in STORED and len(arguments) > 1 and ORDERING.search(arguments[-1]):
             value, result = (it.format(*arguments) for it in STORED[name])
             read = "" if name == "compare_exchange" else f"let before = atomic.load({ordering}{load});"
             code = f"{{ let atomic = &{word}; {read} atomic.store({value}, {ordering}{store}); {result} }}"
