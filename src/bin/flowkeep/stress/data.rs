@@ -1,6 +1,6 @@
 //! What `stress` stores for its numbers: the numbers themselves, or strings and values with destructors.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
@@ -117,7 +117,45 @@ impl Data for Wide {
     }
 }
 
+/// Keys as large as a node, which own memory and whose clones may panic.
+pub struct Unruly;
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct UnrulyKey(Box<u64>, [u64; 40]);
+
+impl Clone for UnrulyKey {
+    fn clone(&self) -> Self {
+        if CLONES_PANIC.get() {
+            std::panic::resume_unwind(Box::new(()));
+        }
+        Unruly::key(*self.0)
+    }
+}
+
+impl Data for Unruly {
+    type Key = UnrulyKey;
+    type Value = u64;
+
+    fn key(number: u64) -> UnrulyKey {
+        UnrulyKey(Box::new(number), [0; 40])
+    }
+
+    fn number(key: &UnrulyKey) -> u64 {
+        *key.0
+    }
+
+    fn value(&self, number: u64) -> u64 {
+        number
+    }
+
+    fn read(&value: &u64) -> u64 {
+        value
+    }
+}
+
 thread_local! {
+    /// Whether cloning an [`UnrulyKey`] panics on this thread.
+    pub static CLONES_PANIC: Cell<bool> = const { Cell::new(false) };
     /// What the destructor of a [`Counted`] calls on this thread.
     pub static ON_DROP: RefCell<Option<Rc<dyn Fn()>>> = const { RefCell::new(None) };
 }

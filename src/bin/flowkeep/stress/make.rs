@@ -6,7 +6,7 @@ use flowkeep::model::maps::Structure;
 use flowkeep::{HashMap, ListMap, LockMap, Threads, TreeMap, WordHashMap, WordTreeMap};
 
 use super::adapted::Adapted;
-use super::data::{Ledger, Numbers, Wide};
+use super::data::{Ledger, Numbers, Unruly, Wide};
 use super::locked::Locked;
 use super::target::Target;
 
@@ -35,6 +35,10 @@ pub fn new(structure: Structure, audited: bool) -> Box<dyn Target> {
 
 pub fn wide_tree() -> Box<dyn Target> {
     Box::new(Adapted(TreeMap::new(), Wide))
+}
+
+pub fn unruly_tree() -> Box<dyn Target> {
+    Box::new(Adapted(TreeMap::new(), Unruly))
 }
 
 /// A map of strings to values that `ledger` counts, with that ledger. A map that cannot hold such

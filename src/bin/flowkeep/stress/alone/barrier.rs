@@ -10,6 +10,20 @@ use super::verdict::{Verdict, require};
 
 /// A thread whose pins took no fence, and that has gone idle since, must not hold garbage back.
 pub fn give_up(map: &dyn Target) -> Verdict {
+    #[cfg(membarrier)]
+    {
+        let command = libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED;
+        let is_wanted = std::env::var_os("FLOWKEEP_MEMBARRIER").is_none_or(|value| value != "0");
+        // SAFETY: the call takes no pointer and changes no memory.
+        let is_due =
+            is_wanted && unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) } == 0;
+        let fault = "`register_membarrier` does not agree with the kernel";
+        require(
+            flowkeep::register_membarrier() == is_due,
+            Kind::Answer,
+            fault,
+        )?;
+    }
     map.store(0, 0);
     let ((idles, is_idle), (ends, has_ended)) = (mpsc::channel::<()>(), mpsc::channel::<()>());
     let waiting = std::thread::scope(|scope| {

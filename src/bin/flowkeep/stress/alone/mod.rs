@@ -43,6 +43,7 @@ pub fn run(settings: Settings, calls: &mut u64) -> Verdict {
             for map in [make::wide_tree(), owning(ledger)] {
                 types::keys(map, settings.keys.min(MOST_KEYS), settings.seed)?;
             }
+            types::clones(make::unruly_tree)?;
         }
         match structure {
             Structure::List | Structure::Hash | Structure::Tree => {
@@ -275,7 +276,7 @@ impl Life<'_> {
 
     /// Removing all keys in one call, the least and the greatest among them, leaves a small table.
     fn clear(&mut self, make: Maker<'_>, structure: Structure) -> Verdict {
-        let pairs = Vec::from_iter((0..300).chain([u64::MAX]).map(|key| (key, 0)));
+        let pairs = Vec::from_iter((0..600).chain([u64::MAX]).map(|key| (key, 0)));
         // `LockMap` removes key by key, and each of those may or may not shrink its table.
         let shrinks = self.is_hashed && structure != Structure::Lock;
         // With most seeds the removals shrink it on their way, so it takes many to see that all do.
@@ -287,7 +288,7 @@ impl Life<'_> {
         require(
             is_small,
             Kind::Answer,
-            "keeping no key leaves a key or a large table",
+            "after keeping no key, the table is large or `is_empty` is false",
         )
     }
 

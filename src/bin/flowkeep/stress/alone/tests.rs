@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use flowkeep::Summary;
+use flowkeep::{Summary, Violation};
 
 use super::super::data::Numbers;
 use super::super::simple::Simple;

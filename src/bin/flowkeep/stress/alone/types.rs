@@ -1,4 +1,4 @@
-//! What shows only with other types than numbers: each way of searching a large node, and destructors.
+//! What shows only with other types than numbers: each way of searching a large node, clones and destructors.
 
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
@@ -8,8 +8,9 @@ use std::rc::Rc;
 use flowkeep::model::maps::Rng;
 use flowkeep::report::Kind;
 
-use super::super::data::{Balance, Ledger, ON_DROP};
+use super::super::data::{Balance, CLONES_PANIC, Ledger, ON_DROP};
 use super::super::target::{Call, Target};
+use super::allocated;
 use super::verdict::{Verdict, require};
 
 /// How many removed values may wait in a map that is small and has one thread: a few bags.
@@ -34,6 +35,23 @@ pub fn keys(map: Box<dyn Target>, count: u64, seed: u64) -> Verdict {
     map.audit()?;
     drop(ManuallyDrop::into_inner(map));
     Ok(())
+}
+
+/// Fills and empties a map of unruly keys. Each write is tried first with clones that panic.
+pub fn clones(make: fn() -> Box<dyn Target>) -> Verdict {
+    let before = allocated::bytes();
+    let map = ManuallyDrop::new(make());
+    for call in [Call::Insert(0), Call::Remove] {
+        for key in 0..1_000 {
+            CLONES_PANIC.set(true);
+            _ = catch_unwind(AssertUnwindSafe(|| map.call(key, call)));
+            CLONES_PANIC.set(false);
+            map.call(key, call);
+        }
+    }
+    drop(ManuallyDrop::into_inner(map));
+    let fault = "a map of large keys, whose clones have panicked, leaves memory allocated";
+    require(allocated::bytes() == before, Kind::Leak, fault)
 }
 
 /// Overwrites a key of a new map, whose values `ledger` counts, and then has destructors do so too, and panic.
