@@ -4,7 +4,7 @@
 use std::cell::{Cell, RefCell};
 use std::ptr::null_mut;
 use std::rc::Rc;
-use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::grace::{Handle, Ticket};
 use super::local::HELD;
@@ -153,6 +153,28 @@ fn a_counted_pin_ends_before_a_free_that_a_third_thread_allows() {
             |(scene, _)| scene.free_if_expired(),
         ],
     );
+}
+
+#[test]
+fn a_counted_pin_that_races_a_step_holds_back_what_it_reaches() {
+    type Linked = (Scene, Word<u64, Model>);
+    let reader = |(scene, link): &Linked| {
+        let pin = scene.epochs.pin();
+        // Relaxed, here and below: only the fences of the pin and the stamp order the unlinking.
+        let has_read = link.load(Relaxed) == 1 && scene.read();
+        // SAFETY: the pin ends once, after its read.
+        unsafe { scene.epochs.unpin(pin) };
+        has_read
+    };
+    let writer = |(scene, link): &Linked| {
+        link.store(0, Relaxed);
+        let stamp = scene.epochs.stamp();
+        scene.epochs.step();
+        // SAFETY: no local is passed.
+        (unsafe { scene.epochs.horizon(None) }) > stamp && scene.garbage.with_mut(|_| true)
+    };
+    let stepper = |(scene, _): &Linked| (scene.epochs.step(), scene.epochs.step(), true).2;
+    race(|| (Scene::new(), Word::new(1)), [reader, writer, stepper]);
 }
 
 #[test]
