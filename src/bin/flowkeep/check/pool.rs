@@ -4,7 +4,7 @@
 //! that finds a violation. Only an exact search, which all workers share, may differ in its counts.
 
 use std::io::{self, BufRead, BufReader, Write};
-use std::process::{Child, ChildStdin, Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Sender};
 use std::time::{Duration, Instant};
 
@@ -21,7 +21,6 @@ type Reply = (usize, Option<String>);
 
 struct Worker {
     child: Child,
-    input: ChildStdin,
     has_ended: bool,
     /// The index of the task that it is working on.
     job: Option<(usize, Receipt)>,
@@ -44,7 +43,6 @@ impl Worker {
             }
         }
         let mut child = command.spawn()?;
-        let input = child.stdin.take().expect("it is piped");
         let lines = BufReader::new(child.stdout.take().expect("it is piped")).lines();
         std::thread::spawn(move || {
             let lines = lines.map_while(Result::ok).map(Some);
@@ -54,7 +52,6 @@ impl Worker {
         });
         Ok(Worker {
             child,
-            input,
             has_ended: false,
             job: None,
             patience: u64::MAX,
@@ -69,9 +66,8 @@ impl Worker {
             .seconds
             .map_or(u64::MAX, |limit| 4 * limit + 120);
         // If it has died, the end of its output says so.
-        let _ = self
-            .input
-            .write_all(format!("{}\n", job.encode()).as_bytes());
+        let input = self.child.stdin.as_mut().expect("it is piped");
+        let _ = input.write_all(format!("{}\n", job.encode()).as_bytes());
     }
 
     /// What to report of a worker that ended in the middle of a job.
@@ -101,8 +97,10 @@ impl Worker {
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        // It may have ended already, and then there is nothing to do.
-        let _ = self.child.kill();
+        // An idle one exits by itself once `wait` closes its input, and so can write a coverage profile.
+        if self.job.is_some() {
+            let _ = self.child.kill();
+        }
         let _ = self.child.wait();
     }
 }
