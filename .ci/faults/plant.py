@@ -77,6 +77,8 @@ class Judges:
     tests: tuple[str, ...]
     # For the exact search of the first suite's map.
     scenarios: tuple[str, ...]
+    # For random schedules on that map.
+    random: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -164,7 +166,7 @@ def read_weakenings(plan: Plan) -> None:
         start, _ = locate(excuse["file"], excuse["at"])
         excuses |= {(excuse["file"], start, half) for half in excuse["misses"]}
     for code in orderings["code"]:
-        judges = Judges(*(tuple(code.get(key, ())) for key in ("suites", "tests", "scenarios")))
+        judges = Judges(*(tuple(code.get(key, ())) for key in ("suites", "tests", "scenarios", "random")))
         for pattern in code["files"]:
             paths = sorted(path for path in ROOT.glob(pattern) if not path.stem.endswith("tests"))
             if not paths:

@@ -67,6 +67,7 @@ def verdict(judges: Judges, weakenings: list[Weakening]) -> str | None:
     # The quickest come first, and catch most.
     methods = (["--preemptions", "1"], ["--exhaustive", "--seconds", "1"], ["--preemptions", "2"])
     searches = [["check", name, *method] for method in methods for name in judges.suites]
+    searches += [["check", judges.suites[0], "--random", "8000", "--scenario", scenario] for scenario in judges.random]
     for scenario in judges.scenarios:
         searches.append(["check", judges.suites[0], "--exhaustive", "--seconds", "30", "--scenario", scenario])
     return program.first_catch(searches, numbers).kind

@@ -7,10 +7,10 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use super::{Collector, OnceBox, Pin};
-use crate::epoch::search_collector;
+use crate::epoch::{RaceCell, search_collector};
 use crate::flow::PathCount;
 use crate::model::execution::{Method, Plan};
-use crate::model::{closure, explore, spawn};
+use crate::model::{closure, exhaust, explore, spawn};
 use crate::report::{Kind, Violation};
 use crate::sync::{Ghost, Model, Untracked};
 
@@ -267,6 +267,32 @@ fn one_of_two_first_allocations_is_kept() {
     };
     search_collector(|| explore(1, model)).unwrap_or_else(|why| panic!("{why}"));
     assert!(lost.get() > 0);
+}
+
+/// A collector's own fences would hide a missing ordering, so this box holds only a cell.
+#[test]
+fn a_box_is_filled_before_another_thread_finds_it() {
+    struct Once(Rc<OnceBox<RaceCell<Model>, Model>>);
+    // SAFETY: a model's threads share one real thread.
+    unsafe impl Send for Once {}
+    let has_found = Rc::new(Cell::new(false));
+    let found = has_found.clone();
+    let model = move || {
+        let mut once = Rc::new(OnceBox::new(None));
+        let other = Once(once.clone());
+        let thread = spawn(move || {
+            let cell = RaceCell::default();
+            cell.touch();
+            { other }.0.publish(&mut OnceBox::new(Some(cell)));
+        });
+        found.set(once.get().map(RaceCell::touch).is_some() || found.get());
+        thread.join();
+        let cell = Rc::get_mut(&mut once).unwrap().take().unwrap();
+        // SAFETY: it is a box, which `take` hands over.
+        drop(unsafe { Box::from_raw(cell.as_ptr()) });
+    };
+    let coverage = search_collector(|| exhaust(model)).unwrap_or_else(|why| panic!("{why}"));
+    assert!(coverage.complete && has_found.get());
 }
 
 #[test]

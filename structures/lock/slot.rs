@@ -92,6 +92,7 @@ impl<V, M: Mode> Slot<V, M> {
                 Want::Write => WRITER,
                 Want::Remove => REMOVED,
             };
+            // A removal is a way in and a way out at once.
             let order = if want == Want::Remove {
                 AcqRel
             } else {
