@@ -25,6 +25,17 @@ for_each_map! {
     }
 
     #[test]
+    fn an_owned_pin_reads_as_a_collection() {
+        let map = <Map>::new();
+        let pinned = map.pin_owned();
+        assert!(pinned.is_empty());
+        pinned.insert(1, 2);
+        assert_eq!((pinned.len(), pinned.is_empty(), pinned[&1]), (1, false, 2));
+        assert!(pinned.values().eq(&[2]) && (&pinned).into_iter().eq([(&1, &2)]));
+        assert_eq!(format!("{pinned:?} {:?}", map.get(&1).unwrap()), "{1: 2} Ref { key: 1, value: 2 }");
+    }
+
+    #[test]
     fn a_spawned_task_awaits_beside_the_map() {
         let (map, runtime) = (Arc::new(<Map>::from_iter((0..100).map(|n| (n, n)))), tokio::runtime::Runtime::new().unwrap());
         let task = runtime.spawn(async move {
@@ -58,6 +69,25 @@ for_each_map! {
 }
 
 for_each_set! {
+    #[test]
+    fn both_pins_of_a_set_thin_it_and_let_its_garbage_go() {
+        let set: Set = (0..4).collect();
+        let mut owned = set.pin_owned();
+        owned.retain(|&key| key == 3);
+        assert!((&owned).into_iter().eq(&[3]));
+        assert_eq!(format!("{owned:?} {:?}", set.get(&3).unwrap()), "{3} Ref(3)");
+        assert_ne!(set.reclaim(), 0);
+        owned.repin();
+        assert_eq!(set.reclaim(), 0);
+        drop(owned);
+        let mut pinned = set.pin();
+        assert!(!pinned.is_empty());
+        pinned.clear();
+        assert!(pinned.is_empty() && set.reclaim() > 0);
+        pinned.repin();
+        assert_eq!(set.reclaim(), 0);
+    }
+
     #[test]
     fn a_set_has_an_owned_pin() {
         let set: Set = (0..100).collect();

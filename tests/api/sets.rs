@@ -112,6 +112,17 @@ fn the_ordered_calls_answer_as_std_does() {
         assert!(pinned.range(range.clone()).rev().eq(std.range(range).rev()));
     }
     assert!(set.pin().iter().rev().eq(std.iter().rev()));
+    assert!(
+        set.range_cloned(100..)
+            .rev()
+            .eq(std.range(100..).rev().copied())
+    );
+    assert_eq!(
+        flowkeep::TreeSet::from_sorted([1u32, 2, 2])
+            .unwrap_err()
+            .index(),
+        2
+    );
     assert_eq!(flowkeep::TreeSet::from_sorted(std), Ok(set));
 }
 
@@ -123,6 +134,20 @@ fn a_hash_set_has_its_map_s_capacity_calls() {
     assert!(set.capacity() >= 1000 && set.try_reserve(usize::MAX).is_err());
     set.shrink_to_fit();
     assert!(set.capacity() < 100);
+}
+
+#[test]
+fn a_hash_set_keeps_its_hasher() {
+    use std::hash::{BuildHasher, RandomState};
+    let hasher = RandomState::new();
+    let set = flowkeep::HashSet::<u32>::with_hasher(hasher.clone());
+    assert_eq!(set.hasher().hash_one(7), hasher.hash_one(7));
+    #[cfg(feature = "audit")]
+    {
+        let set =
+            flowkeep::HashSet::<u32, _, flowkeep::Threads>::audited_with_hasher(hasher.clone());
+        assert_eq!(set.hasher().hash_one(7), hasher.hash_one(7));
+    }
 }
 
 #[cfg(feature = "audit")]

@@ -27,6 +27,17 @@ for_each_map! {
     }
 
     #[test]
+    fn a_large_map_is_changed_in_place_and_drained_from_the_back() {
+        let mut map: Map = (0..300).map(|n| (n, n)).collect();
+        for (_, value) in &mut map {
+            *value += 1;
+        }
+        let pairs = Vec::from_iter(map.iter_mut().map(|(&key, &mut value)| (key, value)));
+        assert!(map.drain().rev().eq(pairs.iter().copied().rev()) && map.is_empty());
+        assert!(sorted(pairs).into_iter().eq((0..300).map(|n| (n, n + 1))));
+    }
+
+    #[test]
     fn insert_if_never_lowers_a_maximum() {
         let map = <Map>::new();
         let raise = || {

@@ -1,11 +1,12 @@
 //! What the calls return, alone and beside other threads.
 
 use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use flowkeep::lock_map::Entry;
 
-use crate::{Map, in_time, race, sorted};
+use crate::{Map, in_time, panics, race, sorted};
 
 fn pairs(map: &Map) -> Vec<(u32, u64)> {
     sorted(map.iter().map(|entry| (*entry.key(), *entry.value())))
@@ -116,7 +117,7 @@ fn beside_churn(read: impl Fn(&Map) + Sync) {
                 }
             }
         });
-        let failed = crate::panics(|| (0..30).for_each(|_| read(&map)));
+        let failed = panics(|| (0..30).for_each(|_| read(&map)));
         done.store(true, Relaxed);
         assert!(!failed);
     });
@@ -134,7 +135,87 @@ fn a_scan_gives_each_lasting_key_once() {
 }
 
 #[test]
+fn each_constructor_keeps_its_capacity_and_its_hasher() {
+    let hasher = RandomState::new();
+    let roomy = [
+        Map::with_capacity(100),
+        Map::with_capacity_and_shard_amount(100, 3),
+        Map::with_capacity_and_hasher_and_shard_amount(100, hasher.clone(), 3),
+    ];
+    assert!(roomy.iter().all(|map| map.capacity() >= 100));
+    assert!(Map::with_shard_amount(100).capacity() < 100);
+    let hashes = [
+        &roomy[2],
+        &Map::with_hasher_and_shard_amount(hasher.clone(), 3),
+    ]
+    .map(|map| map.hash_usize(&7));
+    assert_eq!(hashes, [hasher.hash_one(7) as usize; 2]);
+}
+
+#[test]
+fn an_entry_is_filled_replaced_and_removed() {
+    let map = Map::new();
+    let entry = map.entry(1);
+    assert_eq!(
+        (entry.key(), &*format!("{entry:?}")),
+        (&1, "VacantEntry(1)")
+    );
+    assert_eq!(entry.insert_entry(2).replace_entry(3), (1, 2));
+    assert_eq!(map.entry(1).key(), &1);
+    let offer = |key, made| {
+        map.entry(key)
+            .or_try_insert_with(|| made)
+            .map(|value| *value)
+    };
+    assert_eq!(
+        [offer(1, Err(())), offer(2, Err(())), offer(3, Ok(4))],
+        [Ok(3), Err(()), Ok(4)]
+    );
+    assert_eq!(map.entry(1).insert_entry(5).remove_entry(), (1, 5));
+    assert_eq!(*map.entry(2).insert(6), 6);
+    assert_eq!(pairs(&map), [(2, 6), (3, 4)]);
+}
+
+#[test]
+fn a_mapped_guard_holds_its_key_until_it_is_dropped() {
+    let map = Map::from([(1, 2)]);
+    let refused = map.get_mut(&1).unwrap().try_map(|_| None::<&mut u64>);
+    let mut part = refused.unwrap_err().try_map(|value| Some(value)).unwrap();
+    *part += 1;
+    assert_eq!(part.pair(), (&1, &3));
+    assert!(map.try_get(&1).is_locked() && map.try_get_mut(&1).is_locked());
+    assert!(panics(|| drop(map.try_get(&1).unwrap())));
+    assert!(panics(|| drop(map.try_get(&2).unwrap())));
+    drop(part);
+    let name = map
+        .get(&1)
+        .unwrap()
+        .map(|&value| ["even", "odd"][value as usize % 2]);
+    assert_eq!((&*name.to_string(), name.as_ref()), ("odd", &b"odd"[..]));
+    #[cfg(feature = "serde")]
+    assert_eq!(serde_json::to_string(&name).unwrap(), r#""odd""#);
+    assert!(map.try_get_mut(&1).is_locked());
+    drop(name);
+    assert!(map.try_get_mut(&1).is_present());
+}
+
+#[test]
+fn a_read_only_view_answers_as_its_map_does() {
+    let empty = Map::new().into_read_only();
+    assert!(empty.is_empty() && !empty.contains_key(&1));
+    let view = Map::from([(1, 2)]).into_read_only();
+    assert_eq!((view.len(), view.is_empty()), (1, false));
+    assert_eq!([1, 2].map(|key| view.get(&key)), [Some(&2), None]);
+    assert_eq!(view.get_key_value(&1), Some((&1, &2)));
+    assert!(view.keys().eq(&[1]) && view.values().eq(&[2]) && view.contains_key(&1));
+    assert_eq!(format!("{:?}", view.clone()), "{1: 2}");
+    let (capacity, map) = (view.capacity(), view.into_inner());
+    assert_eq!((capacity, pairs(&map)), (map.capacity(), vec![(1, 2)]));
+}
+
+#[test]
 fn debug_waits_for_no_guard() {
+    assert_eq!(format!("{:?}", Map::new()), "{}");
     let map = Map::from([(1, 2)]);
     assert_eq!(
         format!("{map:?} {:?}", map.get(&1).unwrap()),
@@ -203,10 +284,17 @@ fn rayon_visits_each_key_once_and_keeps_the_last_of_equal_keys() {
     beside_churn(|map| {
         has_each_lasting_key_once(map.par_iter().map(|entry| *entry.key()).collect::<Vec<_>>())
     });
-    let map: Map = (0..20_000u32)
+    let mut map: Map = (0..20_000u32)
         .into_par_iter()
         .map(|n| (n % 5000, n.into()))
         .collect();
     map.par_iter_mut().for_each(|mut value| *value -= 15_000);
     assert!(pairs(&map).into_iter().eq((0..5000).map(|n| (n, n.into()))));
+    (&mut map).into_par_iter().for_each(|mut value| *value += 1);
+    let owned: Vec<_> = map.into_par_iter().collect();
+    assert!(
+        sorted(owned)
+            .into_iter()
+            .eq((0..5000).map(|n| (n, u64::from(n) + 1)))
+    );
 }

@@ -17,6 +17,7 @@ const COST: u64 = SIZE / 2;
 fn a_drain_takes_removed_nodes_and_leaves_the_contents() {
     let mut map = ordered::of(0..10);
     let pinned = map.pin();
+    assert_eq!(pinned.drain(), 0);
     (0..5).for_each(|key| _ = pinned.remove(&key));
     // The last node stays, since the tail names it.
     assert_eq!((pinned.drain(), pinned.drain()), (4, 0));

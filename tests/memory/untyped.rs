@@ -14,6 +14,31 @@ fn collector<M: Mode>() -> Collector<u64, M> {
 }
 
 #[test]
+fn a_collector_and_its_pins_print_their_names() {
+    let (_heap, collector) = (heap::alone(), collector::<Plain>());
+    assert_eq!(
+        format!(
+            "{collector:?} {:?} {:?}",
+            collector.pin(),
+            collector.pin_owned()
+        ),
+        "Collector { .. } Pin { .. } OwnedPin { .. }"
+    );
+}
+
+#[test]
+fn values_of_an_empty_layout_have_aligned_addresses_of_their_own() {
+    let (_heap, collector) = (heap::alone(), collector::<Plain>());
+    let (pin, layout) = (collector.pin(), Layout::from_size_align(0, 64).unwrap());
+    let parts = [(); 2].map(|()| pin.alloc_sized((), layout));
+    assert!(parts[0] != parts[1] && parts.iter().all(|part| part.addr() % 64 == 0));
+    for part in parts {
+        // SAFETY: the part is this collector's, has this layout, and no other thread can reach it.
+        unsafe { pin.free_sized(part, layout) };
+    }
+}
+
+#[test]
 fn an_empty_layout_that_no_memory_can_have_panics() {
     let _heap = heap::alone();
     let (collector, layout) = (
@@ -64,6 +89,27 @@ fn destructors_that_make_garbage_do_not_outrun_collection() {
     (0..20_000).for_each(|_| retire(Breeder(16)));
     assert!(heap.own() < 256 * heap::KIB, "{} bytes", heap.own());
     assert_eq!(COLLECTOR.reclaim(), 0);
+}
+
+#[test]
+fn reclaim_returns_although_each_destructor_makes_more_garbage() {
+    /// Retires the next of a chain of this many when it is dropped.
+    struct Chain(usize);
+    static COLLECTOR: LazyLock<Collector<Chain, Plain>> =
+        LazyLock::new(|| Collector::new(&Ghost::<PathCount, Plain>::new()));
+    impl Drop for Chain {
+        fn drop(&mut self) {
+            if let Some(rest) = self.0.checked_sub(1) {
+                let pin = COLLECTOR.pin();
+                // SAFETY: the value is this collector's, and no other thread can reach it.
+                unsafe { pin.retire(pin.alloc(Chain(rest))) };
+            }
+        }
+    }
+    let _heap = heap::alone();
+    drop(Chain(5_000));
+    assert_eq!(COLLECTOR.reclaim(), 1);
+    assert!((0..10).any(|_| COLLECTOR.reclaim() == 0));
 }
 
 #[test]

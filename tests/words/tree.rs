@@ -76,6 +76,17 @@ fn a_tree_of_four_levels_is_scanned_and_thinned_from_both_ends() {
     assert!(map.keys().eq((0..1_000).chain(149_000..150_000)));
 }
 
+/// A removal takes 512 pairs under each pin, so here the last batch ends at the greatest key there is.
+#[test]
+fn a_removal_ends_at_the_greatest_key() {
+    let map: Map<u64, u64> = (u64::MAX - 511..=u64::MAX)
+        .chain([0, 1])
+        .map(|key| (key, key))
+        .collect();
+    assert_eq!(map.remove_range(2..), 512);
+    assert!(map.into_iter().rev().eq([(1, 1), (0, 0)]));
+}
+
 /// Only a tree of four levels has its full leaves spill, and only if its keys come in no order.
 #[test]
 fn leaves_that_spill_beside_a_scan_lose_no_pair() {
