@@ -48,7 +48,7 @@ def by_function(text: list[str], lines: set[int]) -> Iterator[tuple[str, list[in
     """Groups lines under the name of the last function that begins at each or before it."""
     groups: dict[str, list[int]] = defaultdict(list)
     for line in sorted(lines):
-        names = re.findall(r"^[^/\n]*\b(?:fn|static) ([$\w]+)", "\n".join(text[:line]), re.MULTILINE)
+        names = re.findall(r"^[^/\n]*\b(?:fn|(?<!')static) ([$\w]+)", "\n".join(text[:line]), re.MULTILINE)
         groups[names[-1] if names else ""].append(line)
     yield from groups.items()
 
