@@ -276,9 +276,13 @@ fn a_thread_that_only_reads_holds_no_memory_back() {
 fn an_allocator_may_write_to_the_map_that_is_calling_it() {
     static MAP: std::sync::LazyLock<Map<u64, u64>> = std::sync::LazyLock::new(Map::new);
     let _heap = heap::alone();
+    // It stops in the end. Otherwise an insert whose key shares a slot with key 0 would allocate, lose
+    // its swap to this write, and try again for ever: the map is lock-free, and not wait-free.
     let record = || {
-        let calls = *MAP.pin().update_or_insert(0, |calls| calls + 1, 1);
-        MAP.pin().insert(1 + calls % 40, calls);
+        if MAP.get_cloned(&0) < Some(100_000) {
+            let calls = *MAP.pin().update_or_insert(0, |calls| calls + 1, 1);
+            MAP.pin().insert(1 + calls % 40, calls);
+        }
     };
     assert!(MAP.is_empty());
     heap::SPY.set(Some(record));

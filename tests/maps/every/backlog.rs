@@ -150,5 +150,7 @@ fn len_is_exact_while_readers_come_and_are_evicted() {
         });
     };
     together(3, |_| (0..2_000).for_each(|_| _ = map.pin().insert(0, 0)));
+    // The readers' pins could hold this garbage back.
+    assert_eq!(map.reclaim(), 0);
     watched(work, || assert_eq!((map.reclaim(), map.len()), (0, 20)));
 }
