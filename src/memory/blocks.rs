@@ -19,6 +19,10 @@ impl Blocks {
         !M::MODEL && !cfg!(address_sanitizer) && (320..=6 << 10).contains(&layout.size())
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(|(_, blocks)| blocks.is_empty())
+    }
+
     #[inline(always)]
     pub fn take(&mut self, layout: Layout) -> Option<*mut u8> {
         let (_, blocks) = self.0.iter_mut().find(|kept| kept.0 == Some(layout))?;

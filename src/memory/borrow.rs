@@ -85,11 +85,25 @@ impl<M: Mode> Heap<M> {
         // SAFETY: the caller's promise. Every cache is a box.
         let mut cache = unsafe { Box::from_raw(cache) };
         cache.uses.touch();
-        self.seal(&mut cache, false);
+        self.share_out(&mut cache);
+        self.count_stocked(&mut cache, false);
+    }
+
+    /// Shares a cache's bags and slots, and frees its blocks.
+    pub fn share_out(&self, cache: &mut Cache<M>) {
+        let sealed = cache.rest.take().into_iter().flat_map(|rest| rest.sealed);
+        self.seal(cache, false);
         (self.sizes()).for_each(|size| {
             self.give_slots(std::mem::take(&mut cache.spare[size as usize]), size)
         });
-        (cache.into_bags().filter(|bag| !bag.is_empty())).for_each(|bag| self.share_bag(bag));
+        sealed.for_each(|bag| self.share_bag(bag));
+    }
+
+    fn count_stocked(&self, cache: &mut Cache<M>, is_stocked: bool) {
+        if std::mem::replace(&mut cache.is_stocked, is_stocked) != is_stocked {
+            let change = if is_stocked { 1 } else { 1u64.wrapping_neg() };
+            self.shared.stocked.fetch_add(change, Relaxed);
+        }
     }
 }
 
@@ -111,7 +125,9 @@ impl<M: Mode> DerefMut for Borrowed<'_, M> {
 
 impl<M: Mode> Drop for Borrowed<'_, M> {
     fn drop(&mut self) {
-        let common = &self.heap.shared.cache;
+        let (heap, is_stocked) = (self.heap, self.holds_anything());
+        heap.count_stocked(self, is_stocked);
+        let common = &heap.shared.cache;
         let surplus = match self.own {
             Some(local) => local.data.cache.replace(self.cache),
             // Release pairs with the Acquire in `take_common_cache`.
@@ -121,6 +137,6 @@ impl<M: Mode> Drop for Borrowed<'_, M> {
             },
         };
         // SAFETY: it is in no place, and nothing else points to it.
-        unsafe { self.heap.dissolve(surplus) };
+        unsafe { heap.dissolve(surplus) };
     }
 }

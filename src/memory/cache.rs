@@ -27,6 +27,8 @@ pub(super) struct Cache<M: Mode> {
     pub waited: u32,
     /// The bags that were sealed under pins which could not collect.
     pub owed: u32,
+    /// Whether it is counted among the caches that hold something.
+    pub is_stocked: bool,
     pub uses: RaceCell<M>,
 }
 
@@ -58,6 +60,7 @@ impl<M: Mode> Cache<M> {
             horizon: 0,
             waited: 0,
             owed: 0,
+            is_stocked: false,
             uses: RaceCell::default(),
         }
     }
@@ -68,6 +71,15 @@ impl<M: Mode> Cache<M> {
 
     pub fn has_sealed(&self) -> bool {
         (self.rest.as_ref()).is_some_and(|rest| !rest.sealed.is_empty())
+    }
+
+    /// Whether it has garbage, free memory or a debt, which others must take over if its thread stops.
+    pub fn holds_anything(&self) -> bool {
+        let has_rest = |rest: &Rest| !rest.sealed.is_empty() || !rest.blocks.is_empty();
+        !self.open.is_empty()
+            || self.spare.iter().any(|slots| !slots.is_empty())
+            || self.rest.as_deref().is_some_and(has_rest)
+            || self.owed > 0
     }
 
     /// The sealed bags, oldest first, and then the open one.

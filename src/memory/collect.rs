@@ -74,6 +74,10 @@ impl<M: Mode> Heap<M> {
         if let Some(local) = own {
             local.data.countdown.set(Self::period());
         }
+        // With no garbage and no free memory anywhere, readers leave all that is shared alone.
+        if self.shared.stocked.load(Relaxed) == 0 && self.shared.bags.is_empty() {
+            return false;
+        }
         let mut waited = None;
         // No destructor runs during an unwind, where a second panic would abort, or inside another of
         // this collector's, where the stack would grow with the backlog.
@@ -111,7 +115,8 @@ impl<M: Mode> Heap<M> {
         cache.has_sealed() || !self.shared.bags.is_empty()
     }
 
-    /// Now and then seals a bag that is not filling, and takes over from threads that have stopped.
+    /// Now and then seals a bag that is not filling, and takes over from threads that have stopped. A
+    /// cache that has long had no garbage is shared out too, since its thread may only be reading now.
     /// If any bag is waiting, it returns the debt that earlier pins have left.
     fn look_around(&self, own: Option<&Local<M>>) -> Option<usize> {
         let cache = &mut *self.cache(own);
@@ -122,6 +127,9 @@ impl<M: Mode> Heap<M> {
         cache.in_company = cache.in_company.saturating_add(1) * u8::from(self.epochs.busy() > 1);
         cache.collections = cache.collections.wrapping_add(1);
         if cache.collections.is_multiple_of(Self::PATIENCE) {
+            if cache.age > Self::PATIENCE {
+                self.share_out(cache);
+            }
             self.evict(Evict::Silent);
             // SAFETY: it has left its place.
             unsafe { self.dissolve(self.take_common_cache()) };

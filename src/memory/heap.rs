@@ -65,6 +65,9 @@ pub(super) struct Heap<M: Mode> {
 pub(super) struct Shared<M: Mode> {
     /// The cache of the threads that have no local, or null.
     pub cache: Word<*mut Cache<M>, M>,
+    /// How many caches held something when they were last put back. Relaxed: it only says whether a
+    /// collection has anything to look for, and `reclaim` does not ask.
+    pub stocked: Word<u64, M>,
     /// Sealed bags that no cache keeps.
     pub bags: Queue<Bag, M>,
     /// A horizon under which `reclaim` has found that none of them has expired. Relaxed: it only spares
@@ -98,6 +101,7 @@ impl<M: Mode> Heap<M> {
             epochs: Epochs::new(),
             shared: Shared {
                 cache: Word::new(null_mut()),
+                stocked: Word::new(0),
                 bags: Queue::new(),
                 sifted: Word::new(0),
                 pools: [Pool::new(), Pool::new()],
@@ -350,9 +354,18 @@ impl<M: Mode> Heap<M> {
             .data()
             .map(|data| data.cache.replace(null_mut()));
         let caches = caches.chain([self.shared.cache.take(null_mut())]);
+        let mut stocked = 0;
         for cache in caches.filter(|cache| !cache.is_null()) {
             // SAFETY: every cache is a box, and this one has left its place.
-            bags.extend(unsafe { Box::from_raw(cache) }.into_bags());
+            let cache = unsafe { Box::from_raw(cache) };
+            stocked += u64::from(cache.is_stocked);
+            bags.extend(cache.into_bags());
+        }
+        if M::MODEL && !std::thread::panicking() {
+            assert!(
+                stocked == self.shared.stocked.peek(),
+                "the caches that hold something are miscounted"
+            );
         }
         let pages = Pages(self);
         for mut bag in bags {

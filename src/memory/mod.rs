@@ -14,9 +14,11 @@
 //!    the structure's length, from 32 to 256 values, but of those with destructors 16, or 64 beside other busy threads.
 //! 3. A cache of a busy thread keeps four sealed bags and two bags' worth of free slots. The rest is shared, for anyone.
 //! 4. A pin that sealed a bag *collects* when it ends, as does each 256th pin, or each 8th in a backlog.
+//!    While no cache holds anything and no bag is shared, a collection does nothing.
 //! 5. A collection frees at most two expired bags, and two more for each that its pin sealed.
 //! 6. If the horizon stands still, it asks the other threads for their guards, and then evicts those that
-//!    have not answered: their caches become shared. Each 16th collection does that anyway.
+//!    have not answered: their caches become shared. Each 16th collection does that anyway, and shares
+//!    its own cache if that has sealed no bag since.
 //! 7. A writer that still finds it standing yields its core, ever more seldom, to the pin in the way.
 //! 8. Shared free slots beyond four bags' worth go back to their pages, as all do now and then if a small
 //!    structure has many pages. An empty page is freed.

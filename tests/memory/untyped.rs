@@ -140,3 +140,24 @@ fn no_call_pays_for_threads_that_have_gone() {
     assert!(accesses(&|| _ = collector.reclaim()) < 100);
     assert!(accesses(&|| (0..10_000).for_each(|_| write())) < 15 * 10_000);
 }
+
+#[test]
+#[cfg(feature = "audit")]
+fn once_the_garbage_has_gone_pins_write_only_to_their_own_local() {
+    use flowkeep::sync::Counted;
+
+    let _heap = heap::alone();
+    let collector = collector::<Counted>();
+    let write = |_| {
+        let pin = collector.pin();
+        // SAFETY: the value is this collector's, and no other thread can reach it.
+        unsafe { pin.retire(pin.alloc(7)) };
+    };
+    let read = || (0..20_000).for_each(|_| drop(collector.pin()));
+    (0..5_000).for_each(write);
+    crate::support::together(2, |_| (0..5_000).for_each(write));
+    read();
+    let writes = Counted::record(read).into_iter().filter(|it| it.write);
+    let blocks = std::collections::BTreeSet::from_iter(writes.map(|it| it.address / 128));
+    assert_eq!(blocks.len(), 1);
+}
