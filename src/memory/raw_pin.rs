@@ -58,11 +58,16 @@ impl Duties {
 pub(super) struct Leave<'a, M: Mode>(Option<&'a Local<M>>);
 
 impl<M: Mode> Drop for Leave<'_, M> {
-    #[inline(never)]
+    #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: one of these is dropped for the one time that its pin entered, and only if the pin
-        // does not leave by itself.
-        self.0.inspect(|local| unsafe { local.leave() });
+        /// It takes a copy, so that the guard need not be in memory.
+        #[inline(never)]
+        fn leave<M: Mode>(local: Option<&Local<M>>) {
+            // SAFETY: one guard is dropped for the one time that its pin entered, and only if the pin
+            // does not leave by itself.
+            local.inspect(|local| unsafe { local.leave() });
+        }
+        leave(self.0);
     }
 }
 

@@ -31,7 +31,7 @@ pub(crate) struct Raw<M: Mode> {
 pub(crate) struct Spot<M: Mode> {
     table: *const Table<M>,
     hash: u64,
-    /// The key's slot or the one that it would take. It is null if the block is full.
+    /// The key's slot or the one that it would take. It means nothing if `head` is [`Head::FULL`].
     slot: *const Slot<M>,
     head: Head,
     value: u64,
@@ -161,7 +161,7 @@ impl<M: Mode> Words for Raw<M> {
         if let Some(old) = old {
             table = self.holder_of((table, old), hash);
         }
-        let (slot, head) = table.search::<false>(hash)?;
+        let (slot, head) = table.search::<false>(hash);
         select_unpredictable(head.is_live(), Some(slot.load::<VALUE>()), None)
     }
 
@@ -176,13 +176,14 @@ impl<M: Mode> Words for Raw<M> {
         if let Some(old) = old {
             pin.aside(move |pin| self.help(pin, table, old, hash));
         }
+        let (slot, head) = table.search::<INSERTS>(hash);
         *spot = Spot {
             table,
             hash,
-            ..Spot::default()
+            slot,
+            head,
+            value: slot.load::<VALUE>(),
         };
-        let (slot, head) = table.search::<INSERTS>(hash)?;
-        (spot.slot, spot.head, spot.value) = (slot, head, slot.load::<VALUE>());
         select_unpredictable(head.is_live(), Some(spot.value), None)
     }
 
@@ -196,14 +197,12 @@ impl<M: Mode> Words for Raw<M> {
         new: Option<u64>,
     ) -> bool {
         // SAFETY: the spot's pin keeps its table alive.
-        let (table, slot) = unsafe { (&*spot.table, spot.slot.as_ref()) };
-        let Some(slot) = slot else {
-            cpu::cold_path();
-            return false;
-        };
+        let (table, slot) = unsafe { (&*spot.table, &*spot.slot) };
         if spot.head.is_frozen() {
             cpu::cold_path();
-            self.ghost.reached("write meets frozen");
+            if spot.head != Head::FULL {
+                self.ghost.reached("write meets frozen");
+            }
             return false;
         }
         let (name, next) = match new {
@@ -225,7 +224,7 @@ impl<M: Mode> Words for Raw<M> {
     unsafe fn make_way(&self, pin: &PinOf<'_, Self>, spot: &Spot<M>) {
         // SAFETY: the spot's pin keeps its table alive.
         let table = unsafe { &*spot.table };
-        if spot.slot.is_null() {
+        if spot.head == Head::FULL {
             self.make_room(pin, table, spot.hash);
         } else if spot.head.is_frozen() {
             self.get_past_frozen(pin, table);

@@ -33,6 +33,10 @@ impl Head {
     /// The slot has a key, present or not.
     const BOUND: u64 = 4;
 
+    /// What a search of a full block gives, and no slot has. It is frozen and not live, so nothing
+    /// is read or written by it.
+    pub const FULL: Head = Head(Self::BOUND << 1 | Self::FROZEN);
+
     /// The head of a key that is present.
     #[inline(always)]
     pub fn live(hash: u64) -> Head {
@@ -101,11 +105,12 @@ impl<M: Mode> Mixer<M> {
         }
     }
 
-    /// A tiny mode must repeat exactly, and there a key's low bits choose its place.
+    /// A tiny mode must repeat exactly, and there a key's low bits choose its place. Its bit 3 is copied
+    /// to the part of a head that a search compares first, so that some keys of a line tie there and some do not.
     #[inline(always)]
     pub fn hash(self, key: u64) -> u64 {
         if M::TINY {
-            return key.reverse_bits();
+            return key.reverse_bits() ^ key >> 3 & 1;
         }
         let mixed = (key ^ self.seed).wrapping_mul(self.factors[0]);
         (mixed ^ mixed >> 32).wrapping_mul(self.factors[1])
@@ -114,7 +119,7 @@ impl<M: Mode> Mixer<M> {
     #[inline(always)]
     pub fn key(self, hash: u64) -> u64 {
         if M::TINY {
-            return hash.reverse_bits();
+            return (hash ^ hash >> 60 & 1).reverse_bits();
         }
         let mixed = hash.wrapping_mul(INVERSES[1]);
         (mixed ^ mixed >> 32).wrapping_mul(INVERSES[0]) ^ self.seed

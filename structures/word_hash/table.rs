@@ -4,7 +4,6 @@
 //! there slot by slot, and wraps inside its block. The key takes the first empty slot on its way, so
 //! it has one slot, and a search may stop at an empty one.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
@@ -196,65 +195,50 @@ impl<M: Mode> Table<M> {
     }
 
     /// The key's slot and its head. If the key has none it gives an empty one, which is the first on its
-    /// way if `FIRST`, or nothing if the block is full.
+    /// way if `FIRST`. If the block is full it gives some slot and [`Head::FULL`].
     #[inline(always)]
-    pub(super) fn search<const FIRST: bool>(&self, hash: u64) -> Option<(&Slot<M>, Head)> {
-        let (slot, head) = Self::search_line::<FIRST>(self.line(self.home(hash)), hash);
+    pub(super) fn search<const FIRST: bool>(&self, hash: u64) -> (&Slot<M>, Head) {
+        let slot = self.candidate::<FIRST>(self.home(hash), hash);
+        let head = Head(slot.load::<HEAD>());
         if head.stops(hash) {
-            return Some((slot, head));
+            return (slot, head);
         }
         self.search_on::<FIRST>(hash, slot)
     }
 
-    /// The rest of a search that has met another key in `slot`, in its home line.
+    /// The rest of a search that has met another key in `slot`.
     #[cold]
     #[inline(never)]
     fn search_on<'t, const FIRST: bool>(
         &'t self,
         hash: u64,
         mut slot: &'t Slot<M>,
-    ) -> Option<(&'t Slot<M>, Head)> {
-        let mut start = self.home(hash);
+    ) -> (&'t Slot<M>, Head) {
         loop {
-            // Otherwise another key has just taken an empty slot, and the line is read again.
-            if std::ptr::eq(slot, &self.line(start)[Self::LINE - 1]) {
-                start = self.after(start, Self::LINE);
-                if start == self.home(hash) {
-                    return None;
-                }
+            let next = self.after(self.place_of(slot), 1);
+            if next == self.home(hash) {
+                return (slot, Head::FULL);
             }
-            let head;
-            (slot, head) = Self::search_line::<FIRST>(self.line(start), hash);
+            slot = match next % Self::LINE {
+                0 => self.candidate::<FIRST>(next, hash),
+                _ => &self.slots()[next],
+            };
+            let head = Head(slot.load::<HEAD>());
             if head.stops(hash) {
-                return Some((slot, head));
+                return (slot, head);
             }
         }
     }
 
-    /// The line from `start` on, which is a home or lies on the way from one.
+    /// The first slot at which a search may stop, in the line from `start` on. It has no branch.
+    ///
+    /// A line is filled from its first slot on, so unless `FIRST` its last slot tells whether it has room.
+    /// Only a part of each head is compared, so the slot may be another key's.
     #[inline(always)]
-    fn line(&self, start: usize) -> &[Slot<M>] {
+    fn candidate<const FIRST: bool>(&self, start: usize, hash: u64) -> &Slot<M> {
         // SAFETY: a home has `bits` bits, and a way stays in its block.
-        unsafe { self.slots().get_unchecked(start..start + Self::LINE) }
-    }
-
-    /// The one slot of a line at which a search may stop, and its head.
-    ///
-    /// It has no branch. A line is filled from its first slot on, so its first empty slot comes after as
-    /// many as are bound, and its last slot tells whether it has room.
-    ///
-    /// Beside a writer it may see one head empty and a later one bound. The count then names a slot that is
-    /// bound by now, and so is either the key's or sends `search_on` through the line again.
-    #[inline(always)]
-    fn search_line<const FIRST: bool>(line: &[Slot<M>], hash: u64) -> (&Slot<M>, Head) {
-        let (mut heads, last) = ([Head(0); 3], Self::LINE - 1);
-        (0..last).for_each(|index| heads[index] = Head(line[index].load::<HEAD>()));
-        let bound = heads.iter().map(|head| usize::from(!head.is_empty())).sum();
-        let mut slot = &line[if FIRST { bound } else { last }];
-        for index in 0..last {
-            slot = select_unpredictable(heads[index].is_for(hash), &line[index], slot);
-        }
-        (slot, Head(slot.load::<HEAD>()))
+        let line = unsafe { self.slots().get_unchecked(start..start + Self::LINE) };
+        Slot::sift::<FIRST>(line, Head::live(hash).0)
     }
 }
 

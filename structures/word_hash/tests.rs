@@ -38,3 +38,16 @@ fn keys_that_crowd_one_block_of_a_large_table_widen_it_and_do_not_grow_it() {
     assert_eq!((map.capacity(), map.iter().count()), (capacity, 1_000));
     assert_eq!(raw.root(&raw.collector.pin()).shape.block_bits, 10);
 }
+
+#[test]
+fn keys_of_one_line_whose_low_bits_tie_are_told_apart() {
+    let map = WordHashMap::<u64, u64>::with_capacity(100);
+    let key = |number: u64| map.raw.force().mixer.key(number << 32 | 5);
+    for count in 0..10 {
+        assert_eq!((map.get(key(count)), map.remove(key(count))), (None, None));
+        assert_eq!(map.insert(key(count), count), None);
+        assert!((0..=count).all(|number| map.get(key(number)) == Some(number)));
+    }
+    assert!((0..10).all(|number| map.insert(key(number), 0) == Some(number)));
+    assert!((0..10).all(|number| map.remove(key(number)) == Some(0)));
+}

@@ -101,6 +101,34 @@ impl<M: Mode> AtomicPair<M> {
         self.real.load::<HALF>()
     }
 
+    /// Loads each pair of a line but the last, in order. It gives the first whose first word has the same
+    /// bits 2 to 31 as `word`, or if `OR_ZERO` has none of them set, or else the last.
+    #[inline(always)]
+    #[track_caller]
+    pub fn sift<const OR_ZERO: bool>(line: &[Self], word: u64) -> &Self {
+        #[cfg(pair_in_assembly)]
+        if line.len() == 4 && !M::MODEL && size_of::<Self>() == size_of::<Real>() {
+            M::accessed(&line[0], false);
+            // SAFETY: there are four, each is its `real` and nothing else, and the distance is to one of them.
+            return unsafe {
+                let distance = Real::sift::<OR_ZERO>(&*line.as_ptr().cast(), word);
+                &*line.as_ptr().byte_add(distance)
+            };
+        }
+        Self::sift_singly::<OR_ZERO>(line, word)
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn sift_singly<const OR_ZERO: bool>(line: &[Self], word: u64) -> &Self {
+        let (last, mut found) = (line.len() - 1, 0u32);
+        for (index, pair) in line[..last].iter().enumerate() {
+            let bits = pair.load::<0>() as u32 >> 2;
+            found |= u32::from((bits == word as u32 >> 2) | (OR_ZERO & (bits == 0))) << index;
+        }
+        &line[(found | 1 << last).trailing_zeros() as usize]
+    }
+
     /// Stores `new` if the pair is `old`, and says whether it was.
     #[inline(always)]
     #[track_caller]
@@ -161,6 +189,30 @@ mod tests {
             }
         }
         assert!((2_500..10_000).contains(&swaps));
+    }
+
+    #[test]
+    fn a_line_is_sifted_as_its_pairs_are_one_by_one() {
+        type Pair = AtomicPair<crate::mode::Plain>;
+        let mut random = fastrand::Rng::with_seed(7);
+        let mut word = || [0, 3, 4, 7, 8, 1 << 31, 1 << 32 | 4, !0][random.usize(..8)];
+        for _ in 0..5_000 {
+            let (line, wanted) = ([(); 4].map(|()| Pair::new([word(), word()])), word());
+            let bits = |word: u64| word & 0xffff_fffc;
+            let first = |or_zero: bool| {
+                let stops = |it: u64| it == bits(wanted) || (or_zero && it == 0);
+                let found = line[..3].iter().find(|it| stops(bits(it.peek()[0])));
+                std::ptr::from_ref(found.unwrap_or(&line[3]))
+            };
+            let sifts = [
+                Pair::sift::<false>,
+                Pair::sift_singly::<false>,
+                Pair::sift::<true>,
+                Pair::sift_singly::<true>,
+            ];
+            let found = sifts.map(|sift| std::ptr::from_ref(sift(&line, wanted)));
+            assert_eq!(found, [false, false, true, true].map(first));
+        }
     }
 
     #[test]

@@ -6,6 +6,7 @@
 //! locked instruction an AcqRel.
 
 use std::arch::asm;
+use std::arch::x86_64::*;
 use std::cell::UnsafeCell;
 
 #[repr(C, align(16))]
@@ -38,6 +39,34 @@ impl Real {
             );
         }
         half
+    }
+
+    /// As `AtomicPair::sift`, of a line of four. It gives the pair's distance from the first, in bytes.
+    #[inline(always)]
+    pub fn sift<const OR_ZERO: bool>(line: &[Real; 4], word: u64) -> usize {
+        // SAFETY: each load reads aligned bytes of one word of a cell, which x86 does in one piece.
+        // Every x86-64 processor has SSE2.
+        unsafe {
+            // The low halves of three first words, and then a lane whose answer is not used.
+            let lows: __m128i;
+            asm!(
+                "movd {lows}, dword ptr [{line}]",
+                "movd {second}, dword ptr [{line} + 16]",
+                "punpckldq {lows}, {second}",
+                "movhps {lows}, qword ptr [{line} + 32]",
+                lows = out(xmm_reg) lows,
+                second = out(xmm_reg) _,
+                line = in(reg) line.as_ptr(),
+                options(nostack, preserves_flags),
+            );
+            let lows = _mm_srli_epi32::<2>(lows);
+            let mut found = _mm_cmpeq_epi32(lows, _mm_set1_epi32((word as u32 >> 2) as i32));
+            if OR_ZERO {
+                found = _mm_or_si128(found, _mm_cmpeq_epi32(lows, _mm_setzero_si128()));
+            }
+            // The mask has four bits for each lane, and a pair has sixteen bytes.
+            4 * (_mm_movemask_epi8(found) | 1 << 12 | 1 << 31).trailing_zeros() as usize
+        }
     }
 
     #[inline(always)]
