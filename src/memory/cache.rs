@@ -12,6 +12,7 @@ pub(super) struct Cache<M: Mode> {
     pub spare: [Vec<*mut u8>; 2],
     pub open: Bag,
     /// How many values `open` takes before a slower path must look at it. It has the capacity for them.
+    /// It is zero while `open` is empty, so the quick path never stocks a cache that is not counted.
     pub room: usize,
     /// The size of `open`'s boxes.
     pub bytes: usize,

@@ -74,7 +74,7 @@ impl<M: Mode> Heap<M> {
         if let Some(local) = own {
             local.data.countdown.set(Self::period());
         }
-        // With no garbage and no free memory anywhere, readers leave all that is shared alone.
+        // With no garbage, and no free memory in any cache, readers leave all that is shared alone.
         if self.shared.stocked.load(Relaxed) == 0 && self.shared.bags.is_empty() {
             return false;
         }

@@ -358,7 +358,7 @@ impl<M: Mode> Heap<M> {
         for cache in caches.filter(|cache| !cache.is_null()) {
             // SAFETY: every cache is a box, and this one has left its place.
             let cache = unsafe { Box::from_raw(cache) };
-            stocked += u64::from(cache.is_stocked);
+            stocked += u64::from(cache.is_stocked || cache.holds_anything());
             bags.extend(cache.into_bags());
         }
         if M::MODEL && !std::thread::panicking() {

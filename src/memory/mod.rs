@@ -14,7 +14,8 @@
 //!    the structure's length, from 32 to 256 values, but of those with destructors 16, or 64 beside other busy threads.
 //! 3. A cache of a busy thread keeps four sealed bags and two bags' worth of free slots. The rest is shared, for anyone.
 //! 4. A pin that sealed a bag *collects* when it ends, as does each 256th pin, or each 8th in a backlog.
-//!    While no cache holds anything and no bag is shared, a collection does nothing.
+//!    While no cache holds anything and no bag is shared, a collection does nothing. Readers that have
+//!    stopped then keep their locals until there is garbage again.
 //! 5. A collection frees at most two expired bags, and two more for each that its pin sealed.
 //! 6. If the horizon stands still, it asks the other threads for their guards, and then evicts those that
 //!    have not answered: their caches become shared. Each 16th collection does that anyway, and shares

@@ -60,10 +60,10 @@ pub(super) struct Leave<'a, M: Mode>(Option<&'a Local<M>>);
 impl<M: Mode> Drop for Leave<'_, M> {
     #[inline(always)]
     fn drop(&mut self) {
-        /// It takes a copy, so that the guard need not be in memory.
+        /// It takes a copy, so that the `Leave` need not be in memory.
         #[inline(never)]
         fn leave<M: Mode>(local: Option<&Local<M>>) {
-            // SAFETY: one guard is dropped for the one time that its pin entered, and only if the pin
+            // SAFETY: one `Leave` is dropped for the one time that its pin entered, and only if the pin
             // does not leave by itself.
             local.inspect(|local| unsafe { local.leave() });
         }

@@ -236,7 +236,8 @@ impl<M: Mode> Table<M> {
     /// Only a part of each head is compared, so the slot may be another key's.
     #[inline(always)]
     fn candidate<const FIRST: bool>(&self, start: usize, hash: u64) -> &Slot<M> {
-        // SAFETY: a home has `bits` bits, and a way stays in its block.
+        debug_assert!(start.is_multiple_of(Self::LINE) && start < self.len());
+        // SAFETY: both callers give the first place of a line: a home, or a later line of a home's block.
         let line = unsafe { self.slots().get_unchecked(start..start + Self::LINE) };
         Slot::sift::<FIRST>(line, Head::live(hash).0)
     }
