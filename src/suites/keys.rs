@@ -33,7 +33,8 @@ impl Key for u64 {
     }
 }
 
-/// Keys that differ only after a prefix longer than any digest.
+/// Keys that differ only after a prefix longer than any digest. Those from 100 on are too long for the
+/// hash map to copy.
 pub(super) fn long_key(number: u32) -> String {
     format!("a/long/shared/prefix/{}", String::of(number))
 }
@@ -65,6 +66,17 @@ impl Key for (u16, u16) {
     }
 }
 
+/// A pair that the tree compares as one number. Neighbours differ in either half.
+impl Key for (u32, u64) {
+    fn of(number: u32) -> (u32, u64) {
+        (number >> 1, u64::from(number & 1) << 63)
+    }
+
+    fn number(&self) -> u32 {
+        self.0 << 1 | (self.1 >> 63) as u32
+    }
+}
+
 /// A key of which the tree knows nothing but `Ord` and `Clone`.
 impl Key for Box<u32> {
     fn of(number: u32) -> Box<u32> {
@@ -87,9 +99,14 @@ pub(super) type Placed = BuildHasherDefault<PlacingHasher>;
 pub(super) struct PlacingHasher(u64);
 
 impl Hasher for PlacingHasher {
-    fn write(&mut self, _: &[u8]) {
-        unreachable!("the hash map's keys are `u32`");
+    /// A string is hashed as the number that it ends in.
+    fn write(&mut self, text: &[u8]) {
+        let digits = text.iter().filter(|byte| byte.is_ascii_digit());
+        self.write_u32(digits.fold(0, |number, digit| 10 * number + u32::from(digit - b'0')));
     }
+
+    /// The mark that follows a string.
+    fn write_u8(&mut self, _: u8) {}
 
     fn write_u32(&mut self, key: u32) {
         let (place, hundreds) = (u64::from(key % 100), u64::from(key / 100 % 10));

@@ -121,6 +121,7 @@ const UNLOCKED: &[Structure] = &[
 const LIST: &[Structure] = &[Structure::List];
 const BATCHED: &[Structure] = &[Structure::Hash, Structure::WordHash];
 const TREE: &[Structure] = &[Structure::Tree];
+const TEXTUAL: &[Structure] = &[Structure::Hash, Structure::Tree];
 const LOCK: &[Structure] = &[Structure::Lock];
 
 macro_rules! verbs {
@@ -206,9 +207,10 @@ verbs! {
     PopLastIf "pop_last_if" 1 TREES,
     UpperBoundBy "upper_bound_by" 1 TREE,
     RangeClonedBack "range_cloned_back" 2 TREE,
-    StringKeys "string_keys" 0 TREE,
-    LongKeys "long_keys" 0 TREE,
+    StringKeys "string_keys" 0 TEXTUAL,
+    LongKeys "long_keys" 0 TEXTUAL,
     PairKeys "pair_keys" 0 TREE,
+    WideKeys "wide_keys" 0 TREE,
     BoxedKeys "boxed_keys" 0 TREE,
     TryGet "try_get" 1 LOCK,
     TryGetMut "try_get_mut" 1 LOCK,
@@ -283,6 +285,9 @@ impl Verb {
     /// Whether it is no call, but chooses the type of a tree's keys.
     pub fn chooses_keys(self) -> bool {
         use Verb::*;
-        matches!(self, StringKeys | LongKeys | PairKeys | BoxedKeys)
+        matches!(
+            self,
+            StringKeys | LongKeys | PairKeys | WideKeys | BoxedKeys
+        )
     }
 }
