@@ -7,7 +7,8 @@ use crate::model::execution::{Method, Plan};
 
 /// Runs every execution of `model` that Rust's memory model allows.
 ///
-/// [`exhaust`](crate::model::exhaust) is the same search, and returns its outcome.
+/// [`exhaust`](crate::model::exhaust) is the same search, and returns its outcome. The loops that it
+/// [took to be waits](crate::model::Coverage::waits) are named on standard error.
 ///
 /// ```should_panic
 /// use flowkeep::mock::{self, sync::Arc};
@@ -62,8 +63,10 @@ impl Builder {
         plan.limit = self.max_duration;
         match closure::check(plan, model) {
             Err(violation) => panic!("{violation}"),
-            Ok(coverage) if coverage.complete => {}
-            Ok(coverage) if plan.limit.is_some() => eprintln!("flowkeep: {coverage}"),
+            Ok(coverage) if coverage.complete && coverage.waits.is_empty() => {}
+            Ok(coverage) if coverage.complete || plan.limit.is_some() => {
+                eprintln!("flowkeep: {coverage}");
+            }
             Ok(coverage) => panic!("no verdict: the search left executions out\n{coverage}"),
         }
     }

@@ -141,6 +141,15 @@ impl Signal {
         }
     }
 
+    /// As `doze`, where a report should speak of a notification.
+    pub fn await_notice(&self, here: &Here, order: Ordering, at: Place) {
+        let exact = here.world().exact();
+        let flip = || exact.inspect(|it| it.sleepers.update(|bits| bits ^ 1 << it.current.get()));
+        flip();
+        self.doze(here, order, at);
+        flip();
+    }
+
     /// Gives a signal that a later `wake` opens. Call it straight after an update.
     pub fn enqueue(&self, here: &Here) -> Rc<Signal> {
         let sleeper = Rc::new(Signal::new(here, SHUT));

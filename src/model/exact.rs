@@ -158,6 +158,11 @@ impl Runner {
     fn fail(&self, search: &Search, stuck: Stuck) {
         let world = search.stage().world.clone();
         let (kind, thread, deed) = match stuck {
+            Stuck::Deadlock(thread) if self.exact.sleepers.get() >> thread & 1 == 1 => (
+                Kind::Deadlock,
+                thread,
+                "waits for a notification that no thread will send",
+            ),
             Stuck::Deadlock(thread) => (
                 Kind::Deadlock,
                 thread,

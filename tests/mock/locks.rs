@@ -70,7 +70,8 @@ fn a_notification_can_come_too_early() {
         }
     };
     mock::model(wait(true));
-    fails(Kind::Deadlock, "waits for a notification", wait(false));
+    let lost = "waits for a notification that no thread will send";
+    fails(Kind::Deadlock, lost, wait(false));
 }
 
 #[test]

@@ -65,7 +65,7 @@ impl Condvar {
         signal.add(&here, 0, Relaxed, at);
         let (sleeper, mutex) = (signal.enqueue(&here), guard.0);
         drop(guard);
-        sleeper.doze(&here, Relaxed, at);
+        sleeper.await_notice(&here, Relaxed, at);
         mutex.lock()
     }
 
@@ -147,6 +147,6 @@ impl Notify {
     #[track_caller]
     pub fn wait(&self) {
         let (here, signal, at) = enter(&self.0, "waits for a notification");
-        signal.doze(&here, Acquire, at);
+        signal.await_notice(&here, Acquire, at);
     }
 }

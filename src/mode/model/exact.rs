@@ -29,6 +29,8 @@ pub(crate) struct Exact {
     pub places: RefCell<Vec<Option<Place>>>,
     /// Where a thread has been found in a wait loop, in any execution so far.
     pub waits: RefCell<Vec<Place>>,
+    /// A bit for each thread that is blocked on a notification, and not on a lock.
+    pub sleepers: Cell<u64>,
     /// Accesses are made at once, as part of the open step.
     pub(super) at_once: Cell<bool>,
     /// The open step has ended a pin or started a thread, so another thread's call may come before
@@ -45,6 +47,7 @@ impl Exact {
             unborn: RefCell::default(),
             places: RefCell::default(),
             waits: RefCell::default(),
+            sleepers: Cell::new(0),
             at_once: Cell::new(false),
             owes_a_switch: Cell::new(false),
         }
@@ -59,6 +62,7 @@ impl Exact {
     pub fn begin(&self, job: Job) {
         self.machine().begin();
         self.places.borrow_mut().clear();
+        self.sleepers.set(0);
         self.add_thread(job, Location::caller());
     }
 
