@@ -40,11 +40,15 @@ impl<K, V> Split for Raw<K, V, Plain> {
 
 parallel_api!(HashMap<K, V, S: BuildHasher = RandomState>, key: [Hash + Eq]);
 
-/// Deals the pairs into lanes by their hashes. Each lane has its pairs in the order in which they came.
-pub(crate) fn lanes<K: Hash + Send, V: Send>(
+type Lane<K, V> = std::iter::Flatten<std::vec::IntoIter<Vec<(K, V)>>>;
+
+/// Deals the pairs into lanes by their hashes, and runs `fill` on the lanes in parallel. Each lane has
+/// its pairs in the order in which they came.
+pub(crate) fn by_lanes<K: Hash + Send, V: Send>(
     hasher: &(impl BuildHasher + Sync),
     pairs: impl IntoParallelIterator<Item = (K, V)>,
-) -> impl ParallelIterator<Item = impl Iterator<Item = (K, V)>> {
+    fill: &(dyn Fn(Lane<K, V>) + Sync),
+) {
     let count = (2 * rayon::current_num_threads()).next_power_of_two();
     let no_pairs = || Vec::from_iter((0..count).map(|_| Vec::new()));
     let deal = |mut hands: Vec<Vec<(K, V)>>, pair: (K, V)| {
@@ -52,19 +56,28 @@ pub(crate) fn lanes<K: Hash + Send, V: Send>(
         hands[hash as usize & (count - 1)].push(pair);
         hands
     };
-    let dealt: Vec<_> = pairs.into_par_iter().fold(no_pairs, deal).collect();
+    let dealt = pairs.into_par_iter().fold(no_pairs, deal).collect();
+    fill_lanes(dealt, count, fill);
+}
+
+/// It is apart from `by_lanes` so that it is not compiled again for each type of iterator.
+fn fill_lanes<K: Send, V: Send>(
+    dealt: Vec<Vec<Vec<(K, V)>>>,
+    count: usize,
+    fill: &(dyn Fn(Lane<K, V>) + Sync),
+) {
     let mut lanes = Vec::from_iter((0..count).map(|_| Vec::new()));
     for hands in dealt {
         for (lane, hand) in lanes.iter_mut().zip(hands) {
             lane.push(hand);
         }
     }
-    lanes.into_par_iter().map(|lane| lane.into_iter().flatten())
+    (lanes.into_par_iter()).for_each(|lane| fill(lane.into_iter().flatten()));
 }
 
 impl<K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Send + Sync> HashMap<K, V, S> {
     fn par_insert_all(&self, pairs: impl IntoParallelIterator<Item = (K, V)>) {
-        lanes(self.hasher(), pairs).for_each(|lane| self.insert_all(lane));
+        by_lanes(self.hasher(), pairs, &|lane| self.insert_all(lane));
     }
 }
 

@@ -108,8 +108,10 @@ where
 {
     /// Of the values of equal keys the last stays, as in `extend`. For that, all the pairs are buffered.
     fn par_extend<I: IntoParallelIterator<Item = (K, V)>>(&mut self, pairs: I) {
-        let lanes = crate::structures::hash::parallel::lanes(self.hasher(), pairs);
-        lanes.for_each(|lane| { *self }.extend(lane));
+        let map = *self;
+        crate::structures::hash::parallel::by_lanes(map.hasher(), pairs, &|lane| {
+            { map }.extend(lane)
+        });
     }
 }
 

@@ -124,11 +124,9 @@ pub(crate) unsafe fn key_range<'k, K: 'k>(
     )
 }
 
-/// The pairs in key order, with only the last of equal keys.
-pub(crate) fn sorted<K: Ord + Send, V: Send>(
-    pairs: impl IntoParallelIterator<Item = (K, V)>,
-) -> Vec<(K, V)> {
-    let mut pairs: Vec<_> = pairs.into_par_iter().collect();
+/// The pairs in key order, with only the last of equal keys. It takes a vector, so that rayon's sort is
+/// not compiled again for each type of iterator.
+pub(crate) fn sorted<K: Ord + Send, V: Send>(mut pairs: Vec<(K, V)>) -> Vec<(K, V)> {
     pairs.par_sort_by(|a, b| a.0.cmp(&b.0));
     pairs.dedup_by(|later, kept| {
         let equal = later.0.cmp(&kept.0).is_eq();
@@ -216,7 +214,10 @@ macro_rules! ordered_parallel_api {
 
         impl<K: $($key)* + Send + Sync, V: Send + Sync> $Map<K, V> {
             fn par_insert_all(&self, pairs: impl IntoParallelIterator<Item = (K, V)>) {
-                let pairs = $crate::structures::shared::parallel::sorted(pairs);
+                self.par_insert_sorted($crate::structures::shared::parallel::sorted(pairs.into_par_iter().collect()));
+            }
+
+            fn par_insert_sorted(&self, pairs: Vec<(K, V)>) {
                 pairs.into_par_iter().for_each(|(key, value)| _ = self.pin().insert(key, value));
             }
         }
@@ -224,7 +225,7 @@ macro_rules! ordered_parallel_api {
         impl<K: $($key)* + Send, V: Send> FromParallelIterator<(K, V)> for $Map<K, V> {
             /// Of equal keys, the last stays. It sorts in parallel, and then builds in O(n) time.
             fn from_par_iter<I: IntoParallelIterator<Item = (K, V)>>(pairs: I) -> Self {
-                Self::from_iter($crate::structures::shared::parallel::sorted(pairs))
+                Self::from_iter($crate::structures::shared::parallel::sorted(pairs.into_par_iter().collect()))
             }
         }
     };
