@@ -12,16 +12,9 @@ use super::resize::MOST_HEIRS;
 use super::table::Table;
 use crate::flow::PathCount;
 use crate::ghost::{Edges, Fault, Inspection, Key, Node};
-pub(super) use crate::structures::shared::hash_flows::Flow;
-use crate::structures::shared::hash_flows::{self, TableView};
+use crate::structures::shared::hash_flows::{self, Flow, TableView};
 use crate::structures::shared::{Erase, cpu};
 use crate::sync::{Ghost, Mode};
-
-pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow: &Flow| &flow.0)
-        .with_parts(&["keys", "paths"])
-        .with_borrows()
-}
 
 struct BucketView<'a, K, V, M: Mode> {
     table: &'a Table<M>,
@@ -201,7 +194,7 @@ impl<K: std::hash::Hash + Eq + Clone + std::fmt::Debug, V, M: Mode> Raw<K, V, M>
     ) -> Result<crate::report::Summary, crate::report::Violation> {
         use crate::report::{Kind, Violation};
         let (ghost, access) = (
-            ghost::<crate::sync::Threads>(),
+            hash_flows::ghost::<crate::sync::Threads>().with_borrows(),
             crate::structures::shared::Access::new(self),
         );
         // SAFETY: the ghost ends with this call, and the pin keeps the tables until then.

@@ -11,11 +11,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use equivalent::Equivalent;
 
 use super::bucket::{Bucket, Control, Entry, Link, StoredHash};
-use super::flows::{self, Flow};
 use super::fork::{self, Forks};
 use super::short;
 use super::table::Table;
 use crate::ghost::Key;
+use crate::structures::shared::hash_flows::{self, Flow};
 use crate::structures::shared::migration::{HashTable, LeastBits};
 use crate::structures::shared::{
     Erase, Exchange, OperationOf, PinOf, Search, Structure, cpu, unerase,
@@ -65,7 +65,7 @@ impl<K, V, M: Mode> Raw<K, V, M> {
         // Relaxed: the numbers only have to differ.
         static MAPS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
         let table = Table::new(Table::<M>::bits_for(entries), true).expect(TOO_LARGE);
-        let ghost = flows::ghost();
+        let ghost = hash_flows::ghost().with_borrows();
         let collector = short::collector(&ghost);
         let root = Atomic::new(collector.pin().alloc_box(table));
         Raw {

@@ -7,7 +7,7 @@
 use std::ptr::NonNull;
 
 use super::bucket::Entry;
-use super::flows::Flow;
+use crate::structures::shared::hash_flows::Flow;
 use crate::structures::shared::{cpu, std_keys};
 use crate::sync::{Collector, Ghost, Mode};
 
@@ -105,7 +105,7 @@ mod tests {
 
     #[test]
     fn a_copy_tells_its_key_from_each_that_differs_in_a_byte_or_in_length() {
-        let ghost = super::super::flows::ghost();
+        let ghost = crate::structures::shared::hash_flows::ghost();
         let collector = collector::<Vec<u8>, u64, Plain>(&ghost);
         let pin = collector.pin();
         for len in 0..=30 {

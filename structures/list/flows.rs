@@ -29,15 +29,13 @@
 use std::marker::PhantomData;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
+use super::domain::Flow;
 use super::node::{Entry, Link, Links, is_marked, unmarked};
 use super::raw::Raw;
 use crate::flow::{Domain, KeySet, PathCount, good};
 use crate::ghost::{Edges, Fault, Inspection, Key, Node};
 use crate::structures::shared::Erase;
 use crate::sync::{AtomicPtr, Ghost, Mode};
-
-/// The keys that arrive, and the paths from the head, from the free list's head, and from the tail.
-pub(super) type Flow = (KeySet<Key>, PathCount, PathCount, PathCount);
 
 const ZERO: PathCount = PathCount::ZERO;
 const ONE: PathCount = PathCount::ONE;
@@ -50,14 +48,9 @@ fn along_fnext() -> Flow {
     (KeySet::empty(), ZERO, ONE, ZERO)
 }
 
+#[cfg_attr(not(feature = "audit"), allow(dead_code))]
 fn from_tail() -> Flow {
     (KeySet::empty(), ZERO, ZERO, ONE)
-}
-
-pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow: &Flow| &flow.0)
-        .with_parts(&["keys", "main", "free", "tail"])
-        .with_borrows()
 }
 
 /// The fields of a node's ghost state, which is one word.

@@ -28,6 +28,7 @@
 //! `unlink chain`, `lose unlink`, `help tail`, `drain helps tail`, `drain waits for unlink`,
 //! `append hollow` and `read through marked`.
 
+mod domain;
 mod exclusive;
 mod flows;
 mod free;

@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use equivalent::Comparable;
 
-use super::flows::{self, Flow};
+use super::domain::{self, Flow};
 use super::node::{Entry, Link, Links, is_marked, marked, unmarked};
 use crate::ghost::Key;
 use crate::structures::shared::ordered::Ordered;
@@ -238,7 +238,7 @@ impl<K, V, M: Mode> Structure for Raw<K, V, M> {
     type Flow = Flow;
 
     fn empty(erase: Option<Erase<K>>) -> Self {
-        let ghost = flows::ghost();
+        let ghost = domain::ghost();
         let collector = Collector::new(&ghost);
         let [head, free_head] =
             [Links::new(true), Links::filler()].map(|links| collector.pin().alloc_box(links));

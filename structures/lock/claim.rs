@@ -6,8 +6,9 @@
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 
-use super::held::Writing;
-use super::table::Table;
+use super::held::{Held, Writing};
+use super::holders::Taker;
+use super::table::{Present, Table};
 use crate::sync::Mode;
 
 pub(super) struct Claim<'a, K, V, M: Mode> {
@@ -30,12 +31,24 @@ impl<'a, K, V, M: Mode> Claim<'a, K, V, M> {
         }
     }
 
-    /// A claim on an entry that has just been added with no value.
-    #[inline(always)]
-    pub fn vacant(table: Table<'a, K, V, M>, hash: u64, held: Writing<'a, K, V, M>) -> Self {
-        let mut claim = Self::present(table, hash, held);
-        claim.counted = false;
-        claim
+    /// As `Table::add`, for an entry that is locked and has no value.
+    #[inline(never)]
+    pub fn vacant(
+        table: Table<'a, K, V, M>,
+        hash: u64,
+        key: K,
+    ) -> Result<Self, Present<'a, K, V, M>>
+    where
+        K: Eq,
+    {
+        table.add(hash, (key, None), |pair| {
+            table.raw.note_uncounted(hash, true);
+            // SAFETY: this thread made the slot with no value, and so holds it.
+            let held = unsafe { Held::new(pair, Taker::this_thread(), table.sleepers) };
+            let mut claim = Self::present(table, hash, held);
+            claim.counted = false;
+            claim
+        })
     }
 
     /// Gives a vacant entry its value.

@@ -473,7 +473,7 @@ impl<K: Hash + Eq, V, S: BuildHasher, M: Mode> LockMap<K, V, S, M> {
                 TryResult::Locked => return None,
                 TryResult::Absent => {}
             }
-            let present = match table.add_vacant(hash, key) {
+            let present = match Claim::vacant(table, hash, key) {
                 Ok(claim) => return Some(Entry::vacant(claim)),
                 Err(present) => present,
             };

@@ -14,9 +14,8 @@
 use equivalent::Equivalent;
 
 use super::TryResult;
-use super::claim::Claim;
 use super::held::{Held, Writing};
-use super::holders::{Taker, Want};
+use super::holders::Want;
 use super::slot::{Refusal, Slot};
 use super::wait::Waiter;
 use crate::structures::hash::{self, KeyAt};
@@ -155,7 +154,7 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
     /// If the key is present by now. It tries that entry's lock, since a key that lies might never be
     /// found by a second search.
     #[inline(always)]
-    fn add<T>(
+    pub fn add<T>(
         self,
         hash: u64,
         (mut key, mut value): (K, Option<V>),
@@ -201,20 +200,6 @@ impl<'a, K, V, M: Mode> Table<'a, K, V, M> {
         K: Eq,
     {
         self.add(hash, (key, Some(value)), |_| {})
-    }
-
-    /// As `add`, for an entry that is locked and has no value.
-    #[inline(never)]
-    pub fn add_vacant(self, hash: u64, key: K) -> Result<Claim<'a, K, V, M>, Present<'a, K, V, M>>
-    where
-        K: Eq,
-    {
-        self.add(hash, (key, None), |pair| {
-            self.raw.note_uncounted(hash, true);
-            // SAFETY: this thread made the slot with no value, and so holds it.
-            let held = unsafe { Held::new(pair, Taker::this_thread(), self.sleepers) };
-            Claim::vacant(self, hash, held)
-        })
     }
 
     /// Removes the key in two updates, where locking it first would take three.

@@ -13,10 +13,15 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use super::migration::HashTable;
 use crate::flow::{KeySet, PathCount};
 use crate::ghost::{Edges, Fault, Inspection, Key, Node};
-use crate::sync::{AtomicPtr, Mode};
+use crate::sync::{AtomicPtr, Ghost, Mode};
 
 pub(crate) type Flow = (KeySet<Key>, PathCount);
 
+pub(crate) fn ghost<M: Mode>() -> Ghost<Flow, M> {
+    Ghost::dictionary(|flow: &Flow| &flow.0).with_parts(&["keys", "paths"])
+}
+
+#[cfg_attr(not(feature = "audit"), allow(dead_code))]
 pub(crate) fn everything() -> Flow {
     (KeySet::all(), PathCount::ONE)
 }

@@ -65,7 +65,7 @@ macro_rules! ordered_api {
             pub fn audit(&mut self) -> Result<$crate::report::Summary, $crate::report::Violation> {
                 let Some(raw) = self.raw.get() else { return Ok(Default::default()) };
                 $crate::structures::shared::audit(raw, |raw| {
-                    let ghost = flows::ghost::<$crate::sync::Threads>();
+                    let ghost = domain::ghost::<$crate::sync::Threads>();
                     // SAFETY: the ghost ends here, and `&mut self` keeps the map as it is till then.
                     ghost.survey(raw.roots(), |ghost| unsafe { raw.mark_all(ghost, $crate::structures::shared::ordered::erase::<K>) })
                 })

@@ -14,35 +14,14 @@
 
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
+use super::domain::Flow;
 use super::keys::{self, Style};
 use super::node::{Entry, Fill, InnerRef, LeafRef, Node, Opened, is_inline};
-use super::order::{Order, State};
 use super::raw::Raw;
 use crate::flow::{KeySet, PathCount, good};
 use crate::ghost::{self, Address, Edges, Fault, Holder, Inspection, Key};
 use crate::structures::shared::{Erase, cpu};
 use crate::sync::{AtomicPtr, Ghost, Mode};
-
-pub(super) type Flow = (KeySet<Key>, PathCount);
-
-pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow: &Flow| &flow.0)
-        .with_parts(&["keys", "paths"])
-        .with_borrows()
-}
-
-/// A leaf's state and order, while no step can run.
-pub(super) fn peek<K, V, M: Mode>(leaf: LeafRef<'_, K, V, M>) -> (State, Order) {
-    let state = State(leaf.fields().state.peek());
-    (
-        state,
-        Order(
-            leaf.fields().orders[state.side()]
-                .each_ref()
-                .map(|word| word.peek()),
-        ),
-    )
-}
 
 fn require(holds: bool, otherwise: &str) -> Result<(), Fault> {
     if holds { Ok(()) } else { Err(otherwise.into()) }
@@ -128,7 +107,7 @@ impl<K: Ord, V, M: Mode> View<'_, K, V, M> {
         leaf: LeafRef<'_, K, V, M>,
         at: &mut Inspection<'_, Flow>,
     ) -> Result<(), Fault> {
-        let (state, order) = peek(leaf);
+        let (state, order) = leaf.peek();
         self.check_fill(state.len())?;
         let slots = || (0..state.len()).map(|rank| order.slot(rank));
         let listed = slots().fold(0u32, |bits, slot| bits | 1 << slot);

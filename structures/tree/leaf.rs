@@ -108,6 +108,13 @@ impl<'p, K, V, M: Mode> LeafRef<'p, K, V, M> {
         (self.fields().state.load(Relaxed) == state.0).then_some(order)
     }
 
+    /// The state and its order, while no step can run.
+    pub fn peek(self) -> (State, Order) {
+        let state = State(self.fields().state.peek());
+        let words = self.fields().orders[state.side()].each_ref();
+        (state, Order(words.map(|word| word.peek())))
+    }
+
     #[inline(always)]
     pub fn held<T: Held>(self, slot: usize) -> &'p Atomic<T, M> {
         &self.fields().slots.of::<V, T>()[slot % MOST_SLOTS]

@@ -20,6 +20,7 @@
 //! `share leaves`, `share inners`, `collapse root`, `give up`, `plan again` and `read again`.
 
 mod build;
+mod domain;
 mod exclusive;
 mod flows;
 mod inner;

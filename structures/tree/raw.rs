@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Acquire;
 
 use equivalent::Comparable;
 
-use super::flows::{self, Flow};
+use super::domain::{self, Flow};
 use super::inner::Lines;
 use super::node::{Entry, InnerRef, LARGE, LeafRef, Node, Opened, allocation, is_inline};
 use super::order::{Order, State};
@@ -267,7 +267,7 @@ impl<K, V, M: Mode> Structure for Raw<K, V, M> {
     type Flow = Flow;
 
     fn empty(erase: Option<Erase<K>>) -> Self {
-        let ghost = flows::ghost();
+        let ghost = domain::ghost();
         let collector = Collector::new(&ghost);
         let leaf = build::blank_leaf(
             &collector.pin(),
@@ -316,7 +316,7 @@ impl<K, V, M: Mode> Structure for Raw<K, V, M> {
                         });
                     }
                     Opened::Leaf(leaf) => {
-                        let (state, order) = flows::peek(leaf);
+                        let (state, order) = leaf.peek();
                         let len = if skip_entries || is_inline::<V>() {
                             0
                         } else {

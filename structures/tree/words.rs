@@ -124,7 +124,7 @@ impl<M: Mode> WordRaw<M> {
 
     /// Audits a map that no other thread is using, in a ghost of its own.
     pub fn survey(&self) -> Result<crate::report::Summary, crate::report::Violation> {
-        let ghost = super::flows::ghost::<crate::sync::Threads>();
+        let ghost = super::domain::ghost::<crate::sync::Threads>();
         // SAFETY: the ghost ends with this call, and nothing changes the map until then.
         ghost.survey(self.roots(), |ghost| unsafe {
             self.mark_all(ghost, Self::ERASE)

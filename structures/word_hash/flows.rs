@@ -13,10 +13,6 @@ use crate::structures::shared::hash_flows::{self, Flow, TableView};
 use crate::structures::shared::migration::HashTable;
 use crate::sync::{Ghost, Mode};
 
-pub(super) fn ghost<M: Mode>() -> Ghost<Flow, M> {
-    Ghost::dictionary(|flow: &Flow| &flow.0)
-}
-
 struct BlockView<'a, M: Mode> {
     table: &'a Table<M>,
     index: usize,
@@ -151,7 +147,7 @@ impl<M: Mode> Raw<M> {
     /// Audits a map that no other thread is using, in a ghost of its own.
     pub(super) fn survey(&self) -> Result<crate::report::Summary, crate::report::Violation> {
         // SAFETY: the ghost ends with this call, and nothing changes the map until then.
-        ghost::<crate::sync::Threads>()
+        hash_flows::ghost::<crate::sync::Threads>()
             .survey(self.roots(), |ghost| unsafe { self.mark_all(ghost) })
     }
 }

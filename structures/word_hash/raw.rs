@@ -13,7 +13,7 @@ use super::slot::{Head, Mixer, Slot, VALUE};
 use super::table::Table;
 use crate::ghost::Key;
 use crate::structures::hash::TOO_LARGE;
-use crate::structures::shared::hash_flows::Flow;
+use crate::structures::shared::hash_flows::{self, Flow};
 use crate::structures::shared::migration::LeastBits;
 use crate::structures::shared::{EntryOf, Erase, OperationOf, PinOf, Structure, cpu};
 use crate::structures::words::Words;
@@ -31,7 +31,7 @@ pub(crate) struct Raw<M: Mode> {
 pub(crate) struct Spot<M: Mode> {
     table: *const Table<M>,
     hash: u64,
-    /// The key's slot or the one that it would take. It means nothing if `head` is [`Head::FULL`].
+    /// The key's slot or the one that it would take. If `head` is [`Head::FULL`], it is some other slot of the table.
     slot: *const Slot<M>,
     head: Head,
     value: u64,
@@ -108,7 +108,7 @@ impl<M: Mode> Structure for Raw<M> {
             "a `WordHashMap` needs `cmpxchg16b`, which this processor lacks"
         );
         let shape = Table::<M>::shape(Table::<M>::bits_for(0), 0);
-        let ghost = super::flows::ghost();
+        let ghost = hash_flows::ghost();
         let collector = Collector::new(&ghost);
         let root = Atomic::new((collector.pin()).alloc_box(Table::new(shape).expect(TOO_LARGE)));
         Raw {
@@ -196,7 +196,7 @@ impl<M: Mode> Words for Raw<M> {
         _: u64,
         new: Option<u64>,
     ) -> bool {
-        // SAFETY: the spot's pin keeps its table alive.
+        // SAFETY: the spot's pin keeps its table alive, and its slot is always one of that table's.
         let (table, slot) = unsafe { (&*spot.table, &*spot.slot) };
         if spot.head.is_frozen() {
             cpu::cold_path();

@@ -38,12 +38,17 @@ fn sources(folder: &Path) -> Vec<PathBuf> {
         .collect()
 }
 
-/// The rooms that a file's code names. Unit tests may use any room, and a public re-export, which
-/// keeps a path working, is not an import.
-fn imports(source: &str) -> BTreeSet<&str> {
+/// A file's lines of code. Unit tests may use any room, and a public re-export, which keeps a path
+/// working, is not an import.
+fn code(source: &str) -> impl Iterator<Item = &str> {
     let code = source.split("\nmod tests {").next().unwrap_or_default();
     (code.lines().map(str::trim_start))
         .filter(|line| !line.starts_with("//") && !line.starts_with("pub use "))
+}
+
+/// The rooms that a file's code names.
+fn imports(source: &str) -> BTreeSet<&str> {
+    code(source)
         .flat_map(|line| line.split("crate::").skip(1))
         .filter_map(|path| path.split_once("::"))
         .map(|(room, _)| room)
@@ -92,4 +97,47 @@ fn every_folder_is_a_room() {
         let is_known = path.ends_with("bin") || ROOMS.iter().any(|(room, _)| path.ends_with(room));
         assert!(is_known || path.is_file(), "{} is no room", path.display());
     }
+}
+
+/// The files beside it that a file's code names.
+fn siblings(file: &Path) -> Vec<PathBuf> {
+    let source = fs::read_to_string(file).unwrap();
+    let paths = code(&source).flat_map(|line| line.split("super::").skip(1));
+    let names = paths.flat_map(|path| {
+        let end = match path.starts_with('{') {
+            true => path.find('}'),
+            false => path.find(|c: char| !c.is_alphanumeric() && c != '_'),
+        };
+        path[..end.unwrap_or(path.len())].split(['{', ',', ' '])
+    });
+    (names.map(|name| file.with_file_name(format!("{name}.rs"))))
+        .filter(|other| other != file && other.is_file())
+        .collect()
+}
+
+#[test]
+fn no_files_of_a_room_import_each_other_but_the_halves_of_one_job() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut files = [
+        sources(&root.join("src")),
+        sources(&root.join("structures")),
+    ]
+    .concat();
+    files.retain(|file| {
+        let (mut reached, mut pending) = (BTreeSet::new(), siblings(file));
+        while let Some(next) = pending.pop() {
+            if reached.insert(next.clone()) {
+                pending.extend(siblings(&next));
+            }
+        }
+        reached.contains(file)
+    });
+    files.sort();
+    let halves = [
+        "src/mode/model/running.rs",
+        "src/mode/model/seat.rs",
+        "structures/hash/bucket.rs",
+        "structures/hash/fork.rs",
+    ];
+    assert_eq!(files, halves.map(|file| root.join(file)));
 }
