@@ -310,3 +310,26 @@ fn an_unlock_is_a_use() {
         drop(lock.into_owned());
     });
 }
+
+#[test]
+fn pointers_vary_with_their_targets_as_the_real_ones_do() {
+    type All<'a> = (
+        Owned<&'a str>,
+        Shared<'a, &'a str>,
+        mock::boxed::Box<&'a str>,
+    );
+    fn shortened<'a>(all: All<'static>, _: &'a str) -> All<'a> {
+        all
+    }
+    mock::model(|| {
+        let all = (
+            Owned::new("one"),
+            Shared::null(),
+            mock::boxed::Box::new("two"),
+        );
+        let local = String::from("three");
+        let (mut owned, shared, boxed) = shortened(all, &local);
+        *owned = &local;
+        assert_eq!((*owned, shared.is_null(), *boxed), ("three", true, "two"));
+    });
+}

@@ -66,7 +66,7 @@ macro_rules! exchange {
             _: &'g Guard,
         ) -> Result<Shared<'g, T>, CompareExchangeError<'g, T, P>> {
             let new = tagged(new);
-            match self.0.$name(current.tagged, new, success, failure) {
+            match self.0.$name(current.tagged.cast_mut(), new, success, failure) {
                 Ok(_) => Ok(Shared::of(new)),
                 Err(current) => Err(CompareExchangeError {
                     current: Shared::of(current),
@@ -158,9 +158,9 @@ impl<T> Atomic<T> {
         _: &'g Guard,
         mut f: F,
     ) -> Result<Shared<'g, T>, Shared<'g, T>> {
-        let found = self
-            .0
-            .try_update(set, fetch, |old| Some(f(Shared::of(old))?.tagged));
+        let found = self.0.try_update(set, fetch, |old| {
+            Some(f(Shared::of(old))?.tagged.cast_mut())
+        });
         found.map(Shared::of).map_err(Shared::of)
     }
 

@@ -17,16 +17,18 @@ pub(super) const fn tag_bits<T>() -> usize {
     align_of::<T>() - 1
 }
 
-fn bare<T>(tagged: *mut T) -> *mut T {
-    tagged.map_addr(|address| address & !tag_bits::<T>())
+fn bare<T>(tagged: *const T) -> *mut T {
+    tagged
+        .cast_mut()
+        .map_addr(|address| address & !tag_bits::<T>())
 }
 
-fn retagged<T>(tagged: *mut T, tag: usize) -> *mut T {
+fn retagged<T>(tagged: *const T, tag: usize) -> *mut T {
     bare(tagged).map_addr(|address| address | (tag & tag_bits::<T>()))
 }
 
 #[track_caller]
-fn followed<T>(tagged: *mut T) -> *mut T {
+fn followed<T>(tagged: *const T) -> *mut T {
     assert!(!bare(tagged).is_null(), "a null pointer is followed");
     let address = bare(tagged).addr();
     if reading::is_on() {
@@ -39,7 +41,7 @@ fn followed<T>(tagged: *mut T) -> *mut T {
 
 /// As `followed`, for a `&mut`, which counts as a write.
 #[track_caller]
-fn changed<T>(tagged: *mut T) -> *mut T {
+fn changed<T>(tagged: *const T) -> *mut T {
     let raw = followed(tagged);
     Heap::changes(&Here::now(), raw.addr(), Location::caller());
     raw
@@ -70,7 +72,8 @@ pub trait Pointer<T> {
 /// });
 /// ```
 pub struct Owned<T> {
-    tagged: *mut T,
+    /// It is `const` so that the type is covariant, as crossbeam's is.
+    tagged: *const T,
     /// Where it was made or taken, which a report gives as the place of its free.
     at: Place,
     owns: PhantomData<Box<T>>,
@@ -97,7 +100,7 @@ impl<T> Pointer<T> for Owned<T> {
 
 impl<T> Owned<T> {
     /// Owns memory, which is watched from now on if it was not before.
-    fn at(tagged: *mut T, at: Place) -> Self {
+    fn at(tagged: *const T, at: Place) -> Self {
         let (here, start) = (Here::now(), bare(tagged).addr());
         if size_of::<T>() > 0 && !Heap::of(&here).knows(start) {
             let what = std::any::type_name::<T>();
@@ -162,7 +165,7 @@ impl<T> Owned<T> {
 
     /// Gives up ownership.
     pub fn into_shared(self, _: &Guard) -> Shared<'_, T> {
-        Shared::of(ManuallyDrop::new(self).tagged)
+        Shared::of(ManuallyDrop::new(self).tagged.cast_mut())
     }
 
     /// Its tag.
@@ -269,7 +272,8 @@ impl<T> fmt::Debug for Owned<T> {
 /// });
 /// ```
 pub struct Shared<'g, T> {
-    pub(super) tagged: *mut T,
+    /// `const`, as in `Owned`.
+    pub(super) tagged: *const T,
     guard: PhantomData<&'g ()>,
 }
 
