@@ -74,13 +74,12 @@ impl<M: Mode> Cache<M> {
         (self.rest.as_ref()).is_some_and(|rest| !rest.sealed.is_empty())
     }
 
-    /// Whether it has garbage, free memory or a debt, which others must take over if its thread stops.
+    /// Whether it has garbage or free memory, which others must take over if its thread stops.
     pub fn holds_anything(&self) -> bool {
         let has_rest = |rest: &Rest| !rest.sealed.is_empty() || !rest.blocks.is_empty();
         !self.open.is_empty()
             || self.spare.iter().any(|slots| !slots.is_empty())
             || self.rest.as_deref().is_some_and(has_rest)
-            || self.owed > 0
     }
 
     /// The sealed bags, oldest first, and then the open one.
