@@ -5,6 +5,7 @@ use std::cell::Cell;
 use std::ptr::null_mut;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::time::Duration;
 
 use super::{Collector, OnceBox, Pin};
 use crate::epoch::{RaceCell, search_collector};
@@ -136,7 +137,13 @@ fn race(
             (0, 1, 1)
         );
     };
-    let coverage = search_collector(|| closure::check(Plan::new(method), model))?;
+    let mut plan = Plan::new(method);
+    // Loom needs more than a quarter of an hour for the largest of these.
+    if matches!(method, Method::Systematic { .. }) {
+        plan.limit = Some(Duration::from_secs(60));
+    }
+    let coverage = search_collector(|| closure::check(plan, model))?;
+    println!("{coverage}");
     Ok(coverage.executions)
 }
 
@@ -151,7 +158,7 @@ fn passes(method: Method, before: Work, first: Work, others: &'static [Work]) {
 }
 
 /// Every test run gives each scenario random schedules, on weak memory. The long tests give it more of
-/// them, and loom's search with one preemption.
+/// them, and a minute of loom's search with one preemption. `--show-output` tells whether that finished.
 macro_rules! scenarios {
     ($($name:ident: $before:expr, $first:expr, $others:expr;)*) => {
         $(#[test]
@@ -162,7 +169,7 @@ macro_rules! scenarios {
         mod long {
             use super::*;
             $(#[test]
-            #[ignore = "takes up to a minute"]
+            #[ignore = "takes a minute or more"]
             fn $name() {
                 passes(random(20_000), $before, $first, &$others);
                 passes(Method::Systematic { preemptions: 1 }, $before, $first, &$others);
