@@ -32,10 +32,16 @@ fn a_new_map_allocates_nothing_and_a_few_entries_take_a_kib_and_a_half() {
     let clone = map.clone();
     shrink(&map);
     assert_eq!((heap.own(), map == clone), (0, true));
-    for key in 0..8 {
-        map.pin().insert(key, key);
-        assert!(heap.own() <= 3 * KIB / 2, "{} bytes at {key}", heap.own());
-    }
+    // In one hash map of twenty, two of the keys share a tag, and their fork takes 24 bytes more.
+    // One in some thousands takes 200 more.
+    let mut peaks = [(); 21].map(|()| {
+        let map = Map::<u64, u64>::new();
+        let sizes = (0..8).map(|key| (_ = map.pin().insert(key, key), heap.own()).1);
+        sizes.max().unwrap()
+    });
+    peaks.sort_unstable();
+    assert!(peaks[10] <= 3 * KIB / 2, "{peaks:?}");
+    assert!(peaks[18] <= 3 * KIB / 2 + 2 * 24, "{peaks:?}");
 }
 
 /// The median size of some maps of four keys, after `work` on each. A thread that lost its core while it
